@@ -12,9 +12,6 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 )
 
-// maxDepth is deeper than any table here, and stops the parser's recursion early.
-const maxDepth = 32
-
 // DecodeJSON reads one JSON object, forgiving a byte-order mark, comments and
 // trailing commas. Numbers come back as json.Number, so that 64 bits survive.
 func DecodeJSON(data []byte) (map[string]any, error) {
@@ -24,8 +21,9 @@ func DecodeJSON(data []byte) (map[string]any, error) {
 		return nil, fault.New(fault.Invalid, "expected a JSON object, got nothing")
 	case !utf8.Valid(data):
 		return nil, fault.New(fault.Invalid, "expected JSON in UTF-8, got another encoding")
-	case tooDeep(data):
-		return nil, fault.New(fault.Invalid, "the JSON is nested more than %d deep", maxDepth)
+	}
+	if err := checkShape(data); err != nil {
+		return nil, err
 	}
 	tree, err := hujson.Parse(append(bytes.Clone(data), '\n'))
 	if err != nil {
@@ -64,23 +62,4 @@ func repeatedKey(tree *hujson.Value) (string, bool) {
 		}
 	}
 	return "", false
-}
-
-// tooDeep counts brackets outside strings.
-func tooDeep(data []byte) bool {
-	depth, quoted := 0, false
-	for i := 0; i < len(data) && depth <= maxDepth; i++ {
-		c := data[i]
-		switch {
-		case quoted && c == '\\':
-			i++
-		case c == '"':
-			quoted = !quoted
-		case !quoted && (c == '[' || c == '{'):
-			depth++
-		case !quoted && (c == ']' || c == '}'):
-			depth--
-		}
-	}
-	return depth > maxDepth
 }
