@@ -13,6 +13,9 @@ import (
 	"github.com/cenkalti/backoff/v5"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+
+	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/lang"
 )
 
 // ErrStale means that a decision must be made again from fresh reads: either a
@@ -20,8 +23,8 @@ import (
 var ErrStale = errors.New("the documents changed meanwhile")
 
 // ErrRefused means that Firestore will never take a batch as it is: it is too
-// large, or it would make a document so.
-var ErrRefused = errors.New("the commit is refused")
+// large, or it would make a document so. A caller is not told to try again.
+var ErrRefused error = fault.Say(fault.Conflict, lang.T("the database cannot store this change", "база данных не может сохранить это изменение"))
 
 // Fields are values by dotted path. firestore.Delete removes a field.
 type Fields map[string]any
@@ -82,17 +85,20 @@ func (b *Batch) update(snap *Snapshot, values map[string]any, path func(string) 
 
 // Put stores a struct's tagged fields, creating the document if it was absent.
 // Fields that the struct does not know are kept.
-func (b *Batch) Put(snap *Snapshot, record any) {
+func (b *Batch) Put(snap *Snapshot, record any) { b.PutExcept(snap, record, nil) }
+
+// PutExcept is Put for a record that was read without some fields, which stay as they are.
+func (b *Batch) PutExcept(snap *Snapshot, record any, unread []string) {
 	if !snap.Exists() {
 		b.Create(snap.Ref, record)
 		return
 	}
 	fields := Fields{}
 	for field, value := range reflect.Indirect(reflect.ValueOf(record)).Fields() {
-		name, options, _ := strings.Cut(field.Tag.Get("firestore"), ",")
+		name, omitEmpty := storedAs(field)
 		switch {
-		case name == "" || name == "-":
-		case options == "omitempty" && value.IsZero():
+		case name == "", slices.Contains(unread, name):
+		case omitEmpty && value.IsZero():
 			fields[name] = firestore.Delete
 		default:
 			fields[name] = value.Interface()

@@ -27,10 +27,14 @@ var reconnect = grpc.WithConnectParams(grpc.ConnectParams{
 	MinConnectTimeout: 5 * time.Second,
 })
 
+// readAhead is how much of a query's results may wait in memory to be read. gRPC would let that grow to 16 MB.
+const readAhead = 512 << 10
+
 // Open returns a client for project. With an emulator address it looks for no
 // credentials, so it never probes the cloud metadata server.
 func Open(ctx context.Context, project, emulator string, dial ...grpc.DialOption) (*firestore.Client, error) {
-	options, err := ClientOptions(emulator, dial...)
+	own := []grpc.DialOption{grpc.WithChainStreamInterceptor(askForWantedFields), grpc.WithStaticStreamWindowSize(readAhead), grpc.WithStaticConnWindowSize(16 * readAhead)}
+	options, err := ClientOptions(emulator, append(own, dial...)...)
 	if err != nil {
 		return nil, err
 	}

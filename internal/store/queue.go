@@ -84,6 +84,9 @@ func (q *Queue[T]) next(key string) []*waiter[T] {
 // Lock lines up an instance's own contenders and lets them work one at a time.
 // The zero value is ready to use.
 type Lock struct {
+	// Shared, if set, lets that many work at a time.
+	Shared int
+
 	mu   sync.Mutex
 	held map[string]*turn
 }
@@ -93,7 +96,7 @@ type turn struct {
 	users int
 }
 
-// Do runs work once no other caller holds key.
+// Do runs work once there is room under key.
 func (l *Lock) Do(ctx context.Context, key string, work func() error) error {
 	l.mu.Lock()
 	if l.held == nil {
@@ -101,7 +104,7 @@ func (l *Lock) Do(ctx context.Context, key string, work func() error) error {
 	}
 	t := l.held[key]
 	if t == nil {
-		t = &turn{taken: make(chan struct{}, 1)}
+		t = &turn{taken: make(chan struct{}, max(l.Shared, 1))}
 		l.held[key] = t
 	}
 	t.users++

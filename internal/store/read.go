@@ -76,23 +76,41 @@ func List[T any](ctx context.Context, q firestore.Query) ([]T, []*Snapshot, erro
 	return values, snaps, nil
 }
 
+// Each yields a query's results as they come, so that they need not all be held, and then any error.
+func Each(ctx context.Context, q firestore.Query) iter.Seq2[*Snapshot, error] {
+	return func(yield func(*Snapshot, error) bool) {
+		results := q.Documents(ctx)
+		defer results.Stop()
+		for {
+			snap, err := results.Next()
+			if errors.Is(err, iterator.Done) {
+				return
+			}
+			if err != nil {
+				yield(nil, fmt.Errorf("query: %w", err))
+				return
+			}
+			if !yield(snap, nil) {
+				return
+			}
+		}
+	}
+}
+
 // Take returns a query's first results: up to size of them, and fewer if they
 // are large. more is set unless they are known to be all.
 func Take(ctx context.Context, q firestore.Query, size int) (page []*Snapshot, more bool, err error) {
-	results := q.Limit(size).Documents(ctx)
-	defer results.Stop()
-	for bytes := 0; bytes < pageBytes; {
-		snap, err := results.Next()
-		if errors.Is(err, iterator.Done) {
-			return page, len(page) == size, nil
-		}
+	bytes := 0
+	for snap, err := range Each(ctx, q.Limit(size)) {
 		if err != nil {
-			return nil, false, fmt.Errorf("query a page: %w", err)
+			return nil, false, err
 		}
 		page = append(page, snap)
-		bytes += Size(snap.Data())
+		if bytes += Size(snap.Data()); bytes >= pageBytes {
+			return page, true, nil
+		}
 	}
-	return page, true, nil
+	return page, len(page) == size, nil
 }
 
 // Page is Take in id order, after the given id if any.

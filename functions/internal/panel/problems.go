@@ -1,6 +1,7 @@
 package panel
 
 import (
+	"errors"
 	"log/slog"
 	"regexp"
 	"slices"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/node/health"
 	"github.com/signpost-vpn/signpost/shared/provider"
 )
@@ -25,7 +27,7 @@ var overridePath = regexp.MustCompile(`^overrides\[\d+\]\.`)
 // means that what was typed is not lost.
 func (pg *page) fail(err error) {
 	pg.Error, pg.Notice = fault.Public(err), ""
-	if pg.Error.Code == fault.Unavailable {
+	if pg.Error.Code == fault.Unavailable || errors.Is(err, store.ErrRefused) {
 		slog.ErrorContext(pg.r.Context(), "request failed", "function", "Panel", "error", err)
 	}
 	problems := slices.Clone(pg.Error.Problems)
