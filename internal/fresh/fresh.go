@@ -16,7 +16,8 @@ const (
 	// keepFor lets an edit show within five seconds, as it does in the config.
 	keepFor     = 3 * time.Second
 	loadTimeout = 10 * time.Second
-	maxEntries  = 200
+	// maxBytes is what a cache may hold, and leastBytes what an entry counts for at least.
+	maxBytes, leastBytes = 32 << 20, 32 << 10
 )
 
 // Cache keeps values by key for three seconds, and no failures. The zero value is ready.
@@ -31,9 +32,21 @@ type entry[T any] struct {
 	loadedAt time.Time
 }
 
+// large is a value that can take much memory, and knows about how much.
+type large interface{ Bytes() int }
+
+func weigh[T any](_ string, e entry[T]) uint32 {
+	if value, ok := any(e.value).(large); ok {
+		return uint32(max(value.Bytes(), leastBytes))
+	}
+	return leastBytes
+}
+
 // Get returns a key's value. Concurrent callers share one call of load.
 func (c *Cache[T]) Get(ctx context.Context, key string, load func(context.Context) (T, error)) (T, error) {
-	c.once.Do(func() { c.known = otter.Must(&otter.Options[string, entry[T]]{MaximumSize: maxEntries}) })
+	c.once.Do(func() {
+		c.known = otter.Must(&otter.Options[string, entry[T]]{MaximumWeight: maxBytes, Weigher: weigh[T]})
+	})
 	if e, ok := c.known.GetIfPresent(key); ok && time.Since(e.loadedAt) < keepFor {
 		return e.value, nil
 	}

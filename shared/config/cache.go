@@ -12,6 +12,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lazy"
+	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/device"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
@@ -27,6 +28,10 @@ const (
 	loadTimeout  = 3 * time.Second
 	// restFor spares requests the wait for a load that has just failed.
 	restFor = 2 * time.Second
+	// maxViewBytes has room for about 3,000 usual domains.
+	maxViewBytes = 32 << 20
+	// loadedAtOnce bounds the whole provider documents that are in memory.
+	loadedAtOnce = 16
 )
 
 // cache keeps views by domain hash. It refreshes inside a request, because an
@@ -37,13 +42,15 @@ type cache struct {
 	known    *otter.Cache[string, *view]
 	unknown  *otter.Cache[string, time.Time]
 	flight   singleflight.Group
+	loading  store.Lock
 	failedAt atomic.Int64
 }
 
 func newCache(db *firestore.Client) *cache {
 	return &cache{
 		db:      db,
-		known:   otter.Must(&otter.Options[string, *view]{MaximumSize: 2000}),
+		loading: store.Lock{Shared: loadedAtOnce},
+		known:   otter.Must(&otter.Options[string, *view]{MaximumWeight: maxViewBytes, Weigher: func(_ string, v *view) uint32 { return v.bytes() }}),
 		unknown: otter.Must(&otter.Options[string, time.Time]{MaximumSize: 10_000}),
 	}
 }
@@ -84,45 +91,50 @@ func (c *cache) peek(hash string) (v *view, fresh bool) {
 	return nil, ok && time.Since(at) < unknownFor
 }
 
-func (c *cache) load(ctx context.Context, hash string) (*view, error) {
+func (c *cache) load(ctx context.Context, hash string) (v *view, err error) {
 	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
 	defer cancel()
 	started := time.Now()
 	entry, _, err := provider.Lookup(ctx, c.db, hash)
-	var p *provider.Provider
 	if err == nil && entry.ProviderID != "" {
-		p, _, err = provider.Load(ctx, c.db, entry.ProviderID)
-	}
-	if fault.Is(err, fault.NotFound) {
-		var last reading.Reading
-		last, _, err = reading.Load(ctx, c.db, entry.ProviderID)
-		if err == nil && last.Awaited() {
-			// It is believed for no longer than an unknown hash is.
-			v := &view{away: true, loadedAt: started.Add(unknownFor - freshFor)}
-			c.known.Set(hash, v)
-			return v, nil
-		}
+		err = c.loading.Do(ctx, "", func() (err error) {
+			v, err = c.loadView(ctx, entry, started)
+			return err
+		})
 	}
 	if err != nil {
 		return nil, err
 	}
-	if p == nil {
+	if v == nil {
 		c.unknown.Set(hash, started)
 		c.known.Invalidate(hash)
 		return nil, nil
+	}
+	c.known.Set(hash, v)
+	return v, nil
+}
+
+// loadView returns nil for a provider that is gone.
+func (c *cache) loadView(ctx context.Context, entry provider.Entry, started time.Time) (*view, error) {
+	p, _, err := provider.Load(ctx, c.db, entry.ProviderID)
+	if fault.Is(err, fault.NotFound) {
+		last, _, err := reading.Load(ctx, c.db, entry.ProviderID)
+		if err != nil || !last.Awaited() {
+			return nil, err
+		}
+		// It is believed for no longer than an unknown hash is.
+		return &view{away: true, loadedAt: started.Add(unknownFor - freshFor)}, nil
+	}
+	if err != nil {
+		return nil, err
 	}
 	v, err := newView(entry, p)
 	if err != nil {
 		return nil, err
 	}
-	if p.MaxDevices != provider.Unlimited {
-		seats, err := device.CountSeats(ctx, c.db, p.ID)
-		if err != nil {
-			return nil, err
-		}
-		v.seats = seats
-	}
 	v.loadedAt = started
-	c.known.Set(hash, v)
-	return v, nil
+	if p.MaxDevices != provider.Unlimited {
+		v.seats, err = device.CountSeats(ctx, c.db, p.ID)
+	}
+	return v, err
 }

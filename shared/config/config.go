@@ -176,7 +176,7 @@ func newView(entry provider.Entry, p *provider.Provider) (*view, error) {
 		return envelope.Pad(text, 1)
 	}
 	v := &view{
-		provider: p, spelling: entry.Spelling, served: p.Serves(entry.Domain),
+		provider: p.PremiumTerms(), spelling: entry.Spelling, served: p.Serves(entry.Domain),
 		premium:   render(device.Standing{IsPremium: true}, p.Look(entry.Domain)),
 		basic:     render(device.Standing{}, provider.Look{}),
 		overLimit: render(device.Standing{DeviceLimitExceeded: true}, provider.Look{}),
@@ -193,4 +193,9 @@ func (v *view) key(secret string) envelope.Key {
 	key := envelope.DomainKey(secret, v.spelling)
 	v.keys.Store(secret, key)
 	return key
+}
+
+func (v *view) bytes() uint32 {
+	const besideTheReplies = 4 << 10
+	return uint32(besideTheReplies + len(v.premium) + len(v.basic) + len(v.overLimit))
 }

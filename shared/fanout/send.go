@@ -55,7 +55,10 @@ func (r *Runner) drain(ctx context.Context, id string, woken <-chan struct{}) (f
 		case worked && time.Now().After(deadline):
 			return false, nil
 		case wait <= 0:
-			worked, err = r.attempt(ctx, id, ref)
+			err = inMemory.Do(ctx, "", func() (err error) {
+				worked, err = r.attempt(ctx, id, ref)
+				return err
+			})
 		case page.Claim != "":
 			worked, err = true, sleep(ctx, min(wait, leasePoll), woken)
 		default:

@@ -18,6 +18,9 @@ import (
 // pageSize stays under both FCM's 500 messages a call and 500 writes a commit.
 const pageSize = 400
 
+// inMemory bounds the pages of devices or pushes that a process holds, however many deliveries run.
+var inMemory = store.Lock{Shared: 16}
+
 // Runner does the work of deliveries.
 type Runner struct {
 	DB      *firestore.Client
@@ -53,7 +56,7 @@ func (r *Runner) Walk(ctx context.Context, id string) error {
 	w := &walker{Runner: r, id: id, name: rand.Text(), deadline: time.Now().Add(r.Budget), size: pageSize, more: true}
 	var unreported error
 	for w.more {
-		if err := w.step(ctx); err != nil {
+		if err := inMemory.Do(ctx, "", func() error { return w.step(ctx) }); err != nil {
 			return fmt.Errorf("walk %s: %w", id, err)
 		}
 		// A report that cannot be written holds up no device.

@@ -1,6 +1,7 @@
 package provider
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -20,6 +21,13 @@ func (p *Provider) PremiumInDoubt(now time.Time) bool {
 		return !ended
 	}
 	return p.Values.Flag("isPremium") && !known
+}
+
+// PremiumTerms returns a provider that has only its id, its Premium and its limit, and so is small enough to keep.
+func (p *Provider) PremiumTerms() *Provider {
+	values := maps.Clone(p.Values)
+	maps.DeleteFunc(values, func(key string, _ any) bool { return key != "isPremium" && key != "premiumUntil" })
+	return &Provider{ID: p.ID, MaxDevices: p.MaxDevices, Values: values, possibleEnds: p.possibleEnds}
 }
 
 // premiumEnded goes by a date with two readings, such as 01/02/2020, while they agree.

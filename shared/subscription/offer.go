@@ -7,6 +7,7 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/profile"
+	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
 )
@@ -18,6 +19,9 @@ type offer struct {
 	plan     migration.Plan
 	editedAt time.Time
 }
+
+// Bytes allows for the provider as it was typed, as it was read, and as a profile.
+func (o *offer) Bytes() int { return 5 * store.Size(o.provider.Raw) }
 
 func newOffer(ctx context.Context, db *firestore.Client, p *provider.Provider, editedAt time.Time) (o *offer, err error) {
 	o = &offer{provider: p, profile: profile.Of(p.VPN()), editedAt: editedAt}
