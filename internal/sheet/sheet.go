@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"regexp"
 	"strconv"
-	"strings"
 )
 
 // Attach makes a browser save the reply as a file.
@@ -17,13 +16,20 @@ func Attach(w http.ResponseWriter, filename string) {
 	w.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": filename}))
 }
 
-// Write writes a header, whose columns are separated by commas, and rows.
-func Write(w io.Writer, header string, rows [][]string) error {
+// Write writes a header, whose columns are separated by commas, and a row for each item.
+func Write[T any](w io.Writer, header string, items []T, row func(T) []string) error {
 	// Without a byte-order mark, Excel reads the file in the system's code page.
-	if _, err := io.WriteString(w, "\ufeff"); err != nil {
+	if _, err := io.WriteString(w, "\ufeff"+header+"\n"); err != nil {
 		return err
 	}
-	return csv.NewWriter(w).WriteAll(append([][]string{strings.Split(header, ",")}, rows...))
+	rows := csv.NewWriter(w)
+	for _, item := range items {
+		if err := rows.Write(row(item)); err != nil {
+			return err
+		}
+	}
+	rows.Flush()
+	return rows.Error()
 }
 
 // Optional writes a number, or nothing for 0.
