@@ -23,6 +23,8 @@ func (a *app) providerCommand() *cobra.Command {
 		a.connected("show ID", "Show a provider's Premium, seats, domains, migrations and problems", a.showProvider),
 		a.applyCommand(), a.checkCommand(), a.renameCommand(), a.deleteProviderCommand(),
 		a.connected("export ID", "Print a provider as a file that apply takes", a.exportProvider),
+		a.connected("suspend ID", "Stop a provider and its resellers from selling; what is sold keeps working", a.suspendSelling),
+		a.connected("resume ID", "Let a suspended provider sell again", a.resumeSelling),
 		a.connected("recount ID", "Rebuild a provider's seats from its devices", a.recountProvider),
 		a.connected("token ID", "Make a token for the provider API and the panel", func(ctx context.Context, args []string) error {
 			return a.issueProviderToken(ctx, token.Grant{Kind: token.Provider, Owner: args[0]}, false)
@@ -44,6 +46,7 @@ type providerSummary struct {
 	ID         string            `json:"id"`
 	Name       string            `json:"name"`
 	Premium    bool              `json:"isPremium"`
+	Suspended  bool              `json:"sellingSuspended"`
 	MaxDevices *int64            `json:"maxDevices"`
 	Seats      device.Seats      `json:"seats"`
 	Domains    []string          `json:"domains"`
@@ -63,7 +66,7 @@ func (a *app) summarize(ctx context.Context, id string) (s providerSummary, err 
 		return s, err
 	}
 	s = providerSummary{
-		ID: p.ID, Name: p.Name, Premium: p.Premium(time.Now()), Domains: append([]string{}, p.Domains...),
+		ID: p.ID, Name: p.Name, Premium: p.Premium(time.Now()), Suspended: p.MaySell() != nil, Domains: append([]string{}, p.Domains...),
 		Migrations: append([]migration.Route{}, report.Plan.Routes...), Progress: migration.StatusOf(snap), Problems: report.All(), Notes: report.Notes(),
 	}
 	if p.MaxDevices != provider.Unlimited {
@@ -118,6 +121,9 @@ func (a *app) showProvider(ctx context.Context, args []string) error {
 	line := func(label string, value any) { lines = append(lines, fmt.Sprintf("%-10s %s", label, cell(value))) }
 	line("Name", s.Name)
 	line("Premium", s.Premium)
+	if s.Suspended {
+		line("Selling", "suspended")
+	}
 	line("Seats", fmt.Sprintf("%s, %d waiting", s.seats(), s.Seats.Waiting))
 	line("Domains", s.Domains)
 	for _, r := range s.Migrations {
@@ -149,4 +155,18 @@ func (a *app) recountProvider(ctx context.Context, args []string) error {
 		return err
 	}
 	return a.say(seats, "%d seated, %d waiting.", seats.Seated, seats.Waiting)
+}
+
+func (a *app) suspendSelling(ctx context.Context, args []string) error {
+	if err := provider.SuspendSelling(ctx, a.db, args[0], true); err != nil {
+		return err
+	}
+	return a.say(map[string]bool{"sellingSuspended": true}, "%s and its resellers can no longer sell or renew.", args[0])
+}
+
+func (a *app) resumeSelling(ctx context.Context, args []string) error {
+	if err := provider.SuspendSelling(ctx, a.db, args[0], false); err != nil {
+		return err
+	}
+	return a.say(map[string]bool{"sellingSuspended": false}, "%s can sell again.", args[0])
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"reflect"
+	"slices"
 
 	"cloud.google.com/go/firestore"
 
@@ -18,11 +19,12 @@ func Edit(ctx context.Context, db *firestore.Client, id string, change func(doc 
 }
 
 // Replace makes doc a provider's document, creating it if need be, provided that
-// accept has no objection. The status stays, and so do the migrations if doc
-// does not mention them: an older file must not withdraw a running move.
+// accept has no objection. The status stays, and so do the migrations and a
+// suspension if doc does not mention them: an older file must not undo either.
 func Replace(ctx context.Context, db *firestore.Client, id string, doc map[string]any, accept func(*Provider) error) error {
 	return edit(ctx, db, id, true, func(stored map[string]any) error {
-		maps.DeleteFunc(stored, func(key string, _ any) bool { return key != "status" && key != "migrations" })
+		kept := []string{"status", "migrations", suspendedKey}
+		maps.DeleteFunc(stored, func(key string, _ any) bool { return !slices.Contains(kept, key) })
 		maps.Copy(stored, doc)
 		p := Parse(id, stored)
 		if len(p.Problems) == 0 { // Then the clean form loses nothing, and gives the console proper types.

@@ -22,6 +22,8 @@ var Fields = []schema.Field{
 		"Without it, Premium never ends.", "Без даты Premium бессрочный."),
 	help(field("maxDevices", schema.Int(0, math.MaxInt64), "Seats in Premium", "Мест в Premium"),
 		"Without it, there is no limit.", "Без значения не ограничено."),
+	help(field(suspendedKey, schema.Flag, "Selling is suspended", "Продажи приостановлены"),
+		"The operator's switch. What is sold keeps working.", "Переключатель оператора. Проданное продолжает работать."),
 	field("domains", schema.Words(schema.Domain, MaxDomains), "Subscription domains", "Домены подписок"),
 	field("releaseIdleAfterDays", schema.Int(1, 3650), "Remove devices that are silent for this many days", "Удалять устройства, молчащие столько дней"),
 	field("overrides", schema.List(schema.Object(

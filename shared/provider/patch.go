@@ -75,6 +75,8 @@ func mayPatch(key string) error {
 	switch key {
 	case "isPremium", "premiumUntil", "maxDevices", "releaseIdleAfterDays":
 		return refuse("only the operator can change the terms of Premium")
+	case suspendedKey:
+		return refuse("only the operator can suspend or resume selling")
 	case "status":
 		return refuse("only Signpost writes the status")
 	case "domains":

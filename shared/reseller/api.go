@@ -118,6 +118,9 @@ func historyEntry(kind, resellerID string, was, now *subscription.Subscription) 
 
 // charge pays for the quantity in one of the request's fields, by a price list.
 func (o order) charge(p *provider.Provider, kind, list, field string, sub *subscription.Subscription) (Kopecks, error) {
+	if err := p.MaySell(); err != nil {
+		return 0, err
+	}
 	if slip := p.SaleStoppedBy(); slip != "" {
 		return 0, fault.Fields(fault.At(field, lang.Text{EN: "not on sale until the provider corrects %q in its settings"}.F(slip)))
 	}

@@ -3,6 +3,7 @@ package panel
 import (
 	"time"
 
+	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/device"
 	"github.com/signpost-vpn/signpost/shared/migration"
@@ -52,6 +53,9 @@ func (pg *page) overview() (err error) {
 	}
 	if err := pg.countCustomers(&v); err != nil {
 		return err
+	}
+	if err := p.MaySell(); err != nil {
+		v.Alerts = append(v.Alerts, complaint{Label: lang.T("Sales", "Продажи"), Text: fault.Public(err).Message})
 	}
 	for _, problem := range append(report.Warnings, report.Problems...) {
 		v.Alerts = append(v.Alerts, complain(problem))
