@@ -24,6 +24,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/device"
 	"github.com/signpost-vpn/signpost/shared/domain"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/quota"
 )
 
 const maxPending = 20
@@ -124,6 +125,9 @@ func Add(ctx context.Context, db *firestore.Client, providerID, name string) (d 
 	err = store.Transact(ctx, db, func(batch *store.Batch) error {
 		c, snap, err := load(ctx, db, providerID, name)
 		if d = c.pending(); err != nil || snap.Exists() {
+			return err
+		}
+		if err := quota.Hold(ctx, db, batch, providerID); err != nil {
 			return err
 		}
 		waiting, err := Waiting(ctx, db, providerID)

@@ -53,20 +53,23 @@ func (d Desk) AddNode(ctx context.Context, request map[string]any) (Access, erro
 		return Access{}, err
 	}
 	name := values.Text("name")
-	nodes, err := d.Nodes(ctx)
-	switch {
-	case err != nil:
+	text, err := d.issue(ctx, token.Node, name, func() error {
+		nodes, err := d.Nodes(ctx)
+		switch {
+		case slices.ContainsFunc(nodes, func(n health.Node) bool { return n.Label() == name }):
+			return fault.Say(fault.Conflict, lang.T("you have a node with this name already", "узел с таким именем у вас уже есть"))
+		case len(nodes) >= maxNodes:
+			return fault.Say(fault.Conflict, lang.T("a provider may have at most %d nodes", "у провайдера может быть не больше %d узлов").F(maxNodes))
+		}
+		return err
+	})
+	if err != nil {
 		return Access{}, err
-	case slices.ContainsFunc(nodes, func(n health.Node) bool { return n.Label() == name }):
-		return Access{}, fault.Say(fault.Conflict, lang.T("you have a node with this name already", "узел с таким именем у вас уже есть"))
-	case len(nodes) >= maxNodes:
-		return Access{}, fault.Say(fault.Conflict, lang.T("a provider may have at most %d nodes", "у провайдера может быть не больше %d узлов").F(maxNodes))
 	}
-	text, err := token.Issue(ctx, d.DB, token.Grant{Kind: token.Node, Owner: d.Provider.ID, Name: name}, false)
 	values = values.Over(schema.Values{"address": "SERVER-ADDRESS", "target": "SITE-TO-POSE-AS"})
 	setup := fmt.Sprintf("SIGNPOST_URL=%s SIGNPOST_NODE_TOKEN=%s signpost node setup --address %s --port 443 --target %s:443 --name=%s --out /etc/signpost",
 		shellWord(d.URL), text, values.Text("address"), values.Text("target"), shellWord(name))
-	return Access{Name: name, Token: text, Setup: setup}, err
+	return Access{Name: name, Token: text, Setup: setup}, nil
 }
 
 func shellWord(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }

@@ -37,14 +37,13 @@ func (d Desk) AddRelay(ctx context.Context, domains ...string) (RelayAccess, err
 	if err != nil {
 		return RelayAccess{}, err
 	}
-	grants, err := token.List(ctx, d.DB, token.Relay, d.Provider.ID)
-	if err != nil {
-		return RelayAccess{}, err
-	}
-	if len(grants) >= maxRelayTokens {
-		return RelayAccess{}, fault.Say(fault.Conflict, lang.T("a provider may have %d relay tokens; revoke some", "у провайдера может быть %d токенов ретрансляторов; отзовите лишние").F(maxRelayTokens))
-	}
-	text, err := token.Issue(ctx, d.DB, token.Grant{Kind: token.Relay, Owner: d.Provider.ID, Name: domains[0]}, false)
+	text, err := d.issue(ctx, token.Relay, domains[0], func() error {
+		grants, err := token.List(ctx, d.DB, token.Relay, d.Provider.ID)
+		if len(grants) >= maxRelayTokens {
+			return fault.Say(fault.Conflict, lang.T("a provider may have %d relay tokens; revoke some", "у провайдера может быть %d токенов ретрансляторов; отзовите лишние").F(maxRelayTokens))
+		}
+		return err
+	})
 	if err != nil {
 		return RelayAccess{}, err
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/device"
 	"github.com/signpost-vpn/signpost/shared/domain"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/quota"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
 )
 
@@ -130,16 +131,37 @@ func create(ctx context.Context, db *firestore.Client, providerID string, raw, b
 	doc["providerId"], doc["createdAt"] = providerID, firestore.ServerTimestamp
 	err = store.Transact(ctx, db, func(batch *store.Batch) error {
 		snap, err := store.Get(ctx, ref)
-		if err == nil && !snap.Exists() {
-			batch.Create(ref, doc)
+		if err != nil || snap.Exists() {
+			return err
 		}
-		return err
+		batch.Create(ref, doc)
+		if doc["status"] != Pending {
+			return nil
+		}
+		return checkRoom(ctx, db, batch, providerID)
 	})
 	if err != nil {
 		return Notification{}, err
 	}
 	n, _, err := find(ctx, db, providerID, ref.ID)
 	return n, err
+}
+
+// maxPending keeps one provider from burying the operator's queue.
+const maxPending = 100
+
+var errTooManyPending = fault.Say(fault.Conflict, lang.T(
+	"%d notifications are waiting for approval already; cancel some", "проверки уже ждут %d уведомлений; отмените лишние").F(maxPending))
+
+func checkRoom(ctx context.Context, db *firestore.Client, batch *store.Batch, providerID string) error {
+	if err := quota.Hold(ctx, db, batch, providerID); err != nil {
+		return err
+	}
+	n, err := store.Count(ctx, db.Collection(Collection).Where("providerId", "==", providerID).Where("status", "==", Pending))
+	if err == nil && n >= maxPending {
+		return errTooManyPending
+	}
+	return err
 }
 
 // Audience counts the devices that a notification would go to now. It reads

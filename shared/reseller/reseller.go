@@ -22,9 +22,11 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/quota"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
 	"github.com/signpost-vpn/signpost/shared/reseller/sales"
 	"github.com/signpost-vpn/signpost/shared/token"
@@ -97,7 +99,11 @@ func List(ctx context.Context, db *firestore.Client) ([]Reseller, error) {
 // Create adds a reseller with nothing on its balance, and returns its token.
 // It inherits nothing from an earlier reseller with that id.
 func Create(ctx context.Context, db *firestore.Client, id, providerID string) (string, error) {
-	if _, _, err := provider.Load(ctx, db, providerID); err != nil {
+	p, _, err := provider.Load(ctx, db, providerID)
+	if err != nil {
+		return "", err
+	}
+	if err := p.MaySell(); err != nil {
 		return "", err
 	}
 	if err := retire(ctx, db, id, former(db, id)); err != nil {
@@ -117,8 +123,24 @@ func Create(ctx context.Context, db *firestore.Client, id, providerID string) (s
 			return errExists(id)
 		}
 		batch.Create(resellers(db).Doc(id), Reseller{ProviderID: providerID, CreatedAt: time.Now()})
-		return nil
+		return checkRoom(ctx, db, batch, providerID)
 	})
+}
+
+// maxResellers is the most that one provider may have.
+const maxResellers = 200
+
+var errTooMany = fault.Say(fault.Conflict, lang.T("a provider may have at most %d resellers", "у провайдера может быть не больше %d реселлеров").F(maxResellers))
+
+func checkRoom(ctx context.Context, db *firestore.Client, batch *store.Batch, providerID string) error {
+	if err := quota.Hold(ctx, db, batch, providerID); err != nil {
+		return err
+	}
+	n, err := store.Count(ctx, resellers(db).Where("providerId", "==", providerID))
+	if err == nil && n >= maxResellers {
+		return errTooMany
+	}
+	return err
 }
 
 // SetPrices gives a reseller price lists of its own, by the keys of
@@ -156,6 +178,9 @@ func (r *Reseller) HasOwnPrices(key string) bool { return r.snap.Data()[key] != 
 
 // prices returns one of the reseller's price lists, or else its provider's.
 func (r *Reseller) prices(p *provider.Provider, key string) map[int64]Kopecks {
+	if p.MaySell() != nil {
+		return map[int64]Kopecks{}
+	}
 	source, _ := schema.Read(provider.PriceFields, map[string]any{key: r.snap.Data()[key]})
 	if source[key] == nil || p.SaleStoppedBy() != "" {
 		source = p.VPN()

@@ -4,6 +4,7 @@ package desk
 
 import (
 	"context"
+	"fmt"
 	"regexp"
 	"time"
 
@@ -85,7 +86,7 @@ func (d Desk) List(ctx context.Context, cursor string) (Page, error) {
 	if cursor != "" && !store.ValidID(cursor) {
 		return Page{}, errCursor
 	}
-	snaps, _, err := store.Page(ctx, d.Shop.DB.Collection("resellers").Where("providerId", "==", d.ProviderID), cursor, pageSize+1)
+	snaps, _, err := store.Page(ctx, d.all(), cursor, pageSize+1)
 	if err != nil {
 		return Page{}, err
 	}
@@ -166,12 +167,45 @@ func (d Desk) Create(ctx context.Context, request map[string]any) (Access, error
 	if err := fault.Fields(problems...); err != nil {
 		return Access{}, err
 	}
-	id := values.Text("name") + "-" + domain.Hash(d.ProviderID)[:6]
-	text, err := reseller.Create(ctx, d.Shop.DB, id, d.ProviderID)
-	if fault.Is(err, fault.Conflict) {
-		err = fault.Say(fault.Conflict, lang.T("you have a reseller with this name already", "реселлер с таким названием у вас уже есть"))
+	id, err := d.freeID(ctx, values.Text("name"))
+	if err != nil {
+		return Access{}, err
 	}
+	text, err := reseller.Create(ctx, d.Shop.DB, id, d.ProviderID)
 	return Access{ID: id, Token: text}, err
+}
+
+const endingLength = 6
+
+var errNameTaken = fault.Say(fault.Conflict, lang.T("you have a reseller with this name already", "реселлер с таким названием у вас уже есть"))
+
+// freeID allows for renames, in which resellers keep the ending of their provider's earlier id.
+func (d Desk) freeID(ctx context.Context, name string) (string, error) {
+	sameName := regexp.MustCompile(fmt.Sprintf(`^%s-[0-9a-f]{%d}$`, regexp.QuoteMeta(name), endingLength))
+	for snap, err := range store.Each(ctx, d.all().Select()) {
+		if err != nil {
+			return "", err
+		}
+		if sameName.MatchString(snap.Ref.ID) {
+			return "", errNameTaken
+		}
+	}
+	for ending := domain.Hash(d.ProviderID); ; ending = domain.Hash(ending) {
+		id := name + "-" + ending[:endingLength]
+		other, err := reseller.Load(ctx, d.Shop.DB, id)
+		switch {
+		case fault.Is(err, fault.NotFound):
+			return id, nil
+		case err != nil:
+			return "", err
+		case other.ProviderID == d.ProviderID:
+			return "", errNameTaken
+		}
+	}
+}
+
+func (d Desk) all() firestore.Query {
+	return d.Shop.DB.Collection("resellers").Where("providerId", "==", d.ProviderID)
 }
 
 // ReplaceToken ends a reseller's token at once, and returns a new one.
