@@ -208,6 +208,7 @@ paths:
       operationId: VpnBuy
       tags: [Resellers]
       summary: Buy a subscription
+      description: Like every sale, it gets a 403 while the operator has suspended the provider's selling.
       security: [{resellerToken: []}]
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
@@ -296,7 +297,7 @@ paths:
         - $ref: "#/components/parameters/ClientKey"
       responses:
         "200":
-          description: Oldest first.
+          description: Oldest first. A client with more than 5,000 gets a 413; /vpn/list has them all.
           content:
             application/json:
               schema:
@@ -1235,7 +1236,7 @@ components:
     TelegramId: {name: telegram_id, in: query, required: true, schema: {type: integer, format: int64}}
     ClientKey: {name: client_key, in: query, required: true, schema: {type: string, maxLength: 256}}
     Uuid: {name: uuid, in: query, required: true, schema: {type: string, format: uuid}}
-    Cursor: {name: cursor, in: query, description: From the last reply; 0 or absent starts over., schema: {type: integer, format: int64}}
+    Cursor: {name: cursor, in: query, description: "From the last reply, unchanged. 0 or absent starts over, as does one that the feed has left behind.", schema: {type: integer, format: int64}}
     Page: {name: cursor, in: query, description: From the last reply., schema: {type: string}}
     Search: {name: q, in: query, description: "A Telegram id, a client key, a uuid, a link, or the start of a name in any case.", schema: {type: string}}
     Status: {name: status, in: query, schema: {type: string, enum: [ACTIVE, DISABLED, LIMITED, EXPIRED]}}
@@ -1397,7 +1398,8 @@ components:
       required: [url, enabled, deliveries]
       properties:
         url: {type: string, nullable: true}
-        enabled: {type: boolean, description: False once the address has answered 410.}
+        enabled: {type: boolean}
+        switchedOff: {type: string, enum: [gone, failing], description: "Why Signpost has switched the address off: it answered 410, or took nothing for three days."}
         secret: {type: string, pattern: ^whsec_}
         deliveries:
           type: array

@@ -17,15 +17,21 @@ import (
 	"github.com/signpost-vpn/signpost/shared/notification"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/subscription"
 )
 
-// abandonedAfter is how long a delivery may lie untouched before the sweep asks for a new invocation.
-const abandonedAfter = 30 * time.Second
+const (
+	// abandonedAfter is how long a delivery may lie untouched before the sweep asks for a new invocation.
+	abandonedAfter = 30 * time.Second
+	// pruneFor leaves most of a sweep's time to the providers, however many subscriptions have ended.
+	pruneFor = 2 * time.Minute
+)
 
 // Sweep releases idle devices and picks up whatever an event missed. One
 // provider's failure does not stop the others.
 func (r *Reconciler) Sweep(ctx context.Context) error {
 	errs := []error{r.upgrade(ctx), fanout.Resume(ctx, r.DB, time.Now().Add(-abandonedAfter)), notification.Upkeep(ctx, r.DB)}
+	errs = append(errs, subscription.PruneFeeds(ctx, r.DB, time.Now().Add(pruneFor)))
 	ids, err := r.providerIDs(ctx)
 	// If the sweep ever runs out of time, no provider is always the one left out.
 	rand.Shuffle(len(ids), func(i, j int) { ids[i], ids[j] = ids[j], ids[i] })

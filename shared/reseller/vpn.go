@@ -2,10 +2,12 @@ package reseller
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"cloud.google.com/go/firestore"
 
+	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 )
@@ -56,16 +58,23 @@ func (s *Shop) Delete(ctx context.Context, r Request) (any, error) {
 	})
 }
 
+// maxInfo is the most subscriptions of one client that /vpn/info returns.
+const maxInfo = 5000
+
 // Info answers /vpn/info.
 func (s *Shop) Info(ctx context.Context, r Request) (any, error) {
 	o, err := s.read(r)
 	if err != nil {
 		return nil, err
 	}
-	list, err := subscription.ListFor(ctx, s.DB, o.owner)
+	list, err := subscription.QueryBrief(ctx, subscription.OwnedBy(s.DB, o.owner).Limit(maxInfo+1))
 	if err != nil {
 		return nil, err
 	}
+	if len(list) > maxInfo {
+		return nil, fault.New(fault.TooLarge, "this client has more than %d subscriptions; read them with /vpn/list", maxInfo)
+	}
+	slices.SortStableFunc(list, func(a, b *subscription.Subscription) int { return a.CreatedAt.Compare(b.CreatedAt) })
 	items, err := s.describe(ctx, r.ResellerID, list)
 	return o.reply(object{"exists": len(items) > 0, "count": len(items), "items": items}), err
 }
@@ -82,7 +91,7 @@ func (s *Shop) List(ctx context.Context, r Request) (any, error) {
 	if values.Has("cursor") {
 		q = q.StartAfter(values.Text("cursor"))
 	}
-	list, err := subscription.Query(ctx, q.Limit(listPage+1))
+	list, err := subscription.QueryBrief(ctx, q.Limit(listPage+1))
 	if err != nil {
 		return nil, err
 	}

@@ -19,38 +19,82 @@ type standing struct {
 
 func (s *Subscription) standing() standing { return standing{s.Link, s.ExpireAt, s.usedUp()} }
 
-// events returns the types of event that the changes since the read come to.
-// An expiry that time alone brings is found by the webhooks' own watch.
-func (s *Subscription) events(now time.Time) (types []string) {
-	if s.snap == nil || s.Deleted {
+// events returns what the changes since the read come to. Of an end, it has only the
+// notice that is due already; the webhooks' watch finds those that time brings.
+func (s *Subscription) events(now time.Time) (events []outbox.Event) {
+	if s.Deleted {
 		return nil
 	}
-	if s.usedUp() && !s.asRead.usedUp {
-		types = append(types, outbox.Limited)
+	isNew := s.snap == nil
+	if !isNew && s.usedUp() && !s.asRead.usedUp {
+		events = append(events, s.event(outbox.Limited))
 	}
-	if s.Link != s.asRead.link {
-		types = append(types, outbox.LinkChanged)
+	if !isNew && s.Link != s.asRead.link {
+		events = append(events, s.event(outbox.LinkChanged))
 	}
-	if s.asRead.expireAt.After(now) && !s.ExpireAt.After(now) {
-		types = append(types, outbox.Expired)
+	wasOrIsRunning := s.asRead.expireAt.After(now) || s.ExpireAt.After(now)
+	if notice, due := s.Notice(now); due && s.endChanged() && wasOrIsRunning {
+		events = append(events, notice)
 	}
-	return types
+	return events
+}
+
+func (s *Subscription) endChanged() bool { return !s.ExpireAt.Equal(s.asRead.expireAt) }
+
+func (s *Subscription) event(eventType string) outbox.Event {
+	subject := &outbox.Subject{UUID: s.UUID, TelegramID: s.Owner.TelegramID, ClientKey: s.Owner.ClientKey, ExpireAt: s.ExpireAt}
+	return outbox.Event{Type: eventType, ResellerID: s.Owner.ResellerID, Subject: subject}
+}
+
+// Notice returns the latest notice of the subscription's end that is due at a given time, if any is.
+func (s *Subscription) Notice(now time.Time) (e outbox.Event, due bool) {
+	for _, days := range outbox.NoticeDays {
+		if s.ExpireAt.After(now.Add(time.Duration(days) * 24 * time.Hour)) {
+			break
+		}
+		e, due = s.event(outbox.Expiring), true
+		e.Subject.DaysLeft = days
+		if days == 0 {
+			e.Type = outbox.Expired
+		}
+	}
+	return e, due
+}
+
+// StillWarrants reports whether an event about the subscription is true at a given time.
+func (s *Subscription) StillWarrants(e outbox.Event, now time.Time) bool {
+	switch e.Type {
+	case outbox.Limited:
+		return s.usedUp()
+	case outbox.Expired:
+		return !now.Before(s.ExpireAt)
+	case outbox.Expiring:
+		latest, due := s.Notice(now)
+		return due && latest.Subject.DaysLeft == e.Subject.DaysLeft && s.ExpireAt.Equal(e.Subject.ExpireAt)
+	default:
+		return true
+	}
 }
 
 // tellResellers adds the subscriptions' events to batch, for the resellers who listen.
 func tellResellers(ctx context.Context, db *firestore.Client, batch *store.Batch, subscriptions []*Subscription) (err error) {
-	listening := map[string]bool{}
+	listening, now := map[string]bool{}, time.Now()
 	for _, s := range subscriptions {
-		for _, eventType := range s.events(time.Now()) {
-			id := s.Owner.ResellerID
-			if _, asked := listening[id]; !asked {
-				if listening[id], err = outbox.Listens(ctx, db, id); err != nil {
+		if s.endChanged() {
+			s.AnnouncedAt = time.Time{}
+		}
+		for _, e := range s.events(now) {
+			if _, asked := listening[e.ResellerID]; !asked {
+				if listening[e.ResellerID], err = outbox.Listens(ctx, db, e.ResellerID); err != nil {
 					return err
 				}
 			}
-			if listening[id] {
-				subject := &outbox.Subject{UUID: s.UUID, TelegramID: s.Owner.TelegramID, ClientKey: s.Owner.ClientKey, ExpireAt: s.ExpireAt}
-				outbox.Add(db, batch, outbox.Event{Type: eventType, ResellerID: id, Subject: subject})
+			if !listening[e.ResellerID] {
+				continue
+			}
+			outbox.Add(db, batch, e)
+			if e.IsNotice() {
+				s.AnnouncedAt = now
 			}
 		}
 	}

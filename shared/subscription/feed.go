@@ -3,6 +3,7 @@ package subscription
 import (
 	"context"
 	"math"
+	"slices"
 	"time"
 
 	"cloud.google.com/go/firestore"
@@ -38,33 +39,22 @@ type news struct {
 
 func (s *Subscription) news() news { return news{s.user(), s.TrafficLimitBytes, s.TrafficResets} }
 
-// Save adds subscriptions of one provider to batch, on the condition that they
-// are as they were read. Those whose change matters to nodes get new versions,
-// and their resellers get events.
-func Save(ctx context.Context, db *firestore.Client, batch *store.Batch, subscriptions ...*Subscription) (err error) {
-	var f feed.Feed
-	var feedSnap *store.Snapshot
-	for _, s := range subscriptions {
-		if s.news() != s.told {
-			if feedSnap == nil {
-				if f, feedSnap, err = feed.LoadOpen(ctx, db, s.ProviderID); err != nil {
-					return err
-				}
-			}
-			f.Version++
-			s.Version = f.Version
-		}
-		s.UsedUp = s.usedUp()
-		if s.snap == nil {
-			batch.Create(collection(db).Doc(s.UUID), s)
-		} else {
-			batch.Put(s.snap, s)
-		}
+// tellNodes moves the subscriptions that have news to the end of their provider's feed.
+func tellNodes(ctx context.Context, db *firestore.Client, batch *store.Batch, subscriptions []*Subscription) error {
+	changed := slices.DeleteFunc(slices.Clone(subscriptions), func(s *Subscription) bool { return s.news() == s.told })
+	if len(changed) == 0 {
+		return nil
 	}
-	if feedSnap != nil {
-		batch.Put(feedSnap, f)
+	f, snap, err := feed.LoadOpen(ctx, db, changed[0].ProviderID)
+	if err != nil {
+		return err
 	}
-	return tellResellers(ctx, db, batch, subscriptions)
+	for _, s := range changed {
+		f.Version++
+		s.Version = f.Version
+	}
+	batch.Put(snap, f)
+	return nil
 }
 
 // Changes is a page of a provider's feed.
@@ -84,27 +74,49 @@ func changedSince(db *firestore.Client, providerID string, version int64) firest
 var cursorField = []schema.Field{{Key: "cursor", Type: schema.Int(0, math.MaxInt64)}}
 
 // Follow returns what has changed since the request's cursor. If nothing has, it costs one read.
-func Follow(ctx context.Context, db *firestore.Client, providerID string, request map[string]any) (Changes, error) {
+func Follow(ctx context.Context, db *firestore.Client, providerID string, request map[string]any) (c Changes, err error) {
 	values, err := schema.ReadRequest(cursorField, request)
 	if err != nil {
-		return Changes{}, err
+		return c, err
 	}
+	err = store.Retry(ctx, func() (err error) {
+		c, err = follow(ctx, db, providerID, values.Int("cursor"))
+		return err
+	})
+	return c, err
+}
+
+func follow(ctx context.Context, db *firestore.Client, providerID string, cursor int64) (Changes, error) {
 	f, _, err := feed.LoadOpen(ctx, db, providerID)
 	if err != nil {
 		return Changes{}, err
 	}
-	c := Changes{Users: []User{}, Cursor: values.Int("cursor")}
-	if c.Cursor > f.Version {
-		c.Cursor = 0 // The database is from a backup.
-	}
-	c.Reset = c.Cursor == 0
-	if c.Cursor == f.Version {
+	version := f.VersionAt(cursor)
+	c := Changes{Users: []User{}, Cursor: f.Version, Reset: version == 0}
+	if version == f.Version {
 		return c, nil
 	}
-	page, err := Query(ctx, changedSince(db, providerID, c.Cursor).Limit(feedPage))
-	for _, s := range page {
-		c.Users, c.Cursor = append(c.Users, s.user()), s.Version
+	read := 0
+	for s, err := range Each(ctx, changedSince(db, providerID, version).Limit(feedPage), bulkyFields...) {
+		if err != nil {
+			return Changes{}, err
+		}
+		read, version = read+1, s.Version
+		switch {
+		case s.Status(time.Now()) == Active:
+			c.Users = append(c.Users, s.user())
+		case !c.Reset: // A node that starts afresh has nobody to drop.
+			c.Users = append(c.Users, User{ID: s.UUID})
+		}
 	}
-	c.More = len(page) == feedPage
+	c.More, c.Cursor = read == feedPage, max(version, f.Version)
+	if c.More {
+		c.Cursor = f.CursorAt(version)
+	}
+	// A removal that left the feed while the page was read would be passed over.
+	now, _, err := feed.LoadOpen(ctx, db, providerID)
+	if err == nil && now.Cuts != f.Cuts {
+		err = store.ErrStale
+	}
 	return c, err
 }

@@ -5,9 +5,11 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"cloud.google.com/go/firestore"
+	"github.com/maypok86/otter/v2"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/fresh"
@@ -60,6 +62,9 @@ type Links struct {
 	DB     *firestore.Client
 	slots  store.Lock
 	offers fresh.Cache[*offer]
+	// known has the UUIDs of links that are not their subscription's first.
+	known     *otter.Cache[string, string]
+	makeKnown sync.Once
 }
 
 // Visit is the outcome of one request to a subscription URL.
@@ -88,14 +93,10 @@ func (l *Links) OpenFor(ctx context.Context, providerID, link string, d Device) 
 	}
 	err = l.slots.Do(ctx, link, func() error {
 		return store.Transact(ctx, l.DB, func(batch *store.Batch) error {
-			found, err := Query(ctx, collection(l.DB).Where("link", "==", link).Limit(1))
+			s, err := l.find(ctx, link)
 			if err != nil {
 				return err
 			}
-			if len(found) == 0 {
-				return errNotFound
-			}
-			s := found[0]
 			if providerID != "" && s.ProviderID != providerID {
 				return l.refuseForeign(ctx, providerID)
 			}
@@ -119,6 +120,35 @@ func (l *Links) OpenFor(ctx context.Context, providerID, link string, d Device) 
 		})
 	})
 	return v, err
+}
+
+// mostKnownLinks take about 10 MB.
+const mostKnownLinks = 50_000
+
+// find reads a link's subscription by its id. A link that has replaced another, or
+// is from an earlier release, does not tell its id, so an instance looks that up once.
+func (l *Links) find(ctx context.Context, link string) (*Subscription, error) {
+	l.makeKnown.Do(func() { l.known = otter.Must(&otter.Options[string, string]{MaximumSize: mostKnownLinks}) })
+	id, known := l.known.GetIfPresent(link)
+	if !known {
+		id = uuidOf(link)
+	}
+	s, err := load(ctx, l.DB, id)
+	switch {
+	case err == nil && s.Link == link:
+		return s, nil
+	case err != nil && !fault.Is(err, fault.NotFound):
+		return nil, err
+	}
+	found, err := Query(ctx, collection(l.DB).Where("link", "==", link).Limit(1))
+	if err != nil {
+		return nil, err
+	}
+	if len(found) == 0 {
+		return nil, errNotFound
+	}
+	l.known.Set(found[0].Link, found[0].UUID)
+	return found[0], nil
 }
 
 // refuseForeign answers a provider that asks for another's link. In a rename the

@@ -8,9 +8,8 @@
 package subscription
 
 import (
-	"context"
 	"crypto/rand"
-	"slices"
+	"crypto/sha256"
 	"time"
 
 	"cloud.google.com/go/firestore"
@@ -71,10 +70,17 @@ type Subscription struct {
 
 	History []history.Entry `firestore:"history,omitempty"`
 
-	// Version is the subscription's place in its provider's feed.
+	// Version is the subscription's place in its provider's feed, and 0 once it has left the feed.
 	Version int64 `firestore:"version"`
+	// AnnouncedAt is set if the change that gave it its end also told its reseller that the end was near.
+	AnnouncedAt time.Time `firestore:"announcedAt,omitempty"`
+	// IssueKey and IssueRequest are hashes of the Idempotency-Key that it was issued under, and of what was asked.
+	IssueKey     string `firestore:"issueKey,omitempty"`
+	IssueRequest string `firestore:"issueRequest,omitempty"`
 
 	snap *store.Snapshot
+	// unread are the fields that were left out of the read.
+	unread []string
 	// told is what the feed's followers knew when the document was read.
 	told   news
 	asRead standing
@@ -82,12 +88,17 @@ type Subscription struct {
 
 // New returns a subscription that has no time yet. Save stores it.
 func New(providerID string, owner Owner, deviceLimit, trafficLimitBytes int64) *Subscription {
-	s := &Subscription{
-		UUID: uuid.NewString(), ProviderID: providerID, Owner: owner, CreatedAt: time.Now(),
-		DeviceLimit: deviceLimit, TrafficLimitBytes: trafficLimitBytes,
-	}
+	s := &Subscription{ProviderID: providerID, Owner: owner, CreatedAt: time.Now(), DeviceLimit: deviceLimit, TrafficLimitBytes: trafficLimitBytes}
 	s.Rotate()
+	s.UUID = uuidOf(s.Link)
 	return s
+}
+
+// uuidOf returns the UUID of a subscription whose first link is the given one, so
+// that a link leads to its document without a query. The UUID does not give the link away.
+func uuidOf(link string) string {
+	const random = 4 // The version that subscriptions have always had.
+	return uuid.NewHash(sha256.New(), uuid.NameSpaceURL, []byte("signpost/link/v1/"+link), random).String()
 }
 
 // Status returns the status at a given time.
@@ -139,10 +150,10 @@ func (s *Subscription) Rotate() {
 	s.Link, s.Credential, s.Devices = rand.Text(), uuid.NewString(), nil
 }
 
-// Delete leaves only what nodes need in order to drop the user. That includes its place in the feed,
-// which a node that has missed an earlier change has yet to reach.
+// Delete leaves only a stub. It keeps its place in the feed, which a node that has
+// missed an earlier change has yet to reach, and its key, so that a late repeat issues no other.
 func (s *Subscription) Delete() {
-	*s = Subscription{UUID: s.UUID, ProviderID: s.ProviderID, CreatedAt: s.CreatedAt, Deleted: true, Version: s.Version, snap: s.snap, told: s.told}
+	*s = Subscription{UUID: s.UUID, ProviderID: s.ProviderID, CreatedAt: s.CreatedAt, Deleted: true, Version: s.Version, IssueKey: s.IssueKey, snap: s.snap, told: s.told}
 }
 
 // Collection holds the subscriptions.
@@ -151,82 +162,3 @@ const Collection = "subscriptions"
 func collection(db *firestore.Client) *firestore.CollectionRef { return db.Collection(Collection) }
 
 var errNotFound = fault.New(fault.NotFound, "there is no such subscription")
-
-func decode(snap *store.Snapshot) (*Subscription, error) {
-	s, err := store.Decode[Subscription](snap)
-	s.UUID, s.snap = snap.Ref.ID, snap
-	s.told, s.asRead = s.news(), s.standing()
-	return &s, err
-}
-
-// Query runs a query on Collection that has a small result.
-func Query(ctx context.Context, q firestore.Query) ([]*Subscription, error) {
-	snaps, err := q.Documents(ctx).GetAll()
-	if err != nil {
-		return nil, err
-	}
-	list := make([]*Subscription, len(snaps))
-	for i, snap := range snaps {
-		if list[i], err = decode(snap); err != nil {
-			return nil, err
-		}
-	}
-	return list, nil
-}
-
-// load reads a subscription. A deleted one is not found.
-func load(ctx context.Context, db *firestore.Client, id string) (*Subscription, error) {
-	if !store.ValidID(id) {
-		return nil, errNotFound
-	}
-	snap, err := store.Get(ctx, collection(db).Doc(id))
-	if err != nil {
-		return nil, err
-	}
-	s, err := decode(snap)
-	if err == nil && (!snap.Exists() || s.Deleted) {
-		return nil, errNotFound
-	}
-	return s, err
-}
-
-// LoadFor reads a client's subscription. Anybody else's subscription is not found.
-func LoadFor(ctx context.Context, db *firestore.Client, owner Owner, id string) (*Subscription, error) {
-	s, err := load(ctx, db, id)
-	if err == nil && s.Owner != owner {
-		return nil, errNotFound
-	}
-	return s, err
-}
-
-func soldBy(db *firestore.Client, resellerID string) firestore.Query {
-	return collection(db).Where("owner.resellerId", "==", resellerID)
-}
-
-// ListFor returns a client's subscriptions, oldest first.
-func ListFor(ctx context.Context, db *firestore.Client, owner Owner) ([]*Subscription, error) {
-	return oldestFirst(Query(ctx, soldBy(db, owner.ResellerID).
-		Where("owner.telegramId", "==", owner.TelegramID).Where("owner.clientKey", "==", owner.ClientKey)))
-}
-
-// ListSoldBy returns a reseller's subscriptions, oldest first.
-func ListSoldBy(ctx context.Context, db *firestore.Client, resellerID string) ([]*Subscription, error) {
-	return oldestFirst(Query(ctx, soldBy(db, resellerID)))
-}
-
-func oldestFirst(list []*Subscription, err error) ([]*Subscription, error) {
-	slices.SortStableFunc(list, func(a, b *Subscription) int { return a.CreatedAt.Compare(b.CreatedAt) })
-	return list, err
-}
-
-// Change applies a change to a subscription. It must be safe to repeat.
-func Change(ctx context.Context, db *firestore.Client, id string, change func(*Subscription)) (s *Subscription, err error) {
-	err = store.Transact(ctx, db, func(batch *store.Batch) error {
-		if s, err = load(ctx, db, id); err != nil {
-			return err
-		}
-		change(s)
-		return Save(ctx, db, batch, s)
-	})
-	return s, err
-}

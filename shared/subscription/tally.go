@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	// One commit writes at most this many subscriptions, and stops early at this many bytes of them.
-	writtenAtOnce, writtenBytes = 200, 1 << 20
+	// writtenAtOnce is the most subscriptions that one commit writes.
+	writtenAtOnce = 200
 	// mostChangesRead is the longest stretch of the feed that is read to learn which entries are outdated.
 	mostChangesRead = 2000
 	// unlimited is the Left of an entry that no traffic can use up.
@@ -113,33 +113,28 @@ func plus(a, b int64) int64 {
 func (t *tally) read(ctx context.Context, ids []string) error {
 	before := t.lastRead
 	t.lastRead = map[string]*Subscription{}
-	var refs []*firestore.DocumentRef
+	var unread []string
 	for _, id := range ids {
 		if s := before[id]; s != nil {
 			t.lastRead[id] = s
 		} else {
-			refs = append(refs, collection(t.db).Doc(id))
+			unread = append(unread, id)
 		}
 	}
-	if len(refs) == 0 {
-		return nil
-	}
-	snaps, err := t.db.GetAll(ctx, refs)
+	found, err := briefByID(ctx, t.db, unread)
 	if err != nil {
 		return err
 	}
-	for _, snap := range snaps {
-		s, err := decode(snap)
+	for _, id := range unread {
+		s := found[id]
 		switch {
-		case err != nil:
-			return err
-		case !snap.Exists(), s.Deleted:
-			t.drop(s.UUID)
+		case s == nil, s.Deleted:
+			t.drop(id)
 		case s.ProviderID != t.providerID:
 			t.batch.Require(t.feedSnap) // It may have gone ahead in a rename that has only just begun.
-			t.drop(s.UUID)
+			t.drop(id)
 		default:
-			t.lastRead[s.UUID] = s
+			t.lastRead[id] = s
 			t.refresh(s)
 		}
 	}
@@ -214,20 +209,19 @@ func (t *tally) write(ctx context.Context, needed, optional []string) (more bool
 	if err := t.read(ctx, ids); err != nil {
 		return false, err
 	}
-	done, bytes := 0, 0
-	for ; done < len(ids) && bytes < writtenBytes; done++ {
-		s, e := t.lastRead[ids[done]], t.held.Entries[ids[done]]
+	for _, id := range ids {
+		s, e := t.lastRead[id], t.held.Entries[id]
 		if e.Bytes() == 0 {
 			continue
 		}
-		s.Upload, s.Download = plus(s.Upload, e.Upload), plus(s.Download, e.Download)
-		t.written, bytes = append(t.written, s), bytes+store.Size(s.snap.Data())
+		s.addHeld(e)
+		t.written = append(t.written, s)
 		t.drop(s.UUID)
 		if len(t.held.Entries) < held.MaxEntries {
 			t.refresh(s)
 		}
 	}
-	return done < len(needed), Save(ctx, t.db, t.batch, t.written...)
+	return len(ids) < len(needed), Save(ctx, t.db, t.batch, t.written...)
 }
 
 // version is the feed's, with the changes of this commit.

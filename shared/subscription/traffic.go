@@ -1,10 +1,10 @@
 package subscription
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"cloud.google.com/go/firestore"
@@ -126,15 +126,18 @@ const writtenEarly = 3
 // take adds a report to the held traffic and to its node's health, unless it has been counted.
 func (m *Meter) take(ctx context.Context, t *tally, tokenHash string, r report) error {
 	if len(r.usage) > 0 {
-		ref := m.DB.Collection("trafficReports").Doc(domain.Hash(cmp.Or(t.feed.FirstID, t.providerID) + "/" + r.id))
-		receipt, err := store.Get(ctx, ref)
+		var refs []*firestore.DocumentRef
+		for _, id := range t.feed.FiledUnder(t.providerID) {
+			refs = append(refs, m.DB.Collection("trafficReports").Doc(domain.Hash(id+"/"+r.id)))
+		}
+		receipts, err := m.DB.GetAll(ctx, refs)
 		if err != nil {
 			return err
 		}
-		if receipt.Exists() {
+		if slices.ContainsFunc(receipts, (*store.Snapshot).Exists) {
 			return nil
 		}
-		t.batch.Create(ref, map[string]any{"expireAt": time.Now().Add(ReportLife)})
+		t.batch.Create(refs[0], map[string]any{"expireAt": time.Now().Add(ReportLife)})
 		if err := t.add(ctx, r.usage, r.vitals == nil); err != nil {
 			return err
 		}
@@ -185,4 +188,33 @@ func (m *Meter) commit(ctx context.Context, providerID string, decide func(*tall
 			return nil
 		})
 	})
+}
+
+// WithHeldTraffic returns a copy of a subscription with all that nodes have reported of it.
+func WithHeldTraffic(ctx context.Context, db *firestore.Client, s *Subscription) (*Subscription, error) {
+	e, err := held.LoadOne(ctx, db, s.ProviderID, s.UUID)
+	current := *s
+	current.addHeld(e)
+	return &current, err
+}
+
+// TakeHeldTraffic moves a subscription's held traffic into it. It must be saved in the same batch.
+func TakeHeldTraffic(ctx context.Context, db *firestore.Client, batch *store.Batch, s *Subscription) error {
+	traffic, err := held.Load(ctx, db, s.ProviderID)
+	if err != nil {
+		return err
+	}
+	if e := traffic.Entries[s.UUID]; e.Bytes() > 0 {
+		s.addHeld(e)
+		delete(traffic.Entries, s.UUID)
+		traffic.Save(batch)
+	}
+	return nil
+}
+
+// addHeld passes over what was held before a renewal.
+func (s *Subscription) addHeld(e held.Entry) {
+	if e.Resets == s.TrafficResets {
+		s.Upload, s.Download = plus(s.Upload, e.Upload), plus(s.Download, e.Download)
+	}
 }

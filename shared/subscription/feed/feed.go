@@ -6,7 +6,9 @@
 package feed
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
 
 	"cloud.google.com/go/firestore"
 
@@ -23,6 +25,59 @@ type Feed struct {
 	// FirstID is the id that a renamed provider began with. Traffic reports are
 	// filed under it, so that one which is repeated across a rename counts once.
 	FirstID string `firestore:"firstId,omitempty"`
+	// MergedIDs are the FirstID of each provider that had sold something by the time this one was renamed into it.
+	MergedIDs []string `firestore:"mergedIds,omitempty"`
+	// Horizon is the version up to which the feed is no longer a whole record of
+	// changes. A node that stopped before it must start afresh. Cuts counts its moves.
+	Horizon int64 `firestore:"horizon,omitempty"`
+	Cuts    int64 `firestore:"cuts,omitempty"`
+}
+
+// FiledUnder returns the ids under which a provider's traffic reports may be filed, the present one first.
+func (f Feed) FiledUnder(providerID string) []string {
+	return append([]string{cmp.Or(f.FirstID, providerID)}, f.MergedIDs...)
+}
+
+// Vacated returns the feed that an id is left with once its provider has gone. It gives
+// no version twice, and the id's next owner inherits nothing that is filed under FirstID.
+func (f Feed) Vacated() Feed {
+	return Feed{Version: f.Version, Horizon: f.Version, Cuts: f.Cuts + 1, FirstID: rand.Text()}
+}
+
+// CutAt notes that changes up to a version may be missing from the feed.
+func (f *Feed) CutAt(version int64) {
+	f.Horizon, f.Cuts = max(f.Horizon, version), f.Cuts+1
+}
+
+// A node that starts afresh pages through versions that are before the horizon.
+// Its cursors then have a stamp above the version's bits, which says that it
+// started after the latest cut. They still fit in a JSON number.
+const (
+	versionBits = 40
+	stamps      = 4095
+)
+
+func (f Feed) stamp() int64 { return (1 + f.Cuts%stamps) << versionBits }
+
+// CursorAt returns the cursor of a node that has read up to a version.
+func (f Feed) CursorAt(version int64) int64 {
+	if version < f.Horizon {
+		return f.stamp() + version
+	}
+	return version
+}
+
+// VersionAt returns the version from which a cursor goes on, or 0 if its node must start afresh.
+func (f Feed) VersionAt(cursor int64) int64 {
+	version := cursor % (1 << versionBits)
+	switch {
+	case version > f.Version:
+		return 0 // The database is from a backup.
+	case version < f.Horizon && cursor != f.CursorAt(version):
+		return 0
+	default:
+		return version
+	}
 }
 
 // Load returns a provider's feed.

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"cloud.google.com/go/firestore"
+	"github.com/google/uuid"
 
 	"github.com/signpost-vpn/signpost/internal/store"
 )
@@ -68,6 +69,20 @@ type part struct {
 
 // Load reads a provider's held traffic.
 func Load(ctx context.Context, db *firestore.Client, providerID string) (*Traffic, error) {
+	return load(ctx, db, providerID, func(uuid.UUID) bool { return true })
+}
+
+// LoadOne returns one subscription's entry, which is zero if nothing is held.
+func LoadOne(ctx context.Context, db *firestore.Client, providerID, id string) (Entry, error) {
+	wanted, _ := uuid.Parse(id) // No entry has any other kind of id.
+	t, err := load(ctx, db, providerID, func(key uuid.UUID) bool { return key == wanted })
+	if err != nil {
+		return Entry{}, err
+	}
+	return t.Entries[id], nil
+}
+
+func load(ctx context.Context, db *firestore.Client, providerID string, keep func(uuid.UUID) bool) (*Traffic, error) {
 	parts, snaps, err := store.List[part](ctx, db.Collection(Collection).Where("providerId", "==", providerID))
 	if err != nil {
 		return nil, err
@@ -75,7 +90,7 @@ func Load(ctx context.Context, db *firestore.Client, providerID string) (*Traffi
 	t := &Traffic{Entries: map[string]Entry{}, db: db, providerID: providerID, stored: map[string]*store.Snapshot{}}
 	for i, p := range parts {
 		t.Cursor, t.stored[snaps[i].Ref.ID] = p.Cursor, snaps[i]
-		if err := unpack(p.Entries, p.WrittenAt, t.Entries); err != nil {
+		if err := unpack(p.Entries, p.WrittenAt, keep, t.Entries); err != nil {
 			return nil, fmt.Errorf("decode %s/%s: %w", Collection, snaps[i].Ref.ID, err)
 		}
 	}

@@ -28,7 +28,7 @@ func pack(ids []string, writtenAt time.Time, entries map[string]Entry) []byte {
 
 var errCutShort = errors.New("an entry is cut short")
 
-func unpack(packed []byte, writtenAt time.Time, into map[string]Entry) error {
+func unpack(packed []byte, writtenAt time.Time, keep func(uuid.UUID) bool, into map[string]Entry) error {
 	for len(packed) > 0 {
 		var key uuid.UUID
 		packed = packed[copy(key[:], packed):]
@@ -42,7 +42,9 @@ func unpack(packed []byte, writtenAt time.Time, into map[string]Entry) error {
 			*field, packed = n, packed[size:]
 		}
 		e.Since, e.Outdated = time.Unix(writtenAt.Unix()-age, 0), outdated == 1
-		into[key.String()] = e
+		if keep(key) {
+			into[key.String()] = e
+		}
 	}
 	return nil
 }

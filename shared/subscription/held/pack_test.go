@@ -19,6 +19,7 @@ func TestMain(m *testing.M) {
 
 func TestPackedEntriesComeBackWhole(t *testing.T) {
 	now := time.Unix(1_800_000_000, 0)
+	all := func(uuid.UUID) bool { return true }
 	rapid.Check(t, func(t *rapid.T) {
 		entries, number := map[string]Entry{}, rapid.Int64Min(-1)
 		for range rapid.IntRange(1, 5).Draw(t, "entries") {
@@ -28,10 +29,10 @@ func TestPackedEntriesComeBackWhole(t *testing.T) {
 			}
 		}
 		packed, got := pack(slices.Collect(maps.Keys(entries)), now, entries), map[string]Entry{}
-		if err := unpack(packed, now, got); err != nil || !maps.Equal(got, entries) {
+		if err := unpack(packed, now, all, got); err != nil || !maps.Equal(got, entries) {
 			t.Fatalf("got %v, %v; want %v", got, err, entries)
 		}
-		if unpack(packed[:len(packed)-1], now, got) == nil {
+		if unpack(packed[:len(packed)-1], now, all, got) == nil {
 			t.Fatal("a cut entry was read")
 		}
 	})

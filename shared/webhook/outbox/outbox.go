@@ -36,6 +36,9 @@ const (
 	LinkChanged = "subscription.link_changed"
 )
 
+// NoticeDays are the days before a subscription's end at which its reseller is told, earliest first.
+var NoticeDays = []int64{3, 1, 0}
+
 // eventLife outlasts the last retry. It only clears up events that no sender reaches.
 const eventLife = 7 * 24 * time.Hour
 
@@ -90,9 +93,12 @@ func Add(db *firestore.Client, batch *store.Batch, e Event) {
 	})
 }
 
+// IsNotice reports whether the event tells of a subscription's end.
+func (e Event) IsNotice() bool { return e.Type == Expiring || e.Type == Expired }
+
 // newID gives each notice of one expiry the same id, whoever finds it.
 func (e Event) newID() string {
-	if e.Type != Expiring && e.Type != Expired {
+	if !e.IsNotice() {
 		return "msg_" + rand.Text()
 	}
 	sum := sha256.Sum256(fmt.Append(nil, e.Subject.UUID, "/", e.Subject.ExpireAt.UnixMilli(), "/", e.Subject.DaysLeft))

@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/store"
@@ -96,4 +97,31 @@ func (w *World) Shown() map[string]int {
 		shown[id] = Number(doc, "download")
 	}
 	return shown
+}
+
+// ChangeAll saves a change to subscriptions, as any that reaches the nodes.
+func (w *World) ChangeAll(sold []*subscription.Subscription, change func(*subscription.Subscription)) {
+	for page := range slices.Chunk(sold, 20) {
+		Must(w.T, store.Transact(w.Ctx, w.DB, func(batch *store.Batch) error {
+			var changed []*subscription.Subscription
+			for _, listed := range page {
+				s, err := subscription.LoadAny(w.Ctx, w.DB, listed.UUID)
+				if err != nil {
+					return err
+				}
+				change(s)
+				changed = append(changed, s)
+			}
+			return subscription.Save(w.Ctx, w.DB, batch, changed...)
+		}))
+	}
+}
+
+// Credentials returns those of some subscriptions, by uuid.
+func Credentials(sold ...*subscription.Subscription) map[string]string {
+	all := map[string]string{}
+	for _, s := range sold {
+		all[s.UUID] = s.Credential
+	}
+	return all
 }

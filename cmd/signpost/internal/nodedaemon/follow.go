@@ -11,7 +11,7 @@ import (
 // refreshEvery is how often the node reads all users again, in case the database was restored.
 const refreshEvery = 7 * 24 * time.Hour
 
-func (n *node) refreshIsDue() bool { return time.Since(n.refreshedAt) > refreshEvery }
+func (n *node) refreshIsDue() bool { return time.Now().After(n.refreshAt) }
 
 // follow changes the users only once it has every page, so that an outage
 // midway cannot disconnect anybody.
@@ -33,11 +33,12 @@ func (n *node) follow(ctx context.Context) error {
 		changes, cursor, more = append(changes, page.Users...), page.Cursor, page.More
 	}
 	if !reset && len(changes) == 0 {
+		n.state.Cursor = cursor
 		return nil
 	}
 	users := map[string]subscription.User{}
 	if reset {
-		n.refreshedAt = time.Now()
+		n.refreshAt = time.Now().Add(about(refreshEvery))
 	} else {
 		maps.Copy(users, n.state.Users)
 	}

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
+	"math/rand/v2"
 	"os/exec"
 	"slices"
 	"strings"
@@ -36,7 +37,7 @@ type node struct {
 	// unsaved is set while the state has news that Xray's counters could not give again.
 	unsaved bool
 
-	reportedAt, refreshedAt time.Time
+	reportedAt, refreshAt time.Time
 	// activeAt is when each subscription last moved a byte.
 	activeAt map[string]time.Time
 	served   int
@@ -70,7 +71,7 @@ func Run(ctx context.Context, o Options) (err error) {
 		return err
 	}
 	for ctx.Err() == nil {
-		next := time.After(n.PollEvery)
+		next := time.After(about(n.PollEvery))
 		n.round(ctx)
 		select {
 		case <-next:
@@ -78,6 +79,11 @@ func Run(ctx context.Context, o Options) (err error) {
 		}
 	}
 	return n.stop(context.WithoutCancel(ctx))
+}
+
+// about returns a time within a fifth of the given one, so that nodes which start together drift apart.
+func about(d time.Duration) time.Duration {
+	return time.Duration(float64(d) * (0.8 + 0.4*rand.Float64()))
 }
 
 func (n *node) round(ctx context.Context) {

@@ -13,6 +13,8 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/fanout"
 	"github.com/signpost-vpn/signpost/shared/migration"
+	"github.com/signpost-vpn/signpost/shared/provider/quota"
+	"github.com/signpost-vpn/signpost/shared/subscription/feed"
 	"github.com/signpost-vpn/signpost/shared/subscription/held"
 	"github.com/signpost-vpn/signpost/shared/token"
 )
@@ -60,15 +62,31 @@ func (o Of) commit(ctx context.Context, decide func(*store.Batch) error) error {
 	})
 }
 
-// Remove deletes everything but the resellers, whose ledgers are kept. The feed
-// stays too, so that a version is never given out twice.
+// Remove deletes everything but the resellers, whose ledgers are kept.
 func (o Of) Remove(ctx context.Context) error {
-	for _, q := range []firestore.Query{o.Tokens(), o.Subscriptions(), o.in(held.Collection), o.in("claims"), o.in("extensions"), o.Notifications()} {
+	for _, q := range []firestore.Query{o.Tokens(), o.Subscriptions().Select(), o.in(held.Collection), o.in("claims"), o.in("extensions"), o.Notifications()} {
 		if err := o.drain(ctx, q, store.DeleteAll); err != nil {
 			return fmt.Errorf("remove what %s had: %w", o.ProviderID, err)
 		}
 	}
-	return o.removeDeliveries(ctx)
+	if err := o.removeDeliveries(ctx); err != nil {
+		return err
+	}
+	return o.vacateID(ctx)
+}
+
+// vacateID leaves only a feed that has nothing of the provider's.
+func (o Of) vacateID(ctx context.Context) error {
+	return o.commit(ctx, func(batch *store.Batch) error {
+		old, snap, err := feed.Load(ctx, o.DB, o.ProviderID)
+		if err != nil {
+			return err
+		}
+		if snap.Exists() {
+			batch.Put(snap, old.Vacated())
+		}
+		return quota.Forget(ctx, o.DB, batch, o.ProviderID)
+	})
 }
 
 // removeDeliveries takes the plan with them.

@@ -1,7 +1,6 @@
 package belongings
 
 import (
-	"cmp"
 	"context"
 	"time"
 
@@ -48,7 +47,7 @@ func (o Of) MoveSales(ctx context.Context, to string) error {
 	})
 }
 
-// closeFeed makes the new feed go on from the old one, so that the nodes' cursors stay good.
+// closeFeed makes the new feed go on from the later of the two, so that the nodes' cursors stay good.
 func (o Of) closeFeed(ctx context.Context, to string) error {
 	return o.commit(ctx, func(batch *store.Batch) error {
 		old, oldSnap, err := feed.Load(ctx, o.DB, o.ProviderID)
@@ -60,7 +59,15 @@ func (o Of) closeFeed(ctx context.Context, to string) error {
 			return err
 		}
 		old.Closed = true
-		next.Version, next.FirstID = max(next.Version, old.Version), cmp.Or(old.FirstID, o.ProviderID)
+		filedUnder, hasOwnSales := old.FiledUnder(o.ProviderID), next.Version > next.Horizon
+		next.Version, next.Horizon, next.Cuts = max(next.Version, old.Version), max(next.Horizon, old.Horizon), max(next.Cuts, old.Cuts)
+		if hasOwnSales {
+			// The old id's nodes may have passed the versions of those, so every node starts afresh.
+			next.Version++
+			next.CutAt(next.Version)
+			filedUnder = append(filedUnder, next.FiledUnder(to)...)
+		}
+		next.FirstID, next.MergedIDs = filedUnder[0], filedUnder[1:]
 		batch.Put(oldSnap, old)
 		batch.Put(nextSnap, next)
 		return nil
@@ -68,7 +75,7 @@ func (o Of) closeFeed(ctx context.Context, to string) error {
 }
 
 func (o Of) moveSubscriptions(ctx context.Context, to string) error {
-	return o.drain(ctx, o.Subscriptions(), func(batch *store.Batch, page []*store.Snapshot) error {
+	return o.drain(ctx, o.Subscriptions().Select(), func(batch *store.Batch, page []*store.Snapshot) error {
 		next, snap, err := feed.Load(ctx, o.DB, to)
 		if err != nil {
 			return err
@@ -129,13 +136,7 @@ func (o Of) MoveMessages(ctx context.Context, to string, since time.Time) error 
 	if err := o.removeDeliveries(ctx); err != nil {
 		return err
 	}
-	return o.commit(ctx, func(batch *store.Batch) error {
-		old, snap, err := feed.Load(ctx, o.DB, o.ProviderID)
-		if err == nil {
-			batch.Put(snap, feed.Feed{Version: old.Version})
-		}
-		return err
-	})
+	return o.vacateID(ctx)
 }
 
 // moveWakeUps queues the migration's unsent pushes under the new id.

@@ -1,0 +1,75 @@
+package subscription
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"cloud.google.com/go/firestore"
+
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/subscription/feed"
+)
+
+const (
+	// endedFor is how long an ended subscription stays in the feed. Many are renewed within it.
+	endedFor   = 24 * time.Hour
+	prunedPage = 400
+)
+
+// PruneFeeds takes ended and deleted subscriptions out of the feeds, until a
+// deadline. A new node then reads only the living. A renewal brings one back.
+func PruneFeeds(ctx context.Context, db *firestore.Client, deadline time.Time) error {
+	// The stub of a deleted subscription has the zero time.
+	endedBy := time.Now().Add(-endedFor)
+	dead := collection(db).Where("expireAt", "<", endedBy).Where("version", ">", 0).
+		OrderBy("expireAt", firestore.Asc).OrderBy("version", firestore.Asc).Select("providerId", "expireAt", "version").Limit(prunedPage)
+	var errs []error
+	for q := dead; time.Now().Before(deadline); {
+		page, snaps, err := store.List[Subscription](ctx, q)
+		errs = append(errs, err)
+		byProvider := map[string][]string{}
+		for i, s := range page {
+			byProvider[s.ProviderID] = append(byProvider[s.ProviderID], snaps[i].Ref.ID)
+		}
+		for providerID, ids := range byProvider {
+			// A provider that is being renamed is pruned under its new id.
+			if err := prune(ctx, db, providerID, ids, endedBy); err != nil && !errors.Is(err, reading.ErrAway) {
+				errs = append(errs, fmt.Errorf("prune the feed of %s: %w", providerID, err))
+			}
+		}
+		if len(snaps) < prunedPage {
+			break
+		}
+		q = dead.StartAfter(snaps[len(snaps)-1])
+	}
+	return errors.Join(errs...)
+}
+
+func prune(ctx context.Context, db *firestore.Client, providerID string, ids []string, endedBy time.Time) error {
+	return store.Transact(ctx, db, func(batch *store.Batch) error {
+		found, err := briefByID(ctx, db, ids)
+		if err != nil {
+			return err
+		}
+		var latest int64
+		for _, s := range found {
+			if s.ProviderID == providerID && s.ExpireAt.Before(endedBy) {
+				latest = max(latest, s.Version)
+				batch.Update(s.snap, store.Fields{"version": 0})
+			}
+		}
+		if latest == 0 {
+			return nil
+		}
+		f, snap, err := feed.LoadOpen(ctx, db, providerID)
+		if err != nil {
+			return err
+		}
+		f.CutAt(latest)
+		batch.Put(snap, f)
+		return nil
+	})
+}

@@ -1,0 +1,164 @@
+package subscription
+
+import (
+	"context"
+	"iter"
+	"slices"
+	"time"
+
+	"cloud.google.com/go/firestore"
+
+	"github.com/signpost-vpn/signpost/internal/store"
+)
+
+// The fields that can make a subscription's document a thousand times its usual size.
+const (
+	DevicesField = "devices"
+	HistoryField = "history"
+)
+
+var bulkyFields = []string{DevicesField, HistoryField}
+
+func decode(snap *store.Snapshot, unread ...string) (*Subscription, error) {
+	s, err := store.Decode[Subscription](snap)
+	s.UUID, s.snap, s.unread = snap.Ref.ID, snap, unread
+	s.told, s.asRead = s.news(), s.standing()
+	return &s, err
+}
+
+// ReadAt is Firestore's time when the subscription was read.
+func (s *Subscription) ReadAt() time.Time { return s.snap.ReadTime }
+
+// Each yields the results of a query on Collection one by one, without the
+// given fields. Save leaves those fields as they are.
+func Each(ctx context.Context, q firestore.Query, without ...string) iter.Seq2[*Subscription, error] {
+	if len(without) > 0 {
+		q = q.Select(store.FieldsOf[Subscription](without...)...)
+	}
+	return func(yield func(*Subscription, error) bool) {
+		for snap, err := range store.Each(ctx, q) {
+			var s *Subscription
+			if err == nil {
+				s, err = decode(snap, without...)
+			}
+			if !yield(s, err) {
+				return
+			}
+		}
+	}
+}
+
+// Query runs a query on Collection that has a small result.
+func Query(ctx context.Context, q firestore.Query) ([]*Subscription, error) {
+	return collect(Each(ctx, q))
+}
+
+// QueryBrief is Query without the subscriptions' devices and history.
+func QueryBrief(ctx context.Context, q firestore.Query) ([]*Subscription, error) {
+	return collect(Each(ctx, q, bulkyFields...))
+}
+
+func collect(all iter.Seq2[*Subscription, error]) ([]*Subscription, error) {
+	list := []*Subscription{}
+	for s, err := range all {
+		if err != nil {
+			return nil, err
+		}
+		list = append(list, s)
+	}
+	return list, nil
+}
+
+// briefByID reads subscriptions without their bulky fields. An id that has no document is left out.
+func briefByID(ctx context.Context, db *firestore.Client, ids []string) (map[string]*Subscription, error) {
+	found := map[string]*Subscription{}
+	if len(ids) == 0 {
+		return found, nil
+	}
+	refs := make([]*firestore.DocumentRef, len(ids))
+	for i, id := range ids {
+		refs[i] = collection(db).Doc(id)
+	}
+	snaps, err := store.GetFields(ctx, db, refs, store.FieldsOf[Subscription](bulkyFields...))
+	if err != nil {
+		return nil, err
+	}
+	for _, snap := range snaps {
+		if !snap.Exists() {
+			continue
+		}
+		if found[snap.Ref.ID], err = decode(snap, bulkyFields...); err != nil {
+			return nil, err
+		}
+	}
+	return found, nil
+}
+
+// LoadBrief reads a subscription without its devices and history. A deleted one is not found.
+func LoadBrief(ctx context.Context, db *firestore.Client, id string) (*Subscription, error) {
+	found, err := briefByID(ctx, db, []string{id})
+	if err != nil {
+		return nil, err
+	}
+	if s := found[id]; s != nil && !s.Deleted {
+		return s, nil
+	}
+	return nil, errNotFound
+}
+
+// LoadAny reads a subscription, or the stub of a deleted one.
+func LoadAny(ctx context.Context, db *firestore.Client, id string) (*Subscription, error) {
+	if !store.ValidID(id) {
+		return nil, errNotFound
+	}
+	snap, err := store.Get(ctx, collection(db).Doc(id))
+	if err != nil {
+		return nil, err
+	}
+	if !snap.Exists() {
+		return nil, errNotFound
+	}
+	return decode(snap)
+}
+
+// load does not find a deleted subscription.
+func load(ctx context.Context, db *firestore.Client, id string) (*Subscription, error) {
+	s, err := LoadAny(ctx, db, id)
+	if err == nil && s.Deleted {
+		return nil, errNotFound
+	}
+	return s, err
+}
+
+// LoadFor reads a client's subscription. Anybody else's subscription is not found.
+func LoadFor(ctx context.Context, db *firestore.Client, owner Owner, id string) (*Subscription, error) {
+	s, err := load(ctx, db, id)
+	if err == nil && s.Owner != owner {
+		return nil, errNotFound
+	}
+	return s, err
+}
+
+func soldBy(db *firestore.Client, resellerID string) firestore.Query {
+	return collection(db).Where("owner.resellerId", "==", resellerID)
+}
+
+// OwnedBy is the query for a client's subscriptions.
+func OwnedBy(db *firestore.Client, owner Owner) firestore.Query {
+	return soldBy(db, owner.ResellerID).Where("owner.telegramId", "==", owner.TelegramID).Where("owner.clientKey", "==", owner.ClientKey)
+}
+
+// ListFor returns a client's subscriptions, oldest first.
+func ListFor(ctx context.Context, db *firestore.Client, owner Owner) ([]*Subscription, error) {
+	return oldestFirst(Query(ctx, OwnedBy(db, owner)))
+}
+
+// ListSoldBy returns a reseller's subscriptions, oldest first.
+func ListSoldBy(ctx context.Context, db *firestore.Client, resellerID string) ([]*Subscription, error) {
+	return oldestFirst(Query(ctx, soldBy(db, resellerID)))
+}
+
+func oldestFirst(list []*Subscription, err error) ([]*Subscription, error) {
+	slices.SortStableFunc(list, func(a, b *Subscription) int { return a.CreatedAt.Compare(b.CreatedAt) })
+	return list, err
+}

@@ -1,0 +1,54 @@
+package subscription
+
+import (
+	"context"
+	"slices"
+
+	"cloud.google.com/go/firestore"
+
+	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/store"
+)
+
+// LastYear is the last that Firestore has dates for.
+const LastYear = 9999
+
+var errEndsTooLate = fault.Say(fault.Invalid, lang.T(
+	"the subscription would end after the year %d, so it cannot be extended", "подписка закончилась бы после %d года, поэтому продлить её нельзя").F(LastYear))
+
+// Save adds subscriptions of one provider to batch, on the condition that they
+// are as they were read. Those whose change matters to nodes get new versions,
+// and their resellers get events.
+func Save(ctx context.Context, db *firestore.Client, batch *store.Batch, subscriptions ...*Subscription) error {
+	if slices.ContainsFunc(subscriptions, func(s *Subscription) bool { return s.ExpireAt.UTC().Year() > LastYear }) {
+		return errEndsTooLate
+	}
+	if err := tellNodes(ctx, db, batch, subscriptions); err != nil {
+		return err
+	}
+	if err := tellResellers(ctx, db, batch, subscriptions); err != nil {
+		return err
+	}
+	for _, s := range subscriptions {
+		s.UsedUp = s.usedUp()
+		if s.snap == nil {
+			batch.Create(collection(db).Doc(s.UUID), s)
+		} else {
+			batch.PutExcept(s.snap, s, s.unread)
+		}
+	}
+	return nil
+}
+
+// Change applies a change to a subscription. It must be safe to repeat.
+func Change(ctx context.Context, db *firestore.Client, id string, change func(*Subscription)) (s *Subscription, err error) {
+	err = store.Transact(ctx, db, func(batch *store.Batch) error {
+		if s, err = load(ctx, db, id); err != nil {
+			return err
+		}
+		change(s)
+		return Save(ctx, db, batch, s)
+	})
+	return s, err
+}
