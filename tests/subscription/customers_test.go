@@ -186,7 +186,8 @@ func TestDaysAreAddedExactlyOnce(t *testing.T) {
 	Contains(t, s.CLI("subscription", "extend", "acme2", "2", "--key", "second").OK(t), "is complete", "446")
 	Equal(t, "listed", Number(d.API("GET", "/subscriptions/extend", nil).OK(t), "items.0.extended"), 446)
 	s.Provider("acme", nil, "another.example")
-	s.CLI("subscription", "extend", "acme", "2", "--key", "second").Refused(t, "another Idempotency-Key")
+	s.CLI("subscription", "extend", "acme", "7", "--key", "second").OK(t) // The id's next owner inherits no key.
+	Equal(t, "after the next owner's days", gained(), map[time.Duration]int{5: 446, 0: 4})
 }
 
 func TestEverySearchListsEachMatchOnce(t *testing.T) {

@@ -26,17 +26,26 @@ type note func(action string, from, to any)
 func (d Desk) change(ctx context.Context, id string, act func(*subscription.Subscription, note) error) (Detail, error) {
 	request := rand.Text()[:16]
 	var s *subscription.Subscription
-	err := store.Transact(ctx, d.DB, func(batch *store.Batch) (err error) {
+	err := store.Retry(ctx, func() (err error) {
 		if s, err = d.load(ctx, id); err != nil || history.Has(s.History, request) {
+			return err
+		}
+		// A new limit must be held against all that has been used.
+		batch, stored := store.NewBatch(d.DB), *s
+		if err := subscription.TakeHeldTraffic(ctx, d.DB, batch, s); err != nil {
 			return err
 		}
 		err = act(s, func(action string, from, to any) {
 			s.History = history.With(s.History, history.Entry{By: d.By, Action: action, From: from, To: to, Request: request})
 		})
-		if err != nil || !history.Has(s.History, request) {
+		if changed := history.Has(s.History, request); err != nil || !changed {
+			s = &stored
 			return err
 		}
-		return subscription.Save(ctx, d.DB, batch, s)
+		if err := subscription.Save(ctx, d.DB, batch, s); err != nil {
+			return err
+		}
+		return batch.Commit(ctx)
 	})
 	if err != nil {
 		return Detail{}, err
@@ -72,6 +81,9 @@ func (d Desk) Edit(ctx context.Context, id string, request map[string]any) (Deta
 		values["expireAt"] = values.Time("expireAt").Truncate(time.Millisecond)
 	}
 	return d.change(ctx, id, func(s *subscription.Subscription, record note) error {
+		if err := d.Provider.MaySell(); err != nil && values.Time("expireAt").After(s.ExpireAt) {
+			return err
+		}
 		s.ExpireAt = s.ExpireAt.UTC()
 		set(values, "name", &s.Name, record)
 		set(values, "expireAt", &s.ExpireAt, record)

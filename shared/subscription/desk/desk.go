@@ -4,7 +4,7 @@
 //
 // It owns this collection:
 //
-//	extensions/{hash}   days that are being added to all of a provider's active subscriptions
+//	extensions/{id}   days that are being added to all of a provider's active subscriptions
 package desk
 
 import (
@@ -48,21 +48,17 @@ type Item struct {
 	TrafficLimitBytes int64  `json:"trafficLimitBytes"`
 }
 
-func (d Desk) describe(ctx context.Context, list []*subscription.Subscription) ([]Item, error) {
+// describer returns the function that makes an Item of any of the provider's subscriptions.
+func (d Desk) describer(ctx context.Context) (func(*subscription.Subscription) Item, error) {
 	urlOf, err := d.Sites.URLs(ctx, d.DB, d.Provider)
-	if err != nil {
-		return nil, err
-	}
-	items := make([]Item, len(list))
-	for i, s := range list {
-		items[i] = Item{
+	return func(s *subscription.Subscription) Item {
+		return Item{
 			UUID: s.UUID, Name: s.Name, Status: s.Status(time.Now()), URL: urlOf(s),
 			CreatedAt: s.CreatedAt.UTC(), ExpireAt: s.ExpireAt.UTC(), Disabled: s.Disabled,
 			Reseller: s.Owner.ResellerID, TelegramID: s.Owner.TelegramID, ClientKey: s.Owner.ClientKey,
 			Devices: int64(len(s.Devices)), DeviceLimit: s.DeviceLimit, UsedBytes: s.Upload + s.Download, TrafficLimitBytes: s.TrafficLimitBytes,
 		}
-	}
-	return items, nil
+	}, err
 }
 
 var errNotFound = fault.Say(fault.NotFound, lang.T("there is no such subscription", "такой подписки нет"))
@@ -83,18 +79,15 @@ func (d Desk) load(ctx context.Context, id string) (*subscription.Subscription, 
 	return s, nil
 }
 
+// read finds the stub of a deleted subscription too.
 func read(ctx context.Context, db *firestore.Client, id string) (*subscription.Subscription, error) {
 	values, err := schema.ReadRequest([]schema.Field{{Key: "uuid", Type: schema.UUID, Required: true}}, map[string]any{"uuid": id})
 	if err != nil {
 		return nil, err
 	}
-	all := db.Collection(subscription.Collection)
-	found, err := subscription.Query(ctx, all.Where(firestore.DocumentID, "==", all.Doc(values.Text("uuid"))))
-	if err != nil {
-		return nil, err
-	}
-	if len(found) == 0 {
+	s, err := subscription.LoadAny(ctx, db, values.Text("uuid"))
+	if fault.Is(err, fault.NotFound) {
 		return nil, errNotFound
 	}
-	return found[0], nil
+	return s, err
 }

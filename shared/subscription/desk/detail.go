@@ -56,7 +56,11 @@ func (d Desk) Get(ctx context.Context, id string) (Detail, error) {
 }
 
 func (d Desk) detail(ctx context.Context, s *subscription.Subscription) (Detail, error) {
-	items, err := d.describe(ctx, []*subscription.Subscription{s})
+	s, err := subscription.WithHeldTraffic(ctx, d.DB, s)
+	if err != nil {
+		return Detail{}, err
+	}
+	describe, err := d.describer(ctx)
 	if err != nil {
 		return Detail{}, err
 	}
@@ -64,7 +68,7 @@ func (d Desk) detail(ctx context.Context, s *subscription.Subscription) (Detail,
 	if err != nil {
 		return Detail{}, err
 	}
-	detail := Detail{Item: items[0], DeviceList: []Device{}, History: append([]history.Entry{}, s.History...)}
+	detail := Detail{Item: describe(s), DeviceList: []Device{}, History: append([]history.Entry{}, s.History...)}
 	detail.Findings = append(d.ownFindings(s), shared...)
 	detail.Works = !slices.ContainsFunc(detail.Findings, func(f Finding) bool { return f.Stops })
 	for _, device := range latestFirst(s.Devices) {

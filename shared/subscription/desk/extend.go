@@ -14,14 +14,18 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/domain"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/quota"
+	"github.com/signpost-vpn/signpost/shared/provider/reading"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 	"github.com/signpost-vpn/signpost/shared/subscription/history"
 )
 
 const (
 	extensions = "extensions"
-	// One commit extends at most this many subscriptions, and this many of their devices' worth of bytes.
-	extendedAtOnce, devicesAtOnce = 200, 4000
+	// extendedAtOnce is the most subscriptions in one commit.
+	extendedAtOnce = 200
+	// maxUnfinished bounds the work that a provider can leave to Watch.
+	maxUnfinished = 10
 	// RequestBudget is how long a request works on an extension. Watch finishes what is left.
 	RequestBudget = 15 * time.Second
 )
@@ -56,14 +60,18 @@ func (d Desk) Extend(ctx context.Context, key string, request map[string]any, bu
 	e := Extension{ProviderID: d.Provider.ID, KeyHash: domain.Hash(key), Days: values.Int("days"), By: d.By, StartedAt: time.Now()}
 	var ref *firestore.DocumentRef
 	err := store.Transact(ctx, d.DB, func(batch *store.Batch) error {
-		// It is found by its fields, since a rename changes those and not the id.
+		// This also keeps two requests with one key from both beginning.
+		if err := quota.Hold(ctx, d.DB, batch, e.ProviderID); err != nil {
+			return err
+		}
 		earlier, snaps, err := store.List[Extension](ctx, d.DB.Collection(extensions).Where("providerId", "==", e.ProviderID).Where("keyHash", "==", e.KeyHash))
 		switch {
 		case err != nil:
 			return err
 		case len(earlier) == 0:
-			ref = d.DB.Collection(extensions).Doc(domain.Hash(e.ProviderID + "/" + key))
-			return e.begin(ctx, batch, ref)
+			ref = d.DB.Collection(extensions).NewDoc()
+			batch.Create(ref, e)
+			return d.mayExtend(ctx)
 		case earlier[0].Days != e.Days:
 			return errKeyUsed
 		default:
@@ -77,17 +85,19 @@ func (d Desk) Extend(ctx context.Context, key string, request map[string]any, bu
 	return work(ctx, d.DB, ref, time.Now().Add(budget))
 }
 
-// begin stores a new extension, unless a provider that had this id before a rename has used its key.
-func (e *Extension) begin(ctx context.Context, batch *store.Batch, ref *firestore.DocumentRef) error {
-	stored, snap, err := store.Load[Extension](ctx, ref)
-	if err != nil {
+var errTooManyExtensions = fault.Say(fault.Conflict, lang.T(
+	"days are still being added for %d earlier requests; try again in some minutes",
+	"дни ещё добавляются по %d прежним запросам; повторите через несколько минут").F(maxUnfinished))
+
+func (d Desk) mayExtend(ctx context.Context) error {
+	if err := d.Provider.MaySell(); err != nil {
 		return err
 	}
-	if snap.Exists() && stored.ProviderID != e.ProviderID {
-		return errKeyUsed
+	unfinished, err := store.Count(ctx, d.DB.Collection(extensions).Where("providerId", "==", d.Provider.ID).Where("done", "==", false))
+	if err == nil && unfinished >= maxUnfinished {
+		return errTooManyExtensions
 	}
-	batch.Create(ref, e)
-	return nil
+	return err
 }
 
 // Extensions returns the provider's latest extensions, newest first.
@@ -133,14 +143,14 @@ func work(ctx context.Context, db *firestore.Client, ref *firestore.DocumentRef,
 	}
 }
 
-var errAway = &fault.Error{Code: fault.Unavailable, RetryAfter: 5 * time.Second, Message: lang.T(
-	"the provider is being restored or renamed; try again", "провайдер восстанавливается или переименовывается; повторите попытку")}
-
 func (e *Extension) extendPage(ctx context.Context, db *firestore.Client, batch *store.Batch) error {
 	l := lookup{query: db.Collection(subscription.Collection).Where("providerId", "==", e.ProviderID), direction: firestore.Asc}
-	page, err := subscription.Query(ctx, l.after(place{UUID: e.Cursor}).Limit(extendedAtOnce))
-	if err != nil {
-		return err
+	var page []*subscription.Subscription
+	for s, err := range subscription.Each(ctx, l.after(place{UUID: e.Cursor}).Limit(extendedAtOnce), subscription.DevicesField) {
+		if err != nil {
+			return err
+		}
+		page = append(page, s)
 	}
 	// A rename deletes the document before it moves a subscription. If that is still there, the page has missed none.
 	snap, err := store.Get(ctx, provider.Ref(db, e.ProviderID))
@@ -148,26 +158,22 @@ func (e *Extension) extendPage(ctx context.Context, db *firestore.Client, batch 
 		return err
 	}
 	if !snap.Exists() {
-		return errAway
+		return reading.ErrAway
 	}
+
 	e.Done = len(page) < extendedAtOnce
 	var changed []*subscription.Subscription
-	devices := 0
 	for _, s := range page {
-		if devices > devicesAtOnce {
-			e.Done = false
-			break
-		}
 		e.Cursor = s.UUID
 		if s.CreatedAt.After(e.StartedAt) || s.Status(e.StartedAt) != subscription.Active {
 			continue
 		}
 		later := s.ExpireAt.UTC().AddDate(0, 0, int(e.Days))
-		if later.Year() > 9999 {
-			continue // It has no end in practice, and Firestore has no such date.
+		if later.Year() > subscription.LastYear {
+			continue // It has no end in practice.
 		}
 		s.History = history.With(s.History, history.Entry{By: e.By, Action: history.DaysAdded, From: s.ExpireAt, To: later})
-		s.ExpireAt, changed, devices = later, append(changed, s), devices+len(s.Devices)
+		s.ExpireAt, changed = later, append(changed, s)
 	}
 	e.Extended += int64(len(changed))
 	return subscription.Save(ctx, db, batch, changed...)

@@ -1,8 +1,11 @@
 package desk
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
 	"encoding/json"
+	"slices"
 	"time"
 
 	"github.com/google/uuid"
@@ -13,6 +16,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/domain"
 	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/subscription/feed"
 	"github.com/signpost-vpn/signpost/shared/subscription/history"
 )
 
@@ -33,6 +37,9 @@ var (
 	errKeyUsed   = fault.Say(fault.IdempotencyConflict, lang.T(
 		"this request was sent before with other values; for a new one, open the page again or use another Idempotency-Key",
 		"этот запрос уже отправлялся с другими значениями; для нового откройте страницу заново"))
+	errIssuedAndDeleted = fault.Say(fault.IdempotencyConflict, lang.T(
+		"this request was sent before, and its subscription has been deleted; for a new one, open the page again or use another Idempotency-Key",
+		"этот запрос уже отправлялся, и его подписка удалена; для новой откройте страницу заново"))
 )
 
 // Issue makes a subscription that has no reseller and costs nothing. The limits
@@ -42,32 +49,38 @@ func (d Desk) Issue(ctx context.Context, key string, request map[string]any) (De
 	if err := fault.Fields(problems...); err != nil {
 		return Detail{}, err
 	}
-	s, err := d.newSubscription(values)
-	if err != nil {
-		return Detail{}, err
-	}
-	if key != "" {
-		s.UUID = uuid.NewSHA1(uuid.NameSpaceURL, []byte("signpost/issue/v1/"+d.Provider.ID+"/"+key)).String()
-	}
 	asked, err := json.Marshal(values.Plain())
 	if err != nil {
 		return Detail{}, err
 	}
-	issued := history.Entry{By: d.By, Action: history.Issued, To: s.ExpireAt, Request: domain.Hash(string(asked))[:16]}
-	s.History = history.With(nil, issued)
-	err = store.Transact(ctx, d.DB, func(batch *store.Batch) error {
-		earlier, err := read(ctx, d.DB, s.UUID)
-		if fault.Is(err, fault.NotFound) {
-			return subscription.Save(ctx, d.DB, batch, s)
+	key = cmp.Or(key, rand.Text()) // A commit whose reply is lost must be recognised too.
+	requestHash := domain.Hash(string(asked))[:16]
+
+	var s *subscription.Subscription
+	err = store.Retry(ctx, func() error {
+		batch := store.NewBatch(d.DB)
+		var refusal error
+		if s, refusal = d.newSubscription(values); refusal == nil {
+			s.IssueKey, s.IssueRequest = domain.Hash(key), requestHash
+			refusal = subscription.Save(ctx, d.DB, batch, s)
 		}
-		if err != nil {
+		// Save has read the feed by now, so a twin that this look misses makes the commit stale.
+		earlier, err := d.issuedUnder(ctx, key)
+		switch {
+		case err != nil:
 			return err
-		}
-		if earlier.ProviderID != d.Provider.ID || !history.Has(earlier.History, issued.Request) {
+		case earlier != nil && wasIssuedFor(earlier, requestHash):
+			s = earlier
+			return nil
+		case refusal != nil:
+			return refusal
+		case earlier == nil:
+			return batch.Commit(ctx)
+		case earlier.Deleted:
+			return errIssuedAndDeleted
+		default:
 			return errKeyUsed
 		}
-		s = earlier
-		return nil
 	})
 	if err != nil {
 		return Detail{}, err
@@ -75,7 +88,41 @@ func (d Desk) Issue(ctx context.Context, key string, request map[string]any) (De
 	return d.detail(ctx, s)
 }
 
+// wasIssuedFor also looks in the history, where format 2 kept the hash.
+func wasIssuedFor(s *subscription.Subscription, requestHash string) bool {
+	return s.IssueRequest == requestHash || history.Has(s.History, requestHash)
+}
+
+// issuedUnder returns the provider's subscription that has an Idempotency-Key, or nil.
+func (d Desk) issuedUnder(ctx context.Context, key string) (*subscription.Subscription, error) {
+	found, err := subscription.Query(ctx, d.all().Where("issueKey", "==", domain.Hash(key)).Limit(1))
+	if err != nil {
+		return nil, err
+	}
+	if len(found) > 0 {
+		return found[0], nil
+	}
+	// Format 2 stored no key, but made the uuid from it and from the provider's id at the time.
+	f, _, err := feed.Load(ctx, d.DB, d.Provider.ID)
+	if err != nil {
+		return nil, err
+	}
+	for _, id := range slices.Compact(append([]string{d.Provider.ID}, f.FiledUnder(d.Provider.ID)...)) {
+		s, err := read(ctx, d.DB, uuid.NewSHA1(uuid.NameSpaceURL, []byte("signpost/issue/v1/"+id+"/"+key)).String())
+		if err != nil && !fault.Is(err, fault.NotFound) {
+			return nil, err
+		}
+		if err == nil && s.ProviderID == d.Provider.ID {
+			return s, nil
+		}
+	}
+	return nil, nil
+}
+
 func (d Desk) newSubscription(values schema.Values) (*subscription.Subscription, error) {
+	if err := d.Provider.MaySell(); err != nil {
+		return nil, err
+	}
 	if values.Has("months") == values.Has("expireAt") {
 		return nil, fault.Fields(fault.At("months", needsOneEnd))
 	}
@@ -93,5 +140,6 @@ func (d Desk) newSubscription(values schema.Values) (*subscription.Subscription,
 	if values.Has("months") {
 		s.Extend(time.Now(), int(values.Int("months")))
 	}
+	s.History = history.With(nil, history.Entry{By: d.By, Action: history.Issued, To: s.ExpireAt})
 	return s, nil
 }

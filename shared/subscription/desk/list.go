@@ -2,23 +2,15 @@ package desk
 
 import (
 	"context"
-	"encoding/base64"
-	"encoding/json"
-	"slices"
 	"time"
-
-	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/subscription"
 )
 
 const (
 	pageSize = 50
-	// mostRounds bounds the reads of a page whose filter turns most results down.
-	mostRounds = 4
 	// CountedUpTo is what one read counts.
 	CountedUpTo = 1000
 )
@@ -30,131 +22,42 @@ type Page struct {
 	Cursor *string `json:"cursor"`
 }
 
-// place is where a listing goes on: after one subscription of one lookup, or at that lookup's start.
-type place struct {
-	Lookup  int       `json:"l,omitempty"`
-	UUID    string    `json:"u,omitempty"`
-	Order   string    `json:"o,omitempty"`
-	Time    time.Time `json:"t,omitzero"`
-	NameKey string    `json:"n,omitempty"`
-}
-
-func (l lookup) placeOf(number int, s *subscription.Subscription) place {
-	at := place{Lookup: number, UUID: s.UUID, Order: l.order}
-	switch l.order {
-	case "createdAt":
-		at.Time = s.CreatedAt
-	case "expireAt":
-		at.Time = s.ExpireAt
-	case "nameKey":
-		at.NameKey = s.NameKey
-	}
-	return at
-}
-
-func (l lookup) after(at place) firestore.Query {
-	q, values := l.query, []any{at.UUID}
-	if l.order != "" {
-		q, values = q.OrderBy(l.order, l.direction), []any{at.Time, at.UUID}
-	}
-	if l.order == "nameKey" {
-		values[0] = at.NameKey
-	}
-	if q = q.OrderBy(firestore.DocumentID, l.direction); at.UUID == "" {
-		return q
-	}
-	return q.StartAfter(values...)
-}
-
-var errCursor = fault.Fields(fault.At("cursor", lang.T("expected the cursor of the last page, with the same search", "ожидается курсор предыдущей страницы того же поиска")))
-
-func readCursor(cursor string, lookups []lookup) (at place, err error) {
-	if cursor == "" {
-		return at, nil
-	}
-	text, err := base64.RawURLEncoding.DecodeString(cursor)
-	switch {
-	case err != nil, json.Unmarshal(text, &at) != nil:
-		return at, errCursor
-	case at.Lookup < 0, at.Lookup >= len(lookups), !store.ValidID(at.UUID), at.Time.Before(time.Time{}):
-		return at, errCursor
-	case at.Order != lookups[at.Lookup].order:
-		return at, errCursor
-	}
-	return at, nil
-}
-
 // List returns a page of the subscriptions that pass a filter. Its reads do not depend on how many the provider has.
-func (d Desk) List(ctx context.Context, f Filter, cursor string) (Page, error) {
-	return d.list(ctx, f, cursor, pageSize)
-}
-
-func (d Desk) list(ctx context.Context, f Filter, cursor string, size int) (page Page, err error) {
-	now := time.Now()
-	lookups := d.lookups(f, now)
-	at, err := readCursor(cursor, lookups)
+func (d Desk) List(ctx context.Context, f Filter, cursor string) (page Page, err error) {
+	w, err := d.walk(ctx, f, cursor)
 	if err != nil {
 		return page, err
 	}
-	found, next, err := collect(ctx, lookups, at, size, func(s *subscription.Subscription) bool { return f.passes(s, now) })
-	if err != nil {
+	outdated := w.readsThePast()
+	if page.Items, err = w.next(ctx, pageSize); err != nil {
 		return page, err
 	}
-	if next != nil {
-		text, _ := json.Marshal(next)
-		page.Cursor = new(base64.RawURLEncoding.EncodeToString(text))
+	if !w.ended() {
+		page.Cursor = w.at.text()
 	}
-	page.Items, err = d.describe(ctx, found)
+	if outdated {
+		page.Items, err = w.refresh(ctx, page.Items)
+	}
 	return page, err
-}
-
-// collect returns up to size subscriptions that pass, and the place to go on from if there may be more.
-func collect(ctx context.Context, lookups []lookup, at place, size int, passes func(*subscription.Subscription) bool) (found []*subscription.Subscription, next *place, err error) {
-	last := at
-	for rounds := 0; at.Lookup < len(lookups); {
-		l := lookups[at.Lookup]
-		results, err := subscription.Query(ctx, l.after(at).Limit(size+1))
-		if err != nil {
-			return nil, nil, err
-		}
-		for _, s := range results {
-			shownEarlier := slices.ContainsFunc(lookups[:at.Lookup], func(earlier lookup) bool { return earlier.finds(s) })
-			if passes(s) && !shownEarlier {
-				if len(found) == size {
-					return found, &last, nil
-				}
-				found = append(found, s)
-			}
-			last = l.placeOf(at.Lookup, s)
-		}
-		if len(results) <= size {
-			at = place{Lookup: at.Lookup + 1}
-			continue
-		}
-		if rounds++; rounds == mostRounds {
-			return found, &last, nil
-		}
-		at = last
-	}
-	return found, nil, nil
 }
 
 // All returns every subscription that passes a filter, or an error if there are more than most.
 func (d Desk) All(ctx context.Context, f Filter, most int) (Items, error) {
-	items := Items{}
-	for cursor := ""; ; {
-		page, err := d.list(ctx, f, cursor, 500)
+	w, err := d.walk(ctx, f, "")
+	if err != nil {
+		return nil, err
+	}
+	all := Items{}
+	for !w.ended() {
+		items, err := w.next(ctx, 500)
 		if err != nil {
 			return nil, err
 		}
-		if items = append(items, page.Items...); len(items) > most {
+		if all = append(all, items...); len(all) > most {
 			return nil, fault.Say(fault.TooLarge, lang.T("more than %d subscriptions match; narrow the search", "подписок больше %d; уточните поиск").F(most))
 		}
-		if page.Cursor == nil {
-			return items, nil
-		}
-		cursor = *page.Cursor
 	}
+	return all, nil
 }
 
 // CountRunning counts the subscriptions that are neither disabled nor expired, up to CountedUpTo.

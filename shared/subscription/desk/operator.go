@@ -2,6 +2,7 @@ package desk
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/reading"
 	"github.com/signpost-vpn/signpost/shared/reseller"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 	"github.com/signpost-vpn/signpost/shared/subscription/history"
@@ -24,7 +26,7 @@ type Operator struct {
 // OfProvider returns a provider's desk.
 func (o Operator) OfProvider(ctx context.Context, providerID string) (Desk, error) {
 	p, _, err := provider.Load(ctx, o.DB, providerID)
-	return Desk{DB: o.DB, Sites: o.Sites, Provider: p, By: history.ByOperator}, err
+	return Desk{DB: o.DB, Sites: o.Sites, Provider: p, By: history.ByOperator}, reading.Explain(ctx, o.DB, providerID, err)
 }
 
 // OfSubscription returns the desk of the provider that has a subscription.
@@ -50,7 +52,7 @@ func (o Operator) Search(ctx context.Context, providerID string, request map[str
 	found := Items{}
 	for _, id := range ids {
 		d, err := o.OfProvider(ctx, id)
-		if fault.Is(err, fault.NotFound) && providerID == "" {
+		if missing := fault.Is(err, fault.NotFound) || errors.Is(err, reading.ErrAway); missing && providerID == "" {
 			d.Provider, err = provider.Parse(id, nil), nil // A reseller's sales outlast its provider's document.
 		}
 		if err != nil {
