@@ -17,6 +17,8 @@ const (
 	watchPath = "system/watch"
 	// noteWatchEvery spares every other run a write.
 	noteWatchEvery = 9 * time.Minute
+	// watchedFor is how long a silent node is still read. Only a report can change its state after that.
+	watchedFor = 24 * time.Hour
 )
 
 type watchRecord struct {
@@ -44,7 +46,7 @@ func LastWatch(ctx context.Context, db *firestore.Client) (time.Time, error) {
 
 // WatchNodes reconciles each provider whose status no longer says how its nodes are doing.
 func (r *Reconciler) WatchNodes(ctx context.Context) error {
-	all, err := health.All(ctx, r.DB)
+	all, err := health.HeardSince(ctx, r.DB, time.Now().Add(-watchedFor))
 	errs := []error{err}
 	for id, nodes := range all {
 		errs = append(errs, r.watchNodes(ctx, id, nodes))
@@ -57,12 +59,14 @@ func (r *Reconciler) watchNodes(ctx context.Context, id string, nodes []health.N
 	if err != nil {
 		return err
 	}
-	var said, found []any
+	var said, found []string
 	problems, _ := snap.DataAt("status.problems")
 	list, _ := problems.([]any)
 	for _, item := range list {
-		if p, _ := item.(map[string]any); p["field"] == health.Field {
-			said = append(said, p["message"])
+		p, _ := item.(map[string]any)
+		message, _ := p["message"].(string)
+		if p["field"] == health.Field && slices.ContainsFunc(nodes, func(n health.Node) bool { return n.IsNamedIn(message) }) {
+			said = append(said, message)
 		}
 	}
 	for _, p := range health.Problems(nodes) {

@@ -3,6 +3,8 @@
 // Each event is sent at least once. One invocation at a time holds a reseller's lease
 // and sends all that is due to it, so a dead reseller ties up that one invocation,
 // however many events it has.
+//
+// It keeps in system/notices how far it has looked for subscriptions that end.
 package webhook
 
 import (
@@ -37,15 +39,24 @@ type Service struct {
 type hook struct {
 	URL string `firestore:"url"`
 	// Secret signs every delivery, so it cannot be stored as a hash.
-	Secret string    `firestore:"secret"`
-	SetAt  time.Time `firestore:"setAt"`
-	// Enabled is cleared by an answer of 410.
+	Secret  string    `firestore:"secret"`
+	SetAt   time.Time `firestore:"setAt"`
 	Enabled bool      `firestore:"enabled"`
-	Recent  []Attempt `firestore:"recent"`
-	Lease   lease     `firestore:"lease"`
-	// Noticed has, for each of the notices, the last subscription that has had it.
-	Noticed []position `firestore:"noticed"`
+	// SwitchedOff says why Signpost has cleared Enabled.
+	SwitchedOff string    `firestore:"switchedOff,omitempty"`
+	Recent      []Attempt `firestore:"recent"`
+	DeliveredAt time.Time `firestore:"deliveredAt,omitempty"`
+	Lease       lease     `firestore:"lease"`
+	// These two are the hook's progress.
+	Noticed         []position `firestore:"noticed"`
+	CatchingUpSince time.Time  `firestore:"catchingUpSince,omitempty"`
 }
+
+// The reasons for which an address is switched off.
+const (
+	gone    = "gone"    // It answered 410.
+	failing = "failing" // It took nothing for as long as an event is tried.
+)
 
 // Attempt is one try at delivering an event.
 type Attempt struct {
@@ -65,6 +76,8 @@ type Attempt struct {
 type State struct {
 	URL     *string `json:"url"`
 	Enabled bool    `json:"enabled"`
+	// SwitchedOff is "gone" or "failing" if Signpost has switched the address off.
+	SwitchedOff string `json:"switchedOff,omitempty"`
 	// Secret is set only in the reply that makes it.
 	Secret string `json:"secret,omitempty"`
 	// Deliveries are the latest attempts, newest first.
@@ -72,7 +85,7 @@ type State struct {
 }
 
 func (h hook) state() State {
-	state := State{Enabled: h.Enabled, Deliveries: append([]Attempt{}, h.Recent...)}
+	state := State{Enabled: h.Enabled, SwitchedOff: h.SwitchedOff, Deliveries: append([]Attempt{}, h.Recent...)}
 	if h.URL != "" {
 		state.URL = &h.URL
 	}
@@ -126,7 +139,7 @@ func (s *Service) Set(ctx context.Context, resellerID string, request map[string
 			return err
 		}
 		if !h.Enabled {
-			h.Noticed = startPositions(time.Now())
+			h.Noticed, h.CatchingUpSince, h.SwitchedOff = startPositions(time.Now()), time.Now(), ""
 		}
 		h.URL, h.Secret, h.SetAt, h.Enabled = values.Text("url"), "whsec_"+base64.StdEncoding.EncodeToString(key), time.Now(), true
 		batch.Put(snap, h)

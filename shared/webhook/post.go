@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"crypto/tls"
-	"encoding/json"
 	"errors"
 	"net"
 	"net/http"
@@ -12,57 +11,9 @@ import (
 	"time"
 
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
-
-	"github.com/signpost-vpn/signpost/internal/fault"
-	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/subscription"
-	"github.com/signpost-vpn/signpost/shared/webhook/outbox"
 )
 
-const (
-	postTimeout = 10 * time.Second
-	// timeLayout is that of the reseller API.
-	timeLayout = "2006-01-02T15:04:05.000Z"
-)
-
-// body returns what is sent for an event.
-func (s *Service) body(ctx context.Context, e outbox.Event) ([]byte, error) {
-	var data any = e.Move
-	if e.Subject != nil {
-		var err error
-		if data, err = s.describe(ctx, e); err != nil {
-			return nil, err
-		}
-	}
-	return json.Marshal(map[string]any{"type": e.Type, "timestamp": e.At.UTC().Format(timeLayout), "data": data})
-}
-
-// describe adds the link and the status as they are now, since a retry may come days after the event.
-func (s *Service) describe(ctx context.Context, e outbox.Event) (map[string]any, error) {
-	was := e.Subject
-	data := map[string]any{
-		"uuid": was.UUID, "expireAt": was.ExpireAt.UTC().Format(timeLayout),
-		"client": map[string]any{"telegram_id": was.TelegramID, "client_key": was.ClientKey},
-	}
-	if was.DaysLeft > 0 {
-		data["days_left"] = was.DaysLeft
-	}
-	owner := subscription.Owner{ResellerID: e.ResellerID, TelegramID: was.TelegramID, ClientKey: was.ClientKey}
-	sub, err := subscription.LoadFor(ctx, s.DB, owner, was.UUID)
-	if fault.Is(err, fault.NotFound) {
-		return data, nil
-	}
-	if err != nil {
-		return nil, err
-	}
-	p, _, err := provider.Load(ctx, s.DB, sub.ProviderID)
-	if err != nil {
-		return nil, err
-	}
-	urlOf, err := s.Sites.URLs(ctx, s.DB, p)
-	data["subscriptionUrl"], data["status"] = urlOf(sub), sub.Status(time.Now())
-	return data, err
-}
+const postTimeout = 10 * time.Second
 
 // post signs and sends one body, and returns the status of the answer.
 func (s *Service) post(ctx context.Context, h hook, id string, body []byte) (int, error) {

@@ -4,10 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"log/slog"
-	"net/http"
 	"slices"
-	"sync"
 	"time"
 
 	"cloud.google.com/go/firestore"
@@ -24,11 +21,6 @@ const (
 	// longestSleep covers the first retry. Watch asks for the later ones.
 	longestSleep = 10 * time.Second
 )
-
-// pauses come after the first failure, the second, and so on: three days and some hours in all.
-var pauses = []time.Duration{
-	5 * time.Second, 5 * time.Minute, 30 * time.Minute, 2 * time.Hour, 5 * time.Hour, 10 * time.Hour, 14 * time.Hour, 20 * time.Hour, 24 * time.Hour,
-}
 
 // lease says which invocation is sending to a reseller.
 type lease struct {
@@ -74,16 +66,25 @@ func (t *turn) run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		if h.Enabled {
+			if err := t.sendAll(ctx, h); err != nil {
+				return err
+			}
+			if h, err = t.update(ctx, releaseLease); err != nil {
+				return err
+			}
+		}
 		if !h.Enabled {
-			return t.dropEvents(ctx, t.resellerID)
-		}
-		if err := t.sendAll(ctx, h); err != nil {
-			return err
-		}
-		if _, err := t.update(ctx, func(_ *store.Batch, h *hook) error { h.Lease = lease{}; return nil }); err != nil {
-			return err
+			if err := t.dropEvents(ctx, t.resellerID); err != nil {
+				return err
+			}
 		}
 	}
+	return nil
+}
+
+func releaseLease(_ *store.Batch, h *hook) error {
+	h.Lease = lease{}
 	return nil
 }
 
@@ -146,59 +147,10 @@ func (t *turn) sendAll(ctx context.Context, h hook) error {
 			continue
 		}
 		due := slices.DeleteFunc(next, func(e outbox.Event) bool { return time.Now().Before(e.DueAt) })
-		attempts, secret := t.tryAll(ctx, h, due), h.Secret
-		if h, err = t.update(ctx, func(batch *store.Batch, h *hook) error { return t.record(ctx, batch, h, secret, attempts) }); err != nil {
+		outcomes, secret := t.tryAll(ctx, h, due), h.Secret
+		if h, err = t.update(ctx, func(batch *store.Batch, h *hook) error { return t.record(ctx, batch, h, secret, outcomes) }); err != nil {
 			return err
 		}
-	}
-	return nil
-}
-
-func (t *turn) tryAll(ctx context.Context, h hook, events []outbox.Event) []Attempt {
-	attempts := make([]Attempt, len(events))
-	var sending sync.WaitGroup
-	for i, e := range events {
-		sending.Go(func() { attempts[i] = t.try(ctx, h, e) })
-	}
-	sending.Wait()
-	return attempts
-}
-
-func (t *turn) try(ctx context.Context, h hook, e outbox.Event) Attempt {
-	a := Attempt{ID: e.ID, Type: e.Type, At: time.Now().UTC(), Number: e.Attempts + 1}
-	if body, err := t.body(ctx, e); err != nil {
-		slog.WarnContext(ctx, "a webhook could not be prepared", "reseller", t.resellerID, "error", err)
-		a.Failure = "Signpost could not prepare it"
-	} else if a.Status, err = t.post(ctx, h, e.ID, body); err != nil {
-		a.Failure = explain(err)
-	}
-	a.Delivered = a.Status >= http.StatusOK && a.Status < http.StatusMultipleChoices
-	if !a.Delivered && e.Attempts < int64(len(pauses)) {
-		a.RetryAt = time.Now().Add(pauses[e.Attempts]).UTC()
-	}
-	return a
-}
-
-// record stores how attempts went that were signed with the given secret.
-func (t *turn) record(ctx context.Context, batch *store.Batch, h *hook, secret string, attempts []Attempt) error {
-	for _, a := range attempts {
-		e, snap, err := store.Load[outbox.Event](ctx, t.DB.Collection(outbox.Events).Doc(t.resellerID+"~"+a.ID))
-		if err != nil {
-			return err
-		}
-		if alreadyRecorded := !snap.Exists() || e.Attempts >= a.Number; alreadyRecorded {
-			continue
-		}
-		// A 410 from an address that has just been replaced says nothing of the new one.
-		if a.Status == http.StatusGone && h.Secret == secret {
-			h.Enabled, a.RetryAt = false, time.Time{}
-		}
-		if a.RetryAt.IsZero() {
-			batch.Delete(snap)
-		} else {
-			batch.Update(snap, store.Fields{"attempts": a.Number, "dueAt": a.RetryAt})
-		}
-		h.Recent = slices.Insert(h.Recent[:min(len(h.Recent), recentLength-1)], 0, a)
 	}
 	return nil
 }

@@ -31,16 +31,17 @@ func TestAResellerHearsOfASubscriptionsWholeLife(t *testing.T) {
 	s := NewReseller(t, 258, Object{"trafficLimitBytes": 100})
 	b, rival := s.Listen(nil), s.AddReseller("rival", 0).Listen(nil)
 	id, _ := s.Buy()
-	// Time passes as the subscription's end and the hook's places both move back.
+	s.Watch()
+	// Time passes as the subscription's end and the watch's places both move back.
 	age := func(left time.Duration) {
 		end := s.Doc("subscriptions/" + id)["expireAt"].(time.Time)
 		by := (time.Until(end) - left).Round(time.Second)
 		s.Write("subscriptions/"+id, Object{"expireAt": end.Add(-by)})
-		noticed := Items(s.Doc("webhooks/bot"), "noticed")
+		noticed := Items(s.Doc("system/notices"), "noticed")
 		for _, place := range noticed {
 			place.(Object)["expireAt"] = Dig(place, "expireAt").(time.Time).Add(-by)
 		}
-		s.Write("webhooks/bot", Object{"noticed": noticed})
+		s.Write("system/notices", Object{"noticed": noticed})
 		s.Watch()
 		s.Watch()
 	}

@@ -151,7 +151,7 @@ func NotePoll(ctx context.Context, db *firestore.Client, tokenHash string, writt
 
 // List returns a provider's nodes by label, each with its state.
 func List(ctx context.Context, db *firestore.Client, providerID string) ([]Node, error) {
-	all, err := byProvider(ctx, tokens(db).Where("owner", "==", providerID))
+	all, err := byProvider(ctx, tokens(db).Where("owner", "==", providerID).Where("kind", "==", "node"))
 	return all[providerID], err
 }
 
@@ -170,14 +170,15 @@ func Retire(ctx context.Context, db *firestore.Client, providerID, label string)
 	return retired, err
 }
 
-// All is List for every provider that has a node.
-func All(ctx context.Context, db *firestore.Client) (map[string][]Node, error) {
-	return byProvider(ctx, tokens(db).Query)
+// HeardSince is List for every provider, with only the nodes that have been heard since a time.
+// They are judged alike, since a node that is long silent has no say in another's state.
+func HeardSince(ctx context.Context, db *firestore.Client, since time.Time) (map[string][]Node, error) {
+	return byProvider(ctx, tokens(db).Where("heardAt", ">", since)) // No other token has this field.
 }
 
 func byProvider(ctx context.Context, q firestore.Query) (map[string][]Node, error) {
 	all := map[string][]Node{}
-	for snap, err := range store.All(ctx, q.Where("kind", "==", "node")) {
+	for snap, err := range store.Each(ctx, q) {
 		if err != nil {
 			return nil, err
 		}

@@ -1,6 +1,7 @@
 package health
 
 import (
+	"strings"
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
@@ -117,4 +118,9 @@ func Problems(nodes []Node) (problems []fault.Problem) {
 		}
 	}
 	return problems
+}
+
+// IsNamedIn reports whether the message of one of Problems concerns the node.
+func (n Node) IsNamedIn(message string) bool {
+	return strings.HasPrefix(message, "node "+n.Label()+" ")
 }
