@@ -21,6 +21,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider/reading"
 )
 
 // Collection holds the provider documents.
@@ -147,6 +148,30 @@ func Load(ctx context.Context, db *firestore.Client, id string) (*Provider, *sto
 	}
 	p, err := Parse(id, snap.Data()).mend(ctx, db)
 	return p, snap, err
+}
+
+// Explain takes the error of any work for a provider. While the provider's document is
+// expected back, it turns "not found" into "try again", since a script takes a 404 for done.
+func Explain(ctx context.Context, db *firestore.Client, id string, err error) error {
+	if !fault.Is(err, fault.NotFound) {
+		return err
+	}
+	snap, unread := store.Get(ctx, Ref(db, id))
+	if unread != nil {
+		return unread
+	}
+	if snap.Exists() {
+		return err
+	}
+	// A rename that has ended during the work has left no reading, which counts as awaited.
+	last, _, unread := reading.Load(ctx, db, id)
+	if unread != nil {
+		return unread
+	}
+	if last.Awaited() {
+		return reading.ErrAway
+	}
+	return err
 }
 
 // IDs returns the ids of all providers, in order.

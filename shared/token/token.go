@@ -4,7 +4,7 @@
 //
 // It owns this collection:
 //
-//	tokens/{sha256}   whose token it is; a node's has its health too
+//	tokens/{sha256}   whose token it is; a node's has its health too. Panel forms that are done are noted here as well
 package token
 
 import (

@@ -1,12 +1,14 @@
 package panel
 
 import (
+	"crypto/rand"
 	"errors"
 	"maps"
 	"net/http"
 	"net/url"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/shared/token"
 )
 
 // An action carries out a form. It returns where to go next, or "" to show the page again with the result.
@@ -34,6 +36,26 @@ func (pg *page) carryOut(run action, draw func() error) error {
 		return pg.redirect(next)
 	}
 	return draw()
+}
+
+// FormID goes in every form, so that one which is sent anew differs from a repeat.
+func (*page) FormID() string { return rand.Text() }
+
+// once guards an action that would do its work again, such as replacing a token, from the reload of its page.
+func (pg *page) once(run action) action {
+	return func() (next string, err error) {
+		if pg.Typed("formId") == "" {
+			return run() // The page is from a release that gave forms no id.
+		}
+		repeated, err := token.Once(pg.r.Context(), pg.DB, pg.Path()+"?"+pg.r.PostForm.Encode(), func() (err error) {
+			next, err = run()
+			return err
+		})
+		if repeated {
+			return pg.done("repeated"), nil
+		}
+		return next, err
+	}
 }
 
 // done is the address of the page itself, with the notice that its action has earned.

@@ -39,18 +39,18 @@ func (pg *page) customer() (err error) {
 			_, err := ownDesk.FreeDevice(ctx, id, pg.Typed("hwid"))
 			return pg.done("free"), err
 		},
-		"reset": func() (string, error) {
+		"reset": pg.once(func() (string, error) {
 			_, err := ownDesk.ResetTraffic(ctx, id)
 			return pg.done("reset"), err
-		},
-		"rotate": func() (string, error) {
+		}),
+		"rotate": pg.once(func() (string, error) {
 			err := pg.ask(lang.T("Replace the link?", "Заменить ссылку?"), devices,
 				lang.T("Nothing connects until the customer adds the new link.", "Подключиться не получится, пока клиент не добавит новую ссылку."))
 			if err == nil {
 				_, err = ownDesk.Rotate(ctx, id)
 			}
 			return pg.done("rotate"), err
-		},
+		}),
 		"delete": func() (string, error) {
 			err := pg.ask(lang.T("Delete this subscription?", "Удалить эту подписку?"), devices,
 				lang.T("This cannot be undone, and refunds nothing.", "Отменить это нельзя, деньги не возвращаются."))

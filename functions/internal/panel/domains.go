@@ -40,7 +40,7 @@ func (pg *page) domains() (err error) {
 	return pg.act(map[string]action{
 		"add": pg.withDomain(pg.addDomain), "verify": pg.withDomain(pg.verifyDomain), "remove": pg.withDomain(pg.removeDomain),
 		"start": func() (string, error) { return pg.done("start"), pg.startMigration(v.Start) }, "withdraw": pg.withDomain(pg.withdraw),
-		"relay": pg.withDomain(pg.addRelay), "revoke": pg.withDomain(pg.revokeRelay),
+		"relay": pg.once(pg.withDomain(pg.addRelay)), "revoke": pg.withDomain(pg.revokeRelay),
 		"saved": func() (string, error) {
 			pg.take(v.Reach.form)
 			return pg.done("saved"), pg.store(v.Reach)

@@ -45,7 +45,7 @@ func (pg *page) notifications() error {
 			pg.Notice = pg.T("Devices in this audience: ", "Устройств среди получателей: ") + pg.Number(n)
 			return "", err
 		}),
-		"test": withDraft(func(content map[string]any) (string, error) {
+		"test": pg.once(withDraft(func(content map[string]any) (string, error) {
 			if !slices.Contains(v.Admins, pg.Typed("admin")) {
 				return "", errNoPage
 			}
@@ -53,11 +53,11 @@ func (pg *page) notifications() error {
 			_, err := notification.Create(ctx, pg.DB, id, content)
 			pg.Notice = pg.T("The test is on its way to the admin device.", "Тест отправляется на устройство администратора.")
 			return "", err
-		}),
-		"submit": withDraft(func(content map[string]any) (string, error) {
+		})),
+		"submit": pg.once(withDraft(func(content map[string]any) (string, error) {
 			_, err := notification.Create(ctx, pg.DB, id, content)
 			return pg.done("submit"), err
-		}),
+		})),
 		"cancel": func() (string, error) {
 			_, err := notification.Cancel(ctx, pg.DB, id, pg.Typed("id"))
 			return pg.done("cancel"), err

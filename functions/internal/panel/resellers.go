@@ -21,14 +21,14 @@ func (pg *page) revealResellerToken(access desk.Access) {
 
 func (pg *page) listResellers() error {
 	f := pg.newForm("create", desk.CreateFields, nil)
-	return pg.act(map[string]action{"create": func() (string, error) {
+	return pg.act(map[string]action{"create": pg.once(func() (string, error) {
 		values, _ := f.values()
 		access, err := pg.resellers().Create(pg.r.Context(), values)
 		if err == nil {
 			pg.revealResellerToken(access)
 		}
 		return "", err
-	}}, func() error {
+	})}, func() error {
 		list, err := pg.resellers().List(pg.r.Context(), pg.Cursor())
 		if err != nil {
 			return err
@@ -72,7 +72,7 @@ func (pg *page) reseller() (err error) {
 			}
 			return pg.done("changed"), err
 		},
-		"token": func() (string, error) {
+		"token": pg.once(func() (string, error) {
 			err := pg.ask(lang.T("Replace the token of %s?", "Заменить токен реселлера %s?").F(id), lang.T(
 				"Its bot can neither sell nor renew until it has the new one. What it has sold keeps working.",
 				"Его бот не сможет ни продавать, ни продлевать, пока не получит новый. Проданные подписки продолжат работать."))
@@ -84,7 +84,7 @@ func (pg *page) reseller() (err error) {
 				pg.revealResellerToken(access)
 			}
 			return "", err
-		},
+		}),
 	}, func() (err error) {
 		if v.Statement, err = ownDesk.Statement(ctx, id, pg.Cursor()); err != nil {
 			return err

@@ -31,7 +31,7 @@ func (pg *page) showServers() error {
 	ctx, desk := pg.r.Context(), pg.servers()
 	v := serversView{Offer: desk.Offer(), Add: pg.newForm("node", node.NodeFields, nil)}
 	return pg.act(map[string]action{
-		"node": func() (string, error) {
+		"node": pg.once(func() (string, error) {
 			values, _ := v.Add.values()
 			access, err := desk.AddNode(ctx, values)
 			if err == nil {
@@ -40,8 +40,8 @@ func (pg *page) showServers() error {
 					"Установите на сервер signpost и Xray и выполните это от root. Если здесь есть SERVER-ADDRESS или SITE-TO-POSE-AS, сначала замените их. Команда напечатает, как запустить узел, и ссылку для списка серверов.")})
 			}
 			return "", err
-		},
-		"token": func() (string, error) {
+		}),
+		"token": pg.once(func() (string, error) {
 			if err := pg.askAboutNode(lang.T("Replace the token of %s?", "Заменить токен узла %s?")); err != nil {
 				return "", err
 			}
@@ -52,7 +52,7 @@ func (pg *page) showServers() error {
 					"Запишите его в /etc/signpost/node.env на сервере и выполните: systemctl restart signpost-node")})
 			}
 			return "", err
-		},
+		}),
 		"retire": func() (string, error) {
 			if err := pg.askAboutNode(lang.T("Retire %s?", "Удалить узел %s?")); err != nil {
 				return "", err

@@ -59,10 +59,10 @@ func signedIn(handle func(*page) error) func(*page) error {
 			return errForeignForm
 		}
 		pg.tokenName = grant.Name
-		if pg.Provider, _, err = provider.Load(pg.r.Context(), pg.DB, grant.Owner); err != nil {
-			return err
+		if pg.Provider, _, err = provider.Load(pg.r.Context(), pg.DB, grant.Owner); err == nil {
+			err = handle(pg)
 		}
-		return handle(pg)
+		return provider.Explain(pg.r.Context(), pg.DB, grant.Owner, err)
 	}
 }
 

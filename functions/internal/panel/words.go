@@ -27,6 +27,8 @@ var notices = map[string]lang.Text{
 	"extending": lang.T("The days are being added. The rest follow by themselves within minutes.", "Дни добавляются. Остальные подписки получат их сами в течение нескольких минут."),
 	"adjust":    lang.T("The balance is changed.", "Баланс изменён."),
 	"retire":    lang.T("The node is retired. Remove its link from your servers too.", "Узел удалён. Уберите и его ссылку из списка серверов."),
+	"repeated": lang.T("That was done already, and nothing has changed now. A token is shown only once: if you have not saved it, replace it.",
+		"Это уже сделано, сейчас ничего не изменилось. Токен показывается один раз: если вы его не сохранили, замените его."),
 	"signedout": lang.T("You are signed out.", "Вы вышли."),
 }
 
