@@ -24,6 +24,7 @@ type call struct {
 	// grant and tokenHash are set for a caller with a token of Signpost's own.
 	grant     token.Grant
 	tokenHash string
+	gate      *gate
 }
 
 // input returns a request's fields: its query for GET, and otherwise its JSON

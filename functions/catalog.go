@@ -5,6 +5,7 @@ package functions
 
 import (
 	"context"
+	"fmt"
 	"regexp"
 	"strings"
 	"time"
@@ -28,7 +29,9 @@ type Function struct {
 	readsPath bool
 	// relayed marks a function that a provider's relay may call.
 	relayed bool
-	work    func(ctx context.Context, in *Instance, e event) error
+	// atOnce, if set, is the most requests that an instance works on. The rest of its concurrency waits.
+	atOnce int
+	work   func(ctx context.Context, in *Instance, e event) error
 }
 
 var wordStart = regexp.MustCompile(`\B[A-Z]`)
@@ -80,6 +83,20 @@ type Size struct {
 	MemoryMiB, Concurrency, MaxInstances int
 	Timeout                              time.Duration
 }
+
+// outsideGoMiB is left for the executable, which counts as memory too, and for a heap that passes its limit for a moment.
+const outsideGoMiB = 96
+
+// RuntimeEnv tells Go how much memory there is, which it cannot learn by itself. Under that limit it collects rarely.
+func (s Size) RuntimeEnv() []string {
+	return []string{"GOGC=400", fmt.Sprintf("GOMEMLIMIT=%dMiB", s.MemoryMiB-outsideGoMiB)}
+}
+
+// BuildFlags leave out of a function the parts of gRPC that Google's libraries bring and Signpost does not use.
+const BuildFlags = "-tags=disable_grpc_modules,grpcnotrace"
+
+// usualAtOnce suits a function whose request can hold a whole provider and a page of a list.
+const usualAtOnce = 16
 
 var (
 	busy   = Size{MemoryMiB: 256, Concurrency: 200, MaxInstances: 10, Timeout: 30 * time.Second}

@@ -9,7 +9,7 @@ import (
 const maxReportBody = 1 << 20
 
 var nodeTraffic = Function{
-	Name: "NodeTraffic", Caller: Node, Access: Data, Size: modest,
+	Name: "NodeTraffic", Caller: Node, Access: Data, Size: modest, atOnce: 4,
 	Routes: []Route{{http.MethodPost, "/api/node/traffic", countTraffic}},
 }
 

@@ -10,7 +10,7 @@ import (
 )
 
 var nodeUsers = Function{
-	Name: "NodeUsers", Caller: Node, Access: Data, Size: modest,
+	Name: "NodeUsers", Caller: Node, Access: Data, Size: modest, atOnce: usualAtOnce,
 	Routes: []Route{{http.MethodGet, "/api/node/users", withInput(followUsers)}},
 }
 

@@ -6,7 +6,7 @@ import (
 )
 
 var providerPanel = Function{
-	Name: "Panel", Caller: Anyone, Access: DataAndSigning, Size: modest,
+	Name: "Panel", Caller: Anyone, Access: DataAndSigning, Size: modest, atOnce: usualAtOnce,
 	Routes: []Route{{http.MethodGet, "/panel/", withPageLimits(servePanel)}, {http.MethodPost, "/panel/", withPageLimits(servePanel)}},
 }
 

@@ -16,7 +16,7 @@ var providerProfile = providerFunction("ProviderProfile",
 )
 
 func providerFunction(name string, routes ...Route) Function {
-	return Function{Name: name, Caller: Provider, Access: Data, Size: modest, Routes: routes}
+	return Function{Name: name, Caller: Provider, Access: Data, Size: modest, atOnce: usualAtOnce, Routes: routes}
 }
 
 func getProfile(ctx context.Context, in *Instance, c *call) (any, error) {

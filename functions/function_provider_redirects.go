@@ -6,7 +6,7 @@ import (
 )
 
 var providerRedirects = Function{
-	Name: "ProviderRedirects", Caller: Provider, Access: DataAndSigning, Size: modest,
+	Name: "ProviderRedirects", Caller: Provider, Access: DataAndSigning, Size: modest, atOnce: usualAtOnce,
 	Routes: []Route{{http.MethodGet, "/api/provider/redirects", listRedirects}},
 }
 

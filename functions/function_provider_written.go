@@ -9,7 +9,7 @@ import (
 )
 
 var providerWritten = Function{
-	Name: "ProviderWritten", Caller: Platform, Access: Data, Size: worker,
+	Name: "ProviderWritten", Caller: Platform, Access: Data, Size: worker, atOnce: 2 * usualAtOnce,
 	Document: provider.Collection + "/{id}",
 	work: func(ctx context.Context, in *Instance, e event) error {
 		hadProgress, hasProgress := dropProgress(e.before), dropProgress(e.after)

@@ -12,7 +12,7 @@ func resellerFunction(name, method, path string, answer func(*reseller.Shop, con
 	handle := func(ctx context.Context, in *Instance, c *call, input map[string]any) (any, error) {
 		return answer(in.resellerAPI, ctx, reseller.Request{ResellerID: c.caller, IdempotencyKey: c.idempotencyKey(), Input: input})
 	}
-	return Function{Name: name, Caller: Reseller, Access: Data, Size: modest, Routes: []Route{{method, "/api/v1" + path, withInput(handle)}}}
+	return Function{Name: name, Caller: Reseller, Access: Data, Size: modest, atOnce: usualAtOnce, Routes: []Route{{method, "/api/v1" + path, withInput(handle)}}}
 }
 
 var (

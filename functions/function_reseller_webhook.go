@@ -6,7 +6,7 @@ import (
 )
 
 var resellerWebhook = Function{
-	Name: "ResellerWebhook", Caller: Reseller, Access: Data, Size: modest,
+	Name: "ResellerWebhook", Caller: Reseller, Access: Data, Size: modest, atOnce: usualAtOnce,
 	Routes: []Route{
 		{http.MethodGet, "/api/v1/webhook", getWebhook},
 		{http.MethodPost, "/api/v1/webhook", withInput(setWebhook)},

@@ -23,7 +23,7 @@ import (
 )
 
 var subscriptionLink = Function{
-	Name: "SubscriptionLink", Caller: Anyone, Access: Data, Size: busy,
+	Name: "SubscriptionLink", Caller: Anyone, Access: Data, Size: busy, atOnce: 2 * usualAtOnce,
 	// The last path takes the others with a slash at their end.
 	Routes:    linkRoutes("/sub/{token}", "/sub/{token}/{format}", "/sub/"),
 	readsPath: true, relayed: true,

@@ -1,6 +1,7 @@
 package functions
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -16,6 +17,8 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/logging"
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider"
 )
 
 // requestTimeout ends a request with a clear 503 before Hosting cuts it off.
@@ -29,7 +32,7 @@ type written struct{}
 // deleted is the data of a reply to a deletion.
 var deleted = map[string]bool{"deleted": true}
 
-// withPageLimits gives a route that takes no bearer token a deadline, and a rate limit by address.
+// withPageLimits gives a route that takes no bearer token a deadline, a rate limit by address, and its turn at the gate.
 func withPageLimits(handle handler) handler {
 	return func(ctx context.Context, in *Instance, c *call) (any, error) {
 		ctx, cancel := context.WithTimeout(ctx, requestTimeout)
@@ -37,7 +40,7 @@ func withPageLimits(handle handler) handler {
 		if err := in.admitVisitor(ctx, c); err != nil {
 			return nil, err
 		}
-		return handle(ctx, in, c)
+		return in.inTurn(ctx, c, cmp.Or(c.caller, in.proxies.Key(c.r)), handle)
 	}
 }
 
@@ -89,11 +92,12 @@ func (in *Instance) mux(all ...Function) *http.ServeMux {
 // wrap is the one place that checks the method and the caller, and that turns
 // values and errors into replies and log lines.
 func (in *Instance) wrap(f Function, routes []Route) http.Handler {
+	gate := in.gates[f.Name]
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		ctx := logging.WithRequest(r.Context(), r)
 		// Hosting would otherwise cache a 404 for ten minutes.
 		w.Header()["Cache-Control"] = noStore
-		data, err := in.serve(ctx, f, routes, &call{w: w, r: r})
+		data, err := in.serve(ctx, f, routes, &call{w: w, r: r, gate: gate})
 		if err != nil {
 			fail(ctx, w, f, err)
 		} else if data != (written{}) {
@@ -124,15 +128,20 @@ func (in *Instance) serve(ctx context.Context, f Function, routes []Route, c *ca
 		return nil, errNotForRelays
 	}
 	// Functions open to anyone set their own deadlines, and triggers have the platform's.
-	if f.Caller != Anyone && f.Caller != Platform {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, requestTimeout)
-		defer cancel()
-		if err := in.identify(ctx, f.Caller, c); err != nil {
-			return nil, err
-		}
+	if f.Caller == Anyone || f.Caller == Platform {
+		return routes[at].handle(ctx, in, c)
 	}
-	return routes[at].handle(ctx, in, c)
+
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	if err := in.identify(ctx, f.Caller, c); err != nil {
+		return nil, err
+	}
+	data, err = in.inTurn(ctx, c, c.caller, routes[at].handle)
+	if f.Caller == Provider {
+		err = provider.Explain(ctx, in.db, c.caller, err)
+	}
+	return data, err
 }
 
 func fail(ctx context.Context, w http.ResponseWriter, f Function, err error) {
@@ -140,7 +149,7 @@ func fail(ctx context.Context, w http.ResponseWriter, f Function, err error) {
 	switch {
 	case errors.Is(ctx.Err(), context.Canceled):
 		slog.InfoContext(ctx, "left unfinished", "function", f.Name, "reason", err)
-	case public.Code == fault.Unavailable:
+	case public.Code == fault.Unavailable, errors.Is(err, store.ErrRefused):
 		slog.ErrorContext(ctx, "request failed", "function", f.Name, "error", err)
 	case public.Code == fault.InvalidToken:
 		w.Header().Set("WWW-Authenticate", "Bearer")

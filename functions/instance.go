@@ -59,6 +59,8 @@ type Instance struct {
 
 	configLimit, deviceLimit, tokenLimit, pageLimit, relayLimit *ratelimit.Limiter
 
+	gates   map[string]*gate
+	exports store.Lock
 	// retrying counts the events that are waiting for another try.
 	retrying atomic.Int64
 
@@ -88,7 +90,7 @@ func Open(ctx context.Context, s Settings) (*Instance, error) {
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	in := &Instance{settings: s, db: db, secrets: ring, signer: signer, proxies: proxies, devices: device.NewRegistry(db)}
+	in := &Instance{settings: s, db: db, secrets: ring, signer: signer, proxies: proxies, devices: device.NewRegistry(db), gates: newGates()}
 	in.config = sync.OnceValue(func() *config.Service { return config.New(db, ring) })
 	in.reconciler = &reconcile.Reconciler{DB: db, Devices: in.devices}
 	in.latecomers = migration.NewLatecomers(db)

@@ -47,7 +47,7 @@ func (in *Instance) persist(ctx context.Context, f Function, e event) error {
 	deadline := time.Now().Add(in.settings.workBudget())
 	pauses := &backoff.ExponentialBackOff{InitialInterval: time.Second, Multiplier: 2, RandomizationFactor: 0.3, MaxInterval: time.Minute}
 	for {
-		err := f.work(ctx, in, e)
+		err := in.gates[f.Name].pass(ctx, e.ids[0], func() error { return f.work(ctx, in, e) })
 		if err == nil {
 			return nil
 		}

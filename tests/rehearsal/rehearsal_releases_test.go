@@ -74,7 +74,7 @@ func (p *platform) checkKept(k keepsakes) {
 	t := p.t
 	t.Helper()
 	for _, service := range allServices() {
-		Equal(t, service+"'s settings", p.variables(service), k.settings)
+		Equal(t, service+"'s settings", With(p.variables(service), Object{"GOGC": nil, "GOMEMLIMIT": nil}), k.settings)
 	}
 	Equal(t, "versions of the app secret", len(p.google.List("secrets/signpost-app-secret/versions/*")), 2)
 	Equal(t, "devices", p.world.All("devices"), k.devices)

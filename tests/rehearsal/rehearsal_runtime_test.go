@@ -267,7 +267,7 @@ func buildUpload(upload []byte) (app string, err error) {
 		if err := os.CopyFS(filepath.Join(dir, "source"), archive); err != nil {
 			return "", err
 		}
-		return BuildWithGeneratedMain(dir, filepath.Join(dir, "source"))
+		return BuildWithGeneratedMain(dir, filepath.Join(dir, "source"), functions.BuildFlags)
 	}))
 	return stored.(func() (string, error))()
 }

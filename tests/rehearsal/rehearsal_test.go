@@ -163,6 +163,8 @@ func (r *rehearsal) checkFunctions() {
 			[]string{"ACTIVE", f.Name, r.account(string(f.Access))})
 		Equal(r.t, f.Name+"'s size", []int{Number(config, "maxInstanceRequestConcurrency"), Number(config, "maxInstanceCount"), Number(config, "timeoutSeconds")},
 			[]int{f.Size.Concurrency, f.Size.MaxInstances, int(f.Size.Timeout.Seconds())})
+		runtime := []string{"GOGC=" + Text(config, "environmentVariables.GOGC"), "GOMEMLIMIT=" + Text(config, "environmentVariables.GOMEMLIMIT")}
+		Equal(r.t, f.Name+"'s Go settings", append(runtime, Text(deployed, "buildConfig.environmentVariables.GOFLAGS")), append(f.Size.RuntimeEnv(), functions.BuildFlags))
 		caller := "allUsers"
 		if f.Caller == functions.Platform {
 			caller = "serviceAccount:" + r.account("invoker")

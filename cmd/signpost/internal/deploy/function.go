@@ -84,7 +84,7 @@ func (d *deployment) needsBuild(f functions.Function, fingerprint string) bool {
 }
 
 func (d *deployment) functionFlags(f functions.Function) []string {
-	var pairs []string
+	pairs := f.Size.RuntimeEnv()
 	for _, name := range slices.Sorted(maps.Keys(d.variables)) {
 		pairs = append(pairs, name+"="+d.variables[name])
 	}
@@ -95,7 +95,7 @@ func (d *deployment) functionFlags(f functions.Function) []string {
 		fmt.Sprintf("--memory=%dMi", f.Size.MemoryMiB), "--cpu=1", fmt.Sprint("--concurrency=", f.Size.Concurrency),
 		fmt.Sprint("--max-instances=", f.Size.MaxInstances), "--timeout=" + seconds(f.Size.Timeout),
 		// Values hold commas, so gcloud is told to split on semicolons.
-		"--set-env-vars=^;^" + strings.Join(pairs, ";"),
+		"--set-env-vars=^;^" + strings.Join(pairs, ";"), "--set-build-env-vars=^;^GOFLAGS=" + functions.BuildFlags,
 	}
 	switch {
 	case f.Document != "":
