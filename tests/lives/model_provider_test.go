@@ -261,6 +261,7 @@ func (m *model) rename(b *business) {
 		m.deleteDocument(old)
 		b.id, b.name, b.limit = next, b.name+"+", max(b.limit, b.mostSeats)
 		m.save(b)
+		m.noteSale(b, m.CLI("subscription", "issue", next, "--months", "1", "--json").JSON(m.t))
 		m.CLI("provider", "rename", old, next, "--yes").OK(m.t)
 	default:
 		m.CLI("provider", "rename", old, next, "--yes").OK(m.t)

@@ -19,19 +19,20 @@ import (
 
 // TestWholeLives runs a model of what users should see beside the real
 // functions. The providers' steps are in model_provider_test.go, the apps' in
-// model_app_test.go, and sales in model_sales_test.go.
+// model_app_test.go, and the other files cover sales, paging and webhooks.
 func TestWholeLives(t *testing.T) {
 	t.Parallel()
 	ForEachSeed(t, func(t *testing.T, dice *rand.Rand) {
 		m := newModel(t, dice)
 		steps := m.steps()
 		names := slices.Sorted(maps.Keys(steps))
-		for range 40 {
+		for range 50 {
 			name := names[m.dice.IntN(len(names))]
 			t.Logf("%s", name)
 			steps[name]()
 			m.noteWhatIsAllowed()
 			m.post.deliverSome(m.dice.IntN(6))
+			m.hear()
 		}
 		m.finish()
 	})
@@ -77,7 +78,7 @@ func (m *model) steps() map[string]func() {
 	add(4, map[string]func(){"migrations are edited": m.editing(m.editMigrations)})
 	add(2, m.appSteps())
 	add(7, map[string]func(){"an app looks at its flag": m.lookAtFlag})
-	add(1, m.salesSteps())
+	add(2, m.salesSteps())
 	return steps
 }
 
@@ -134,6 +135,7 @@ func (m *model) quiet() {
 			}
 		}
 	}
+	m.hear()
 	for _, b := range m.businesses {
 		b.justRenamed = false
 	}
@@ -147,6 +149,7 @@ func (m *model) checkpoint() {
 		a.sendReports()
 	}
 	m.quiet()
+	m.retryWebhooks()
 	devices := m.All("devices")
 	for _, a := range m.apps {
 		for _, s := range a.subscriptions {
@@ -158,6 +161,7 @@ func (m *model) checkpoint() {
 	for _, b := range m.businesses {
 		m.checkSeating(b)
 		m.checkSales(b)
+		m.checkShopHasHeard(b)
 	}
 	if m.t.Failed() {
 		m.t.FailNow()
