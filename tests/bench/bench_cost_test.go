@@ -51,7 +51,7 @@ func BenchmarkFleet(b *testing.B) {
 			b.ReportMetric(float64(literalConfig(w, OldDomain, "new").Reads), "reads/literal")
 
 			for name, r := range remotes {
-				r.Set(ServeOn(b, w.Env("FUNCTION_TARGET="+name), app))
+				r.Set(ServeOn(b, w.Env(append(Function(name).Size.RuntimeEnv(), "FUNCTION_TARGET="+name)...), app))
 			}
 			started := time.Now()
 			spent := w.Meter.During(func() { w.Edit("providers/acme", Moves(OldDomain, NewDomain)) })

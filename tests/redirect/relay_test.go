@@ -97,7 +97,6 @@ func TestARelaysUsersDoNotShareALimit(t *testing.T) {
 	floodRelay(t, NewWorld(t), 20, 2)
 }
 
-// The subscribers share 100 links, since the emulator scans every subscription for each request.
 func BenchmarkRelay(b *testing.B) {
-	b.ReportMetric(floodRelay(b, NewWorld(b), 5000, 100).Seconds(), "seconds")
+	b.ReportMetric(floodRelay(b, NewWorld(b), 5000, 5000).Seconds(), "seconds")
 }
