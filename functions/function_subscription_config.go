@@ -10,6 +10,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/lazy"
 	"github.com/signpost-vpn/signpost/shared/config"
 	"github.com/signpost-vpn/signpost/shared/domain"
 )
@@ -25,7 +26,7 @@ const configTimeout = 4500 * time.Millisecond
 var replyBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 func serveConfig(ctx context.Context, in *Instance, c *call) (any, error) {
-	ctx, cancel := context.WithTimeout(ctx, configTimeout)
+	ctx, cancel := lazy.WithTimeout(ctx, configTimeout)
 	defer cancel()
 	// A bad request is refused before it is counted, since counting can cost a write.
 	request, err := readConfigRequest(c.r)

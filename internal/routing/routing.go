@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/hostname"
+	"github.com/signpost-vpn/signpost/internal/lazy"
 )
 
 // Action is what happens to a connection. Each is also the key of its list.
@@ -54,8 +55,8 @@ func (e Entry) String() string {
 }
 
 var (
-	geoSiteForm = regexp.MustCompile(`^geosite:\s*([a-z0-9][a-z0-9_!@.-]{0,63})$`)
-	geoIPForm   = regexp.MustCompile(`^geoip:\s*([a-z][a-z0-9_-]{0,63})$`)
+	geoSiteForm = lazy.Pattern(`^geosite:\s*([a-z0-9][a-z0-9_!@.-]{0,63})$`)
+	geoIPForm   = lazy.Pattern(`^geoip:\s*([a-z][a-z0-9_-]{0,63})$`)
 	// andBelow is how other tools say "this domain and all below it".
 	andBelow = regexp.MustCompile(`^(domain:\s*|[*+]?\.)`)
 	// webAddress has no path, because a rule cannot tell one page of a site from another.
@@ -65,10 +66,10 @@ var (
 // Parse reads an entry as people type it.
 func Parse(text string) (Entry, bool) {
 	text = strings.ToLower(strings.TrimSpace(text))
-	if name := geoSiteForm.FindStringSubmatch(text); name != nil {
+	if name := geoSiteForm().FindStringSubmatch(text); name != nil {
 		return Entry{GeoSite, name[1]}, true
 	}
-	if name := geoIPForm.FindStringSubmatch(text); name != nil {
+	if name := geoIPForm().FindStringSubmatch(text); name != nil {
 		return Entry{GeoIP, name[1]}, true
 	}
 	text = andBelow.ReplaceAllString(webAddress.ReplaceAllString(text, "$1"), "")

@@ -1,12 +1,15 @@
 package schema
 
 import (
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
-	_ "time/tzdata" // A function's image may have no zone files.
+	_ "time/tzdata"
+
+	"github.com/signpost-vpn/signpost/internal/lazy"
 )
+
+// A function's image may have no zone files.
 
 // zoneHours has the abbreviations that stand for one offset. CST, IST and BST each stand for several.
 var zoneHours = map[string]int{
@@ -16,11 +19,11 @@ var zoneHours = map[string]int{
 }
 
 // namedZone is a last word such as MSK, (UTC+3), МСК+2 or Europe/Moscow.
-var namedZone = regexp.MustCompile(`\s*\(?(?:([A-Za-z]+/[A-Za-z_/-]+)|(\pL+) ?(?:([+−-])(\d{1,2})(?::?(\d\d))?)?)\)?$`)
+var namedZone = lazy.Pattern(`\s*\(?(?:([A-Za-z]+/[A-Za-z_/-]+)|(\pL+) ?(?:([+−-])(\d{1,2})(?::?(\d\d))?)?)\)?$`)
 
 // cutZone takes a named zone off the end of a time. Without one, the zone is UTC.
 func cutZone(text string) (rest string, zone *time.Location) {
-	parts := namedZone.FindStringSubmatch(text)
+	parts := namedZone().FindStringSubmatch(text)
 	if parts == nil {
 		return text, time.UTC
 	}

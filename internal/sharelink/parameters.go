@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/lazy"
 )
 
 // Vision is the one flow that VLESS has.
@@ -27,9 +28,9 @@ var (
 	xhttpModes      = strings.Fields("auto packet-up stream-up stream-one")
 
 	otherFingerprint = regexp.MustCompile(`^(|none|unsafe|randomized(noalpn)?|(hello|chrome_)\w+)$`)
-	encryptionForm   = regexp.MustCompile(`^mlkem768x25519plus\.(?:native|xorpub|random)\.[01]rtt(?:\.[\d-]{1,19})*\.([\w.-]+)$`)
+	encryptionForm   = lazy.Pattern(`^mlkem768x25519plus\.(?:native|xorpub|random)\.[01]rtt(?:\.[\d-]{1,19})*\.([\w.-]+)$`)
 	shortIDForm      = regexp.MustCompile(`^([[:xdigit:]]{2}){0,8}$`)
-	pinsForm         = regexp.MustCompile(`^(([[:xdigit:]]{2}:?){32}(, ?|$))*$`)
+	pinsForm         = lazy.Pattern(`^(([[:xdigit:]]{2}:?){32}(, ?|$))*$`)
 
 	// A key in the usual base64 has one reading. Its plus signs have been read as spaces.
 	urlAlphabet = strings.NewReplacer(" ", "-", "+", "-", "/", "_", "=", "")
@@ -147,7 +148,7 @@ func (s *Security) readTLS(q query) error {
 		}
 	}
 	s.Pins, s.VerifyAs, s.ECH = q.get("pcs"), q.get("vcn"), q.get("ech")
-	if !pinsForm.MatchString(s.Pins) {
+	if !pinsForm().MatchString(s.Pins) {
 		return expected("pcs", s.Pins, lang.T("a certificate's SHA-256 as 64 hex characters", "SHA-256 сертификата из 64 шестнадцатеричных символов"))
 	}
 	return s.readHello(q)
@@ -179,7 +180,7 @@ func keySize(text string) int {
 
 // isEncryption reports whether text is a VLESS encryption that ends in whole X25519 or ML-KEM keys.
 func isEncryption(text string) bool {
-	parts := encryptionForm.FindStringSubmatch(text)
+	parts := encryptionForm().FindStringSubmatch(text)
 	if parts == nil {
 		return false
 	}

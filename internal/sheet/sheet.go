@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"regexp"
 	"strconv"
+
+	"github.com/signpost-vpn/signpost/internal/lazy"
 )
 
 // Attach makes a browser save the reply as a file.
@@ -42,8 +44,8 @@ func Optional(n int64) string {
 
 var (
 	// A spreadsheet leaves alone what starts with a letter, unless it reads as a flag or a date.
-	plainText     = regexp.MustCompile(`^\pL`)
-	readAsAValue  = regexp.MustCompile(`(?i)^(true|false|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\pL*[-/., ]*\d.*)$`)
+	plainText     = lazy.Pattern(`^\pL`)
+	readAsAValue  = lazy.Pattern(`(?i)^(true|false|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\pL*[-/., ]*\d.*)$`)
 	formulaWithin = regexp.MustCompile(`([;\t\r\n][ "]*)([=+\-@])`)
 )
 
@@ -52,7 +54,7 @@ var (
 // semicolon, where a spreadsheet set up for Russia splits the line.
 func Text(text string) string {
 	text = formulaWithin.ReplaceAllString(text, "$1'$2")
-	if text != "" && (!plainText.MatchString(text) || readAsAValue.MatchString(text)) {
+	if text != "" && (!plainText().MatchString(text) || readAsAValue().MatchString(text)) {
 		return "'" + text
 	}
 	return text

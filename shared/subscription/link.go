@@ -2,7 +2,6 @@ package subscription
 
 import (
 	"context"
-	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/fresh"
+	"github.com/signpost-vpn/signpost/internal/lazy"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
@@ -55,7 +55,7 @@ func (s *Subscription) admit(d Device) (admitted, changed bool) {
 	return true, old || known != d
 }
 
-var linkForm = regexp.MustCompile(`^[A-Z2-7]{26,64}$`)
+var linkForm = lazy.Pattern(`^[A-Z2-7]{26,64}$`)
 
 // Links answers requests to subscription URLs. An instance should have only one.
 type Links struct {
@@ -88,7 +88,7 @@ func (l *Links) Open(ctx context.Context, link string, d Device) (Visit, error) 
 
 // OpenFor is Open for one provider's links alone, or for any if providerID is empty.
 func (l *Links) OpenFor(ctx context.Context, providerID, link string, d Device) (v Visit, err error) {
-	if link = strings.ToUpper(strings.TrimSpace(link)); !linkForm.MatchString(link) {
+	if link = strings.ToUpper(strings.TrimSpace(link)); !linkForm().MatchString(link) {
 		return v, errNotFound
 	}
 	err = l.slots.Do(ctx, link, func() error {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/functions/internal/palette"
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/lazy"
 	"github.com/signpost-vpn/signpost/internal/profile"
 	"github.com/signpost-vpn/signpost/internal/qrcode"
 	"github.com/signpost-vpn/signpost/shared/provider"
@@ -19,12 +20,12 @@ import (
 )
 
 var (
-	previewAgent = regexp.MustCompile(`(?i)telegrambot|twitterbot|slackbot|discordbot|googlebot|bingbot|yandexbot|applebot|linkedinbot|whatsapp|viber|facebookexternalhit|vkshare|preview`)
+	previewAgent = lazy.Pattern(`(?i)telegrambot|twitterbot|slackbot|discordbot|googlebot|bingbot|yandexbot|applebot|linkedinbot|whatsapp|viber|facebookexternalhit|vkshare|preview`)
 	otherApp     = regexp.MustCompile(`(?i)incy|v2ray|xray|streisand|shadowrocket|neko|v2box|karing`)
 )
 
 // IsPreview reports whether a request is from a messenger or a crawler that is only looking at a link.
-func IsPreview(r *http.Request) bool { return previewAgent.MatchString(r.UserAgent()) }
+func IsPreview(r *http.Request) bool { return previewAgent().MatchString(r.UserAgent()) }
 
 // Wanted reports whether a request is from a browser or a link preview, and not from a VPN app.
 func Wanted(r *http.Request) bool {

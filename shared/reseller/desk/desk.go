@@ -12,6 +12,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/lazy"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/domain"
@@ -144,13 +145,13 @@ func (d Desk) Get(ctx context.Context, id string) (Detail, error) {
 	return detail, nil
 }
 
-var nameForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,49}$`)
+var nameForm = lazy.Pattern(`^[A-Za-z0-9][A-Za-z0-9._-]{0,49}$`)
 
 // CreateFields is the table of a request to Create.
 var CreateFields = []schema.Field{{
 	Key: "name", Required: true, Label: lang.T("Name", "Название"), Help: lang.T("Latin letters, digits and dashes.", "Латинские буквы, цифры и дефисы."),
 	Type: schema.Custom(lang.T("up to 50 Latin letters, digits, dots and dashes", "до 50 латинских букв, цифр, точек и дефисов"),
-		func(text string) (string, bool) { return text, nameForm.MatchString(text) }),
+		func(text string) (string, bool) { return text, nameForm().MatchString(text) }),
 }}
 
 // Access is a reseller's new token, which is shown once.

@@ -1,7 +1,6 @@
 package desk
 
 import (
-	"regexp"
 	"strings"
 	"time"
 	"unicode"
@@ -11,6 +10,7 @@ import (
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/signpost-vpn/signpost/internal/lazy"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 )
@@ -93,8 +93,8 @@ func running(q firestore.Query, now time.Time) firestore.Query {
 
 var (
 	// An import button's address has the link inside it, escaped.
-	linkToken = regexp.MustCompile(`(?i)^([a-z2-7]{26})$|(?:/|%2F)sub(?:/|%2F)([a-z2-7]{26,64})`)
-	uuidText  = regexp.MustCompile(`(?i)[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}`)
+	linkToken = lazy.Pattern(`(?i)^([a-z2-7]{26})$|(?:/|%2F)sub(?:/|%2F)([a-z2-7]{26,64})`)
+	uuidText  = lazy.Pattern(`(?i)[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}`)
 	idField   = []schema.Field{{Key: "id", Type: schema.Int(-1<<63, 1<<63-1)}}
 )
 
@@ -106,11 +106,11 @@ func (d Desk) search(text string) (all []lookup) {
 	equal := func(field string, value any, finds func(*subscription.Subscription) bool) {
 		all = append(all, lookup{query: d.all().Where(field, "==", value), direction: firestore.Asc, finds: finds})
 	}
-	if match := linkToken.FindStringSubmatch(text); match != nil {
+	if match := linkToken().FindStringSubmatch(text); match != nil {
 		link := strings.ToUpper(match[1] + match[2])
 		equal("link", link, func(s *subscription.Subscription) bool { return s.Link == link })
 	}
-	if id := strings.ToLower(uuidText.FindString(text)); id != "" {
+	if id := strings.ToLower(uuidText().FindString(text)); id != "" {
 		equal(firestore.DocumentID, d.DB.Collection(subscription.Collection).Doc(id), func(s *subscription.Subscription) bool { return s.UUID == id })
 		// What a customer copies from an app's list of servers has the credential in it.
 		equal("credential", id, func(s *subscription.Subscription) bool { return s.Credential == id })
