@@ -67,16 +67,19 @@ func (s *Shop) Info(ctx context.Context, r Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	list, err := subscription.QueryBrief(ctx, subscription.OwnedBy(s.DB, o.owner).Limit(maxInfo+1))
+	list, err := s.describe(ctx, r.ResellerID, subscription.OwnedBy(s.DB, o.owner).Limit(maxInfo+1))
 	if err != nil {
 		return nil, err
 	}
 	if len(list) > maxInfo {
 		return nil, fault.New(fault.TooLarge, "this client has more than %d subscriptions; read them with /vpn/list", maxInfo)
 	}
-	slices.SortStableFunc(list, func(a, b *subscription.Subscription) int { return a.CreatedAt.Compare(b.CreatedAt) })
-	items, err := s.describe(ctx, r.ResellerID, list)
-	return o.reply(object{"exists": len(items) > 0, "count": len(items), "items": items}), err
+	slices.SortStableFunc(list, func(a, b described) int { return a.createdAt.Compare(b.createdAt) })
+	items := make([]object, len(list))
+	for i, sub := range list {
+		items[i] = sub.item
+	}
+	return o.reply(object{"exists": len(items) > 0, "count": len(items), "items": items}), nil
 }
 
 const listPage = 100
@@ -91,24 +94,32 @@ func (s *Shop) List(ctx context.Context, r Request) (any, error) {
 	if values.Has("cursor") {
 		q = q.StartAfter(values.Text("cursor"))
 	}
-	list, err := subscription.QueryBrief(ctx, q.Limit(listPage+1))
+	list, err := s.describe(ctx, r.ResellerID, q.Limit(listPage+1))
 	if err != nil {
 		return nil, err
 	}
 	page := object{"cursor": nil}
 	if len(list) > listPage {
 		list = list[:listPage]
-		page["cursor"] = list[listPage-1].UUID
+		page["cursor"] = list[listPage-1].item["uuid"]
 	}
-	items, err := s.describe(ctx, r.ResellerID, list)
-	for i := range items {
-		items[i]["client"] = clientOf(list[i].Owner)
+	items := make([]object, len(list))
+	for i, sub := range list {
+		items[i] = sub.item
+		items[i]["client"] = clientOf(sub.owner)
 	}
 	page["items"] = items
-	return page, err
+	return page, nil
 }
 
-func (s *Shop) describe(ctx context.Context, resellerID string, list []*subscription.Subscription) ([]object, error) {
+// described is all that is kept of a subscription while a list is read.
+type described struct {
+	item      object
+	owner     subscription.Owner
+	createdAt time.Time
+}
+
+func (s *Shop) describe(ctx context.Context, resellerID string, q firestore.Query) (list []described, err error) {
 	_, p, err := s.withProvider(ctx, resellerID)
 	if err != nil {
 		return nil, err
@@ -117,10 +128,13 @@ func (s *Shop) describe(ctx context.Context, resellerID string, list []*subscrip
 	if err != nil {
 		return nil, err
 	}
-	items := make([]object, len(list))
-	for i, sub := range list {
-		items[i] = terms(sub, urlOf(sub))
-		items[i]["status"], items[i]["trafficLimitBytes"] = sub.Status(time.Now()), sub.TrafficLimitBytes
+	for sub, err := range subscription.Each(ctx, q, subscription.DevicesField, subscription.HistoryField) {
+		if err != nil {
+			return nil, err
+		}
+		item := terms(sub, urlOf(sub))
+		item["status"], item["trafficLimitBytes"] = sub.Status(time.Now()), sub.TrafficLimitBytes
+		list = append(list, described{item, sub.Owner, sub.CreatedAt})
 	}
-	return items, nil
+	return list, nil
 }
