@@ -29,17 +29,18 @@ func (c *Client) recall(name string) (*Config, time.Time) {
 	return config, entry.fetchedAt
 }
 
-// remember keeps a premium reply and forgets all on any other. A disk that
-// cannot be written costs only the offline copy.
-func (c *Client) remember(name string, reply remembered, premium bool) {
+// remember forgets the last reply, and keeps this one in its place if asked to. A
+// disk that cannot be written costs only the offline copy.
+func (c *Client) remember(name string, reply remembered, keep bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if delete(c.memory, name); premium {
+	delete(c.memory, name)
+	if keep {
 		c.memory[name] = reply
 	}
 	switch {
 	case c.options.CacheDir == "":
-	case premium:
+	case keep:
 		_ = atomicfile.Write(c.cacheFile(name), reply.sealed)
 	default:
 		_ = os.Remove(c.cacheFile(name))

@@ -24,12 +24,33 @@ type Config struct {
 	Settings            map[string]any `json:"settings"`
 	Theme               map[string]any `json:"theme"`
 
+	// Reach is set only without Premium. With it, both lists are among the Settings.
+	Reach Reach `json:"reach,omitzero"`
+
 	// Stale is set when the server could not be used and this is the last config that it gave.
 	Stale error `json:"-"`
 }
 
+// Reach is what gets an app past a block.
+type Reach struct {
+	FallbackHosts []string `json:"fallbackHosts,omitempty"`
+	Mirrors       []string `json:"mirrors,omitempty"`
+}
+
 // FallbackHosts returns the hosts to try when the subscription's own fails.
-func (c *Config) FallbackHosts() []string { return c.texts("fallbackHosts") }
+func (c *Config) FallbackHosts() []string { return c.reach().FallbackHosts }
+
+func (c *Config) reach() Reach {
+	if len(c.Settings) == 0 {
+		return c.Reach
+	}
+	return Reach{FallbackHosts: c.texts("fallbackHosts"), Mirrors: c.texts("mirrors")}
+}
+
+// worthKeeping reports whether a config has anything that the app needs while the server is out of reach.
+func (c *Config) worthKeeping() bool {
+	return c.IsPremium || len(c.Reach.FallbackHosts)+len(c.Reach.Mirrors) > 0
+}
 
 // texts returns a setting that is a list.
 func (c *Config) texts(key string) (texts []string) {
@@ -46,13 +67,17 @@ func (c *Config) texts(key string) (texts []string) {
 //
 // If there is no network, the server answers 429 or 5xx, or its reply does not
 // decrypt, Config returns the cached config with Stale set; it fails only if
-// there is none. Only a genuine "not premium" clears the cache.
+// there is none. Only a genuine "not premium" ends a cached config. Its Reach
+// is then kept, for Sync and Subscription.
 func (c *Client) Config(ctx context.Context, subscriptionURL string) (*Config, error) {
 	name, err := Domain(subscriptionURL)
 	if err != nil {
 		return nil, err
 	}
 	cached, fetchedAt := c.recall(name)
+	if cached != nil && !cached.IsPremium {
+		cached = nil
+	}
 	if cached != nil && time.Since(fetchedAt) < c.options.MaxAge {
 		return cached, nil
 	}
@@ -63,7 +88,7 @@ func (c *Client) Config(ctx context.Context, subscriptionURL string) (*Config, e
 	}
 	switch {
 	case err == nil:
-		c.remember(name, remembered{sealed: sealed, fetchedAt: time.Now()}, config.IsPremium)
+		c.remember(name, remembered{sealed: sealed, fetchedAt: time.Now()}, config.worthKeeping())
 		return config, nil
 	case cached != nil && passing(err) && !errors.Is(ctx.Err(), context.Canceled):
 		cached.Stale = err

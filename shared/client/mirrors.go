@@ -72,7 +72,7 @@ func (c *Client) sources(subscriptionURL, name string) []source {
 	hosts, mirrors := []string{name}, slices.Clone(c.mirrors)
 	if config, _ := c.recall(name); config != nil {
 		hosts = append(hosts, config.FallbackHosts()...)
-		for _, listed := range config.texts("mirrors") {
+		for _, listed := range config.reach().Mirrors {
 			if mirror, ok := redirectformat.ParseMirror(listed); ok && !slices.Contains(mirrors, mirror) {
 				mirrors = append(mirrors, mirror)
 			}

@@ -162,12 +162,23 @@ type reply struct {
 	LogoURL  *string        `json:"logoUrl"`
 	Settings map[string]any `json:"settings"`
 	Theme    map[string]any `json:"theme"`
+	Reach    reach          `json:"reach,omitzero"`
+}
+
+// reach is the part of the settings that gets an app past a block, for a reply that has no settings.
+type reach struct {
+	FallbackHosts []string `json:"fallbackHosts,omitempty"`
+	Mirrors       []string `json:"mirrors,omitempty"`
 }
 
 func newView(entry provider.Entry, p *provider.Provider) (*view, error) {
 	var errs []error
+	own := p.Look(entry.Domain)
 	render := func(standing device.Standing, look provider.Look) []byte {
 		r := reply{Success: true, Domain: entry.Spelling, Standing: standing, Settings: look.Settings.Plain(), Theme: look.Theme.Plain()}
+		if !standing.IsPremium {
+			r.Reach = reach{FallbackHosts: own.Settings.Texts("fallbackHosts"), Mirrors: own.Settings.Texts("mirrors")}
+		}
 		if look.LogoURL != "" {
 			r.LogoURL = &look.LogoURL
 		}
@@ -177,7 +188,7 @@ func newView(entry provider.Entry, p *provider.Provider) (*view, error) {
 	}
 	v := &view{
 		provider: p.PremiumTerms(), spelling: entry.Spelling, served: p.Serves(entry.Domain),
-		premium:   render(device.Standing{IsPremium: true}, p.Look(entry.Domain)),
+		premium:   render(device.Standing{IsPremium: true}, own),
 		basic:     render(device.Standing{}, provider.Look{}),
 		overLimit: render(device.Standing{DeviceLimitExceeded: true}, provider.Look{}),
 	}
