@@ -67,6 +67,7 @@ const (
 	KindList   Kind = "list"
 	KindObject Kind = "object"
 	KindPrices Kind = "prices"
+	KindPairs  Kind = "pairs"
 )
 
 // Read returns the clean form of raw and what is wrong with it.

@@ -2,8 +2,10 @@ package provider
 
 import (
 	"math"
+	"regexp"
 	"strings"
 
+	"github.com/signpost-vpn/signpost/internal/appheader"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/redirectformat"
 	"github.com/signpost-vpn/signpost/internal/schema"
@@ -40,7 +42,7 @@ var Fields = []schema.Field{
 var MigrationFields = []schema.Field{
 	required(field("from", schema.Domain, "From", "Откуда")),
 	required(field("to", schema.Domain, "To", "Куда")),
-	preset(int64(100), field("percent", schema.Int(1, 100), "Percent of devices", "Процент устройств")),
+	preset(int64(100), field("percent", schema.Int(1, 100), "Percent of users", "Процент пользователей")),
 }
 
 var (
@@ -50,6 +52,11 @@ var (
 
 	icon = schema.Choice(strings.Fields(`send bot chat message mail megaphone bell newspaper rss broadcast
 		help support lifebuoy info book crown star gem rocket heart`)...)
+
+	happProviderID = schema.Custom(lang.T("up to 64 Latin letters, digits and dashes", "до 64 латинских букв, цифр и дефисов"), func(text string) (string, bool) {
+		return text, len(text) <= 64 && happIDForm.MatchString(text)
+	})
+	happIDForm = regexp.MustCompile(`^[\w-]+$`)
 
 	mirror = schema.Custom(lang.T("a folder's https address, or dns:zone", "https-адрес папки или dns:зона"), func(text string) (string, bool) {
 		m, ok := redirectformat.ParseMirror(text)
@@ -183,6 +190,13 @@ var vpnFields = groups(
 			"Other apps cannot be held to the device limit.", "К остальным приложениям лимит устройств применить нельзя."),
 		help(field("xrayJson", schema.Flag, "Give Xray apps whole configs", "Отдавать приложениям на Xray целые конфиги"),
 			"They then choose a working server by themselves.", "Тогда они сами выбирают работающий сервер."),
+	),
+	group("Stock apps", "Сторонние приложения",
+		help(field("happProviderId", happProviderID, "Provider ID at Happ", "Provider ID в Happ"),
+			"Without it, Happ follows neither a migration nor a fallback host. Register each of your domains under it.",
+			"Без него Happ не переезжает и не пробует запасной хост. Зарегистрируйте под ним каждый свой домен."),
+		help(field("headers", schema.Pairs(20, 2000, appheader.CheckName), "More headers", "Дополнительные заголовки"),
+			"For anything else that apps read, such as hide-settings: 1.", "Для всего остального, что читают приложения, например hide-settings: 1."),
 	),
 	group("Routing", "Маршрутизация",
 		field("routing", schema.Object(

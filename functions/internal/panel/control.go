@@ -65,7 +65,7 @@ func (c *control) Widget() string {
 	switch {
 	case t.Kind == schema.KindList && t.Item.Kind == schema.KindObject:
 		return widgetStops
-	case t.Kind == schema.KindList:
+	case t.Kind == schema.KindList, t.Kind == schema.KindPairs:
 		return widgetLines
 	case t.Kind == schema.KindText && t.Max >= 500:
 		return widgetParagraph

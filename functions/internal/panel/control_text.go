@@ -45,6 +45,9 @@ func (c *control) show(value any) string {
 		if c.Widget() == widgetStops {
 			return c.show(v["color"]) + stopJoint + c.show(v["position"])
 		}
+		if c.Type.Kind == schema.KindPairs {
+			return c.tidy(showPairs(v))
+		}
 		byNumber := func(a, b string) int { return strings.Compare(fmt.Sprintf("%9s", a), fmt.Sprintf("%9s", b)) }
 		for _, key := range slices.SortedFunc(maps.Keys(v), byNumber) {
 			rows = append(rows, key+priceJoint+c.show(v[key]))
@@ -53,6 +56,14 @@ func (c *control) show(value any) string {
 		rows = []string{fmt.Sprint(v)}
 	}
 	return c.tidy(strings.Join(rows, "\n"))
+}
+
+func showPairs(pairs map[string]any) string {
+	var rows []string
+	for _, name := range slices.Sorted(maps.Keys(pairs)) {
+		rows = append(rows, fmt.Sprintf("%s: %v", name, pairs[name]))
+	}
+	return strings.Join(rows, "\n")
 }
 
 // gigabytes gives a size that would round to nothing a unit of its own, since 0 means no limit.
