@@ -10,8 +10,6 @@
 package migration
 
 import (
-	"crypto/sha256"
-	"encoding/binary"
 	"slices"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
@@ -124,32 +122,3 @@ func (p Plan) targets() []string {
 	}
 	return slices.Compact(slices.Sorted(slices.Values(targets)))
 }
-
-// Destination follows the routes from a domain, for a device with a stable
-// identity. A device's share is drawn for each route, and never changes, so
-// raising a percentage only adds devices.
-func (p Plan) Destination(from, identity string) string {
-	for range p.Routes {
-		r := p.route(from)
-		if r == nil || !r.takes(identity) {
-			break
-		}
-		from = r.To
-	}
-	return from
-}
-
-// CommonDestination follows only the routes that take everybody.
-func (p Plan) CommonDestination(from string) string {
-	p.Routes = slices.DeleteFunc(slices.Clone(p.Routes), func(r Route) bool { return r.Percent < 100 })
-	return p.Destination(from, "")
-}
-
-// takes reports whether a device is in a route's share.
-func (r Route) takes(identity string) bool {
-	draw := sha256.Sum256([]byte(r.From + "/" + identity))
-	return int64(binary.BigEndian.Uint32(draw[:])%100) < r.Percent
-}
-
-// Leaves reports whether a route starts at a domain.
-func (p Plan) Leaves(name string) bool { return p.route(name) != nil }

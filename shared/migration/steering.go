@@ -18,11 +18,7 @@ type steering struct {
 
 func newSteering(p Plan) steering {
 	s := steering{Plan: p, sources: map[string]string{}}
-	names := slices.Clone(p.Frozen)
-	for _, r := range p.Routes {
-		names = append(names, r.From)
-	}
-	for _, name := range names {
+	for _, name := range p.Sources() {
 		for _, hash := range domain.Hashes(name) {
 			s.sources[hash] = name
 		}
@@ -57,10 +53,11 @@ func (s steering) target(d device.Device) string {
 
 // targetFrom is target by the entry of one domain.
 func (s steering) targetFrom(from string, d device.Device) string {
-	p, to := d.Place(), s.Destination(from, d.HWIDHash)
-	paused := slices.Contains(s.Frozen, to) && slices.Contains(s.Served, p.Target)
+	p := d.Place()
+	to, paused := s.Where(from, d.HWIDHash)
+	keepsItsTarget := p.Flagged && slices.Contains(s.Served, p.Target)
 	switch {
-	case p.Flagged && paused:
+	case paused && keepsItsTarget:
 		return p.Target
 	case to != from, p.Unsure:
 		return to

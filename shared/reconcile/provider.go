@@ -23,12 +23,15 @@ import (
 	"github.com/signpost-vpn/signpost/shared/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/subscription"
 )
 
 // Reconciler reconciles providers.
 type Reconciler struct {
 	DB      *firestore.Client
 	Devices *device.Registry
+	// Sites tell the sweep where the links of earlier releases are.
+	Sites subscription.Sites
 
 	providers, renames store.Lock
 }
@@ -106,11 +109,14 @@ func (r *Reconciler) derivePresent(ctx context.Context, batch *store.Batch, p *p
 	if err != nil {
 		return report, err
 	}
-	if now := p.Remember(report.Held); !lastSnap.Exists() || !now.Equal(last) {
-		batch.Put(lastSnap, now)
-		if err := r.announceMoves(ctx, batch, report); err != nil {
+	now := p.Remember(report.Held)
+	changed := !lastSnap.Exists() || !now.Equal(last)
+	linksAreUnknown := last.Links.Home == "" && slices.ContainsFunc(p.Domains, report.Held.Has)
+	if changed || linksAreUnknown {
+		if now.Links, err = r.followLinks(ctx, batch, report, last); err != nil {
 			return report, err
 		}
+		batch.Put(lastSnap, now)
 	}
 	return report, migration.Follow(ctx, r.DB, batch, p.ID, report.Plan)
 }

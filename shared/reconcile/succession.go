@@ -85,12 +85,16 @@ func inherit(ctx context.Context, db *firestore.Client, batch *store.Batch, p *p
 		if last.MissingSince.IsZero() {
 			last.MissingSince = time.Now()
 		}
-		batch.Put(lastSnap, last)
 	} else {
 		theirs = s.domainsToTake(theirs)
+		// If its document comes back, no link of its own may point at these.
+		last.Held = slices.DeleteFunc(last.Held, theirs.Has)
 	}
 	if len(theirs) == 0 {
 		return nil, nil
+	}
+	if lastSnap.Exists() {
+		batch.Put(lastSnap, last)
 	}
 	batch.Require(snap)
 	return handOver(ctx, db, batch, theirs, p.ID, renamed)

@@ -99,7 +99,7 @@ func (r *Reconciler) sweep(ctx context.Context, id string) error {
 	if days := p.Values.Int("releaseIdleAfterDays"); err == nil && days > 0 {
 		err = r.Devices.ReleaseIdle(ctx, id, time.Now().AddDate(0, 0, -int(days)))
 	}
-	if err = errors.Join(err, migration.Upkeep(ctx, r.DB, p)); err != nil {
+	if err = errors.Join(err, migration.Upkeep(ctx, r.DB, p), r.storePlaces(ctx, p)); err != nil {
 		return fmt.Errorf("sweep provider %s: %w", id, err)
 	}
 	return nil

@@ -7,6 +7,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/reseller"
 	"github.com/signpost-vpn/signpost/shared/reseller/sales"
 	"github.com/signpost-vpn/signpost/shared/subscription"
@@ -86,4 +87,13 @@ func (r *Reconciler) addUpSales(ctx context.Context, listed *store.Snapshot) err
 		}
 		return nil
 	})
+}
+
+// storePlaces runs at every sweep, since an instance of an earlier release can still sell during an upgrade.
+func (r *Reconciler) storePlaces(ctx context.Context, p *provider.Provider) error {
+	directory, err := r.Sites.Directory(ctx, r.DB, p)
+	if err != nil {
+		return err
+	}
+	return directory.StorePlaces(ctx, r.DB, p.ID)
 }

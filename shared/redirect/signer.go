@@ -7,7 +7,6 @@ import (
 	"context"
 	"crypto/ecdsa"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
@@ -147,14 +146,13 @@ func readPlan(ctx context.Context, db *firestore.Client, providerID string) (dat
 	}
 }
 
-// claims returns nil for a domain whose migration is paused: "stay" would undo it.
+// claims returns nil where a migration is paused: "stay" would undo it.
 func (p datedPlan) claims(entry provider.Entry) *redirectformat.Claims {
-	if slices.Contains(p.Frozen, entry.Domain) {
+	if _, paused := p.Where(entry.Domain, migration.Everybody); paused {
 		return nil
 	}
-	c := &redirectformat.Claims{Domain: entry.Spelling, IssuedAt: p.at.Unix(), ExpiresAt: p.at.Add(redirectformat.Life).Unix()}
-	if to := p.CommonDestination(entry.Domain); to != entry.Domain {
-		c.To = to
+	return &redirectformat.Claims{
+		Domain: entry.Spelling, To: p.MoveFrom(entry.Domain, migration.Everybody),
+		IssuedAt: p.at.Unix(), ExpiresAt: p.at.Add(redirectformat.Life).Unix(),
 	}
-	return c
 }

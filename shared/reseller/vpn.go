@@ -31,15 +31,19 @@ func (s *Shop) sellMonths(ctx context.Context, r Request, kind string, fields ..
 		if err != nil {
 			return nil, nil, err
 		}
+		directory, err := s.Sites.Directory(ctx, s.DB, p)
+		if err != nil {
+			return nil, nil, err
+		}
 		if vpn := p.VPN(); sub == nil {
 			sub = subscription.New(p.ID, o.owner, vpn.Int("deviceLimit"), vpn.Int("trafficLimitBytes"))
+			directory.HandOut(sub)
 		}
 		if _, err := o.charge(p, kind, "prices", monthsField.Key, sub); err != nil {
 			return nil, nil, err
 		}
 		sub.Extend(time.Now(), int(o.Int(monthsField.Key)))
-		urlOf, err := s.Sites.URLs(ctx, s.DB, p)
-		return sub, terms(sub, urlOf(sub)), err
+		return sub, terms(sub, directory.URL(sub)), nil
 	})
 }
 

@@ -2,45 +2,21 @@ package subscription
 
 import (
 	"cmp"
-	"encoding/base64"
 	"fmt"
 	"mime"
 	"net/http"
-	"net/url"
-	"regexp"
-	"slices"
 	"strings"
 
-	"github.com/signpost-vpn/signpost/internal/hostname"
+	"github.com/signpost-vpn/signpost/internal/appheader"
 	"github.com/signpost-vpn/signpost/internal/schema"
 )
-
-// settingHeaders maps each header that stock apps read to the setting that fills it.
-var settingHeaders = map[string]string{
-	"sort-order": "defaultSortOrder", "hide-check": "hideCheck",
-
-	"banner-text": "bannerText", "banner-button-text": "bannerButtonText",
-	"banner-bg-color": "bannerBgColor", "banner-button-color": "bannerButtonColor",
-
-	"fragmentation-enable": "fragmentEnabled", "fragmentation-packets": "fragmentPackets",
-	"fragmentation-length": "fragmentLength", "fragmentation-interval": "fragmentInterval",
-
-	"server-address-resolve-enable": "serverAddressResolveEnable",
-	"server-address-resolve-dns-ip": "serverAddressResolveDnsIp",
-}
-
-// urlHeaders is settingHeaders for addresses, which some apps drop if they come as base64.
-var urlHeaders = map[string]string{
-	"support-url": "supportUrl", "profile-web-page-url": "webPageUrl", "announce-url": "announceUrl",
-	"banner-button-url": "bannerButtonUrl", "server-address-resolve-dns-domain": "serverAddressResolveDnsDomain",
-}
 
 func (v Visit) headers(host string, vpn schema.Values) http.Header {
 	s, settings, header := v.Subscription, v.Provider.Look(host).Settings, http.Header{}
 	set := func(name, text string) {
 		hidden := strings.HasPrefix(name, "banner-") && !settings.Flag("bannerEnabled")
 		if text != "" && !hidden {
-			header.Set(name, headerText(text))
+			header.Set(name, appheader.Text(text))
 		}
 	}
 	set("subscription-userinfo", fmt.Sprintf("upload=%d; download=%d; total=%d; expire=%d", s.Upload, s.Download, s.TrafficLimitBytes, s.ExpireAt.Unix()))
@@ -48,7 +24,7 @@ func (v Visit) headers(host string, vpn schema.Values) http.Header {
 	set("content-disposition", mime.FormatMediaType("attachment", map[string]string{"filename": profileName(vpn)}))
 	set("announce", schema.Shorten(vpn.Text("announce"), 200))
 	set("profile-update-interval", fmt.Sprint(vpn.Int("updateIntervalHours")))
-	for name, key := range settingHeaders {
+	for name, key := range appheader.FromSettings {
 		switch settings[key] {
 		case true:
 			set(name, "1")
@@ -58,14 +34,17 @@ func (v Visit) headers(host string, vpn schema.Values) http.Header {
 			set(name, settings.Text(key))
 		}
 	}
-	for name, key := range urlHeaders {
-		set(name, asciiURL(settings.Text(key)))
+	for name, key := range appheader.FromURLSettings {
+		set(name, appheader.URL(settings.Text(key)))
 	}
-	if others := slices.DeleteFunc(settings.Texts("fallbackHosts"), func(name string) bool { return name == host }); len(others) > 0 {
-		set("fallback-url", Site("https://"+others[0]).URL(s))
-	}
-	if to := v.offer.plan.Destination(host, s.UUID); to != host {
-		set("new-domain", to)
+	set("providerid", vpn.Text("happProviderId"))
+	set("fallback-url", v.fallbackURL(host, settings.Texts("fallbackHosts")))
+	set("new-domain", v.offer.plan.MoveFrom(host, s.UUID))
+	// Without it, Happ opens a local port by which other apps on the phone find the exit address.
+	set("socks-auth-mode", "auto")
+	extra := vpn.Object("headers")
+	for name := range extra {
+		header.Set(name, appheader.AsTyped(extra.Text(name)))
 	}
 	if v.counted {
 		set("x-hwid-active", "true")
@@ -78,23 +57,12 @@ func profileName(vpn schema.Values) string {
 	return cmp.Or(schema.Shorten(strings.Join(strings.Fields(vpn.Text("title")), " "), 25), "VPN")
 }
 
-var notASCII = regexp.MustCompile(`[^ -~]+`)
-
-// asciiURL spells the host in punycode, and the rest with percent signs.
-func asciiURL(address string) string {
-	if u, err := url.Parse(address); err == nil && notASCII.MatchString(u.Hostname()) {
-		if ascii, ok := hostname.Canonical(u.Hostname()); ok {
-			address = strings.Replace(address, u.Hostname(), ascii, 1)
+// fallbackURL is on the first fallback host that leads anywhere but to the host that was asked.
+func (v Visit) fallbackURL(host string, fallbackHosts []string) string {
+	for _, name := range fallbackHosts {
+		if to, paused := v.offer.plan.Where(name, v.Subscription.UUID); to != host && !paused {
+			return v.sites.On(to).URL(v.Subscription)
 		}
 	}
-	return notASCII.ReplaceAllStringFunc(address, url.PathEscape)
-}
-
-// headerText passes plain ASCII and encodes anything else, so that no text can
-// end its header or be taken for encoded when it is not.
-func headerText(text string) string {
-	if strings.HasPrefix(text, "base64:") || strings.ContainsFunc(text, func(c rune) bool { return c < ' ' || c > '~' }) {
-		return "base64:" + base64.StdEncoding.EncodeToString([]byte(text))
-	}
-	return text
+	return ""
 }

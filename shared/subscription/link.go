@@ -2,6 +2,7 @@ package subscription
 
 import (
 	"context"
+	"log/slog"
 	"slices"
 	"strings"
 	"sync"
@@ -60,6 +61,7 @@ var linkForm = lazy.Pattern(`^[A-Z2-7]{26,64}$`)
 // Links answers requests to subscription URLs. An instance should have only one.
 type Links struct {
 	DB     *firestore.Client
+	Sites  Sites
 	slots  store.Lock
 	offers fresh.Cache[*offer]
 	// known has the UUIDs of links that are not their subscription's first.
@@ -76,6 +78,7 @@ type Visit struct {
 	OverLimit bool
 
 	offer *offer
+	sites Sites
 	// counted is set if the device was held against the limit.
 	counted bool
 }
@@ -87,39 +90,86 @@ func (l *Links) Open(ctx context.Context, link string, d Device) (Visit, error) 
 }
 
 // OpenFor is Open for one provider's links alone, or for any if providerID is empty.
-func (l *Links) OpenFor(ctx context.Context, providerID, link string, d Device) (v Visit, err error) {
+func (l *Links) OpenFor(ctx context.Context, providerID, link string, d Device) (Visit, error) {
+	return l.Fetch(ctx, providerID, link, d, nil)
+}
+
+// Fetch is OpenFor, and notes where an app has fetched the link. f is nil for a visitor that is no app.
+func (l *Links) Fetch(ctx context.Context, providerID, link string, d Device, f *Fetch) (v Visit, err error) {
 	if link = strings.ToUpper(strings.TrimSpace(link)); !linkForm().MatchString(link) {
 		return v, errNotFound
 	}
 	err = l.slots.Do(ctx, link, func() error {
-		return store.Transact(ctx, l.DB, func(batch *store.Batch) error {
-			s, err := l.find(ctx, link)
-			if err != nil {
+		fetchIsNews := false
+		err := store.Transact(ctx, l.DB, func(batch *store.Batch) (err error) {
+			if v, err = l.visit(ctx, providerID, link); err != nil {
 				return err
 			}
-			if providerID != "" && s.ProviderID != providerID {
-				return l.refuseForeign(ctx, providerID)
-			}
-			o, err := l.offerOf(ctx, s.ProviderID)
-			if fault.Is(err, fault.NotFound) {
-				return reading.Explain(ctx, l.DB, s.ProviderID, errNotFound)
-			}
-			if err != nil {
-				return err
-			}
-			v = Visit{Subscription: s, Provider: o.provider, offer: o}
-			if d.HWID == "" || s.Status(time.Now()) != Active {
+			fetchIsNews = f != nil && v.Subscription.noteFetch(*f, v.offer.plan)
+			if !v.takeSlot(d) {
 				return nil
 			}
-			admitted, changed := s.admit(d)
-			v.counted, v.OverLimit = true, !admitted
-			if !changed {
-				return nil
-			}
-			return Save(ctx, l.DB, batch, s)
+			fetchIsNews = false // It goes with the slot.
+			return Save(ctx, l.DB, batch, v.Subscription)
 		})
+		if err == nil && fetchIsNews {
+			l.saveFetch(ctx, v)
+		}
+		return err
 	})
 	return v, err
+}
+
+func (l *Links) visit(ctx context.Context, providerID, link string) (Visit, error) {
+	s, err := l.find(ctx, link)
+	if err != nil {
+		return Visit{}, err
+	}
+	if providerID != "" && s.ProviderID != providerID {
+		return Visit{}, l.refuseForeign(ctx, providerID)
+	}
+	o, err := l.offerOf(ctx, s.ProviderID)
+	if fault.Is(err, fault.NotFound) {
+		return Visit{}, reading.Explain(ctx, l.DB, s.ProviderID, errNotFound)
+	}
+	if err != nil {
+		return Visit{}, err
+	}
+	return Visit{Subscription: s, Provider: o.provider, offer: o, sites: l.Sites}, nil
+}
+
+// takeSlot reports whether the subscription must be saved.
+func (v *Visit) takeSlot(d Device) bool {
+	if d.HWID == "" || v.Subscription.Status(time.Now()) != Active {
+		return false
+	}
+	admitted, changed := v.Subscription.admit(d)
+	v.counted, v.OverLimit = true, !admitted
+	return changed
+}
+
+// saveFetchWithin is how long a profile waits for the note of its fetch.
+const saveFetchWithin = 3 * time.Second
+
+// saveFetch may fail: the customer needs the profile more than the provider needs the note.
+func (l *Links) saveFetch(ctx context.Context, v Visit) {
+	ctx, cancel := context.WithTimeout(ctx, saveFetchWithin)
+	defer cancel()
+	s, isRetry := v.Subscription, false
+	err := store.Transact(ctx, l.DB, func(batch *store.Batch) (err error) {
+		if isRetry {
+			if s, err = LoadBrief(ctx, l.DB, v.Subscription.UUID); err != nil || s.Link != v.Subscription.Link {
+				return err
+			}
+			s.noteFetch(*v.Subscription.LastFetch, v.offer.plan)
+		}
+		isRetry = true
+		batch.Update(s.snap, store.Fields{"lastFetch": s.LastFetch, "place": s.Place})
+		return nil
+	})
+	if err != nil && !fault.Is(err, fault.NotFound) {
+		slog.WarnContext(ctx, "a fetch could not be noted", "error", err)
+	}
 }
 
 // mostKnownLinks take about 10 MB.

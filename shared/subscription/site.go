@@ -2,7 +2,6 @@ package subscription
 
 import (
 	"context"
-	"slices"
 	"strings"
 
 	"cloud.google.com/go/firestore"
@@ -12,67 +11,96 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 )
 
+// DomainMark stands for the provider's domain in Sites.Fixed.
+const DomainMark = "{domain}"
+
 // Sites say where subscription URLs point.
 type Sites struct {
-	// Fixed, if set, is used for every provider.
+	// Fixed, if set, is used for every provider. It pins all links to one site, unless it has DomainMark.
 	Fixed string
 	// Fallback is for a provider that holds no listed domain.
 	Fallback string
 }
 
-// Site is a scheme and a host.
+// Site is what comes before /sub in a URL.
 type Site string
 
 // URL returns a subscription's URL.
-func (site Site) URL(s *Subscription) string {
-	return strings.TrimRight(string(site), "/") + "/sub/" + s.Link
+func (site Site) URL(s *Subscription) string { return site.Path(s.Link) }
+
+// Path returns the address of anything under /sub.
+func (site Site) Path(rest string) string {
+	return strings.TrimRight(string(site), "/") + "/sub/" + rest
+}
+
+// Pinned reports whether links are on one site, whatever domains their provider has.
+func (s Sites) Pinned() bool { return s.Fixed != "" && !strings.Contains(s.Fixed, DomainMark) }
+
+// On returns the site of a domain.
+func (s Sites) On(name string) Site {
+	if strings.Contains(s.Fixed, DomainMark) {
+		return Site(strings.ReplaceAll(s.Fixed, DomainMark, name))
+	}
+	return Site("https://" + name)
+}
+
+// ofLinks returns the site of links whose provider wants them on a domain, and the domain that they are really on.
+func (s Sites) ofLinks(wanted string) (site Site, name string) {
+	switch {
+	case s.Pinned():
+		site = Site(s.Fixed)
+	case wanted == "":
+		site = Site(s.Fallback)
+	default:
+		return s.On(wanted), wanted
+	}
+	name, _ = domain.Canonical(string(site))
+	return site, name
+}
+
+// Directory gives one provider's subscriptions their URLs.
+type Directory struct {
+	migration.Map
+	Sites
+}
+
+// Directory returns a provider's.
+func (s Sites) Directory(ctx context.Context, db *firestore.Client, p *provider.Provider) (Directory, error) {
+	m, err := migration.LoadMap(ctx, db, p)
+	return Directory{m, s}, err
+}
+
+// URL returns a subscription's URL.
+func (d Directory) URL(s *Subscription) string {
+	site, _ := d.ofLinks(d.LinkDomain(s.UUID))
+	return site.URL(s)
+}
+
+// URLFrom returns the URL for a customer who has reached a domain, and may reach
+// no other. It is on that domain, unless that is being left.
+func (d Directory) URLFrom(reached string, s *Subscription) string {
+	to, paused := d.Where(reached, s.UUID)
+	if paused {
+		return d.URL(s)
+	}
+	return d.On(to).URL(s)
+}
+
+// HandOut notes that a subscription's customer is given its link now.
+func (d Directory) HandOut(s *Subscription) {
+	_, name := d.ofLinks(d.LinkDomain(s.UUID))
+	s.Place = newPlace(s.UUID, name)
 }
 
 // URLs returns the function that gives each of a provider's subscriptions its URL.
-// That is on the first listed domain, or wherever the migrations lead from there,
-// by the same plan as devices.
 func (s Sites) URLs(ctx context.Context, db *firestore.Client, p *provider.Provider) (func(*Subscription) string, error) {
-	first, plan, err := s.start(ctx, db, p)
-	return func(sub *Subscription) string { return s.siteOf(plan.Destination(first, sub.UUID)).URL(sub) }, err
+	d, err := s.Directory(ctx, db, p)
+	return d.URL, err
 }
 
 // For returns where a provider's subscription URLs point, leaving aside any migration that moves only a share.
 func (s Sites) For(ctx context.Context, db *firestore.Client, p *provider.Provider) (Site, error) {
-	first, plan, err := s.start(ctx, db, p)
-	return s.siteOf(plan.CommonDestination(first)), err
-}
-
-func (s Sites) siteOf(name string) Site {
-	switch {
-	case s.Fixed != "":
-		return Site(s.Fixed)
-	case name == "":
-		return Site(s.Fallback)
-	default:
-		return Site("https://" + name)
-	}
-}
-
-// start returns the first listed domain that the provider holds. It passes over
-// one whose migration is paused, since that is likely to be blocked.
-func (s Sites) start(ctx context.Context, db *firestore.Client, p *provider.Provider) (first string, plan migration.Plan, err error) {
-	if s.Fixed != "" {
-		return "", plan, nil
-	}
-	if len(p.Migrations) > 0 {
-		if plan, err = migration.Current(ctx, db, p.ID); err != nil {
-			return "", plan, err
-		}
-	}
-	paused := func(name string) bool { return slices.Contains(plan.Frozen, plan.CommonDestination(name)) }
-	for _, name := range slices.Concat(slices.DeleteFunc(slices.Clone(p.Domains), paused), p.Domains) {
-		entry, _, err := provider.Lookup(ctx, db, domain.Hash(name))
-		if err != nil {
-			return "", plan, err
-		}
-		if entry.ProviderID == p.ID {
-			return name, plan, nil
-		}
-	}
-	return "", plan, nil
+	d, err := s.Directory(ctx, db, p)
+	site, _ := s.ofLinks(d.LinkDomain(migration.Everybody))
+	return site, err
 }

@@ -74,6 +74,9 @@ type Subscription struct {
 	Version int64 `firestore:"version"`
 	// AnnouncedAt is set if the change that gave it its end also told its reseller that the end was near.
 	AnnouncedAt time.Time `firestore:"announcedAt,omitempty"`
+	// LastFetch is nil until an app has fetched the link.
+	LastFetch *Fetch `firestore:"lastFetch,omitempty"`
+	Place     *Place `firestore:"place,omitempty"`
 	// IssueKey and IssueRequest are hashes of the Idempotency-Key that it was issued under, and of what was asked.
 	IssueKey     string `firestore:"issueKey,omitempty"`
 	IssueRequest string `firestore:"issueRequest,omitempty"`
@@ -147,7 +150,7 @@ func onDay(t time.Time, months, day int) time.Time {
 
 // Rotate replaces the link and the credential, and forgets the devices that had the old ones.
 func (s *Subscription) Rotate() {
-	s.Link, s.Credential, s.Devices = rand.Text(), uuid.NewString(), nil
+	s.Link, s.Credential, s.Devices, s.LastFetch = rand.Text(), uuid.NewString(), nil, nil
 }
 
 // Delete leaves only a stub. It keeps its place in the feed, which a node that has

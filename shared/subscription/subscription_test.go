@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/signpost-vpn/signpost/internal/appheader"
 )
 
 func TestExtend(t *testing.T) {
@@ -55,7 +57,7 @@ func FuzzHeaderText(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		header := headerText(text)
+		header := appheader.Text(text)
 		read := header
 		if encoded, ok := strings.CutPrefix(header, "base64:"); ok {
 			decoded, _ := base64.StdEncoding.DecodeString(encoded)

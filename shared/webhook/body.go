@@ -43,7 +43,7 @@ func (s *Service) describeMove(ctx context.Context, e outbox.Event) (any, error)
 	if err != nil {
 		return nil, err
 	}
-	if to := plan.CommonDestination(e.Move.From); to != e.Move.From {
+	if to := plan.MoveFrom(e.Move.From, migration.Everybody); to != "" {
 		return outbox.Move{From: e.Move.From, To: to}, nil
 	}
 	// In a rename the plan may have left this id already, or not have reached it.

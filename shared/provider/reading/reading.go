@@ -34,11 +34,40 @@ type Reading struct {
 	Typed  map[string]any `firestore:"typed,omitempty"`
 	Mended map[string]any `firestore:"mended,omitempty"`
 	// Held are the domains that the provider held.
-	Held []string `firestore:"held,omitempty"`
+	Held  []string `firestore:"held,omitempty"`
+	Links Links    `firestore:"links,omitempty"`
 	// MissingSince is when the document was found to be deleted.
 	MissingSince time.Time `firestore:"missingSince,omitempty"`
 	// RenamedTo is set while the provider's belongings move to another id.
 	RenamedTo string `firestore:"renamedTo,omitempty"`
+}
+
+// Links is what the document alone cannot tell about where the provider's subscription links are.
+type Links struct {
+	// First was the first of its domains. Links started from Home, and migrations led them to At.
+	First string `firestore:"first"`
+	Home  string `firestore:"home"`
+	At    string `firestore:"at"`
+	// AnnouncedAt is when its resellers were last told of a move.
+	AnnouncedAt time.Time `firestore:"announcedAt,omitempty"`
+	// Withdrawn says when the migration from a domain was taken back, while a redirect of it can be about.
+	Withdrawn []Withdrawal `firestore:"withdrawn,omitempty"`
+}
+
+// Withdrawal is the end of a migration that had taken everybody.
+type Withdrawal struct {
+	Domain string    `firestore:"domain"`
+	At     time.Time `firestore:"at"`
+}
+
+// LoadBrief is Load for only Held and Links.
+func LoadBrief(ctx context.Context, db *firestore.Client, providerID string) (Reading, *store.Snapshot, error) {
+	snaps, err := store.GetFields(ctx, db, []*firestore.DocumentRef{db.Collection(Collection).Doc(providerID)}, []string{"held", "links"})
+	if err != nil {
+		return Reading{}, nil, err
+	}
+	r, err := store.Decode[Reading](snaps[0])
+	return r, snaps[0], err
 }
 
 // Load returns a provider's reading, which is zero if it has none.
@@ -46,7 +75,7 @@ func Load(ctx context.Context, db *firestore.Client, providerID string) (Reading
 	return store.Load[Reading](ctx, db.Collection(Collection).Doc(providerID))
 }
 
-// Equal reports whether storing r in place of other would change nothing.
+// Equal reports whether two readings are the same but for their Links, which follow from the rest.
 func (r Reading) Equal(other Reading) bool {
 	sameDocument := func(a, b map[string]any) bool { return maps.EqualFunc(a, b, reflect.DeepEqual) }
 	return sameDocument(r.Typed, other.Typed) && sameDocument(r.Mended, other.Mended) &&

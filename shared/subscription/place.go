@@ -1,0 +1,105 @@
+package subscription
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"cloud.google.com/go/firestore"
+
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/migration"
+)
+
+// fetchNotedEvery is how often a fetch on the same domain is worth a write of its own.
+const fetchNotedEvery = 24 * time.Hour
+
+// Fetch is an app's request for a subscription.
+type Fetch struct {
+	// Domain is empty if the host that was asked is no domain.
+	Domain string    `firestore:"domain" json:"domain"`
+	At     time.Time `firestore:"at" json:"at"`
+	// App is its User-Agent.
+	App string `firestore:"app" json:"app"`
+}
+
+// Place is where a subscription's customer is taken to be: where an app last fetched
+// it, or until then where its link was handed out. Migrations count customers by it.
+type Place struct {
+	// Known is always set, since no query finds the subscriptions that lack a field.
+	Known  bool   `firestore:"known"`
+	Domain string `firestore:"domain"`
+	// Draw is migration.Draw on that domain.
+	Draw int64 `firestore:"draw"`
+	// CameFrom is the domain that the customer has left.
+	CameFrom string `firestore:"cameFrom,omitempty"`
+}
+
+func newPlace(uuid, name string) *Place {
+	return &Place{Known: true, Domain: name, Draw: migration.Draw(name, uuid)}
+}
+
+// noteFetch reports whether the fetch is worth a write.
+func (s *Subscription) noteFetch(f Fetch, plan migration.Plan) bool {
+	last := s.LastFetch
+	s.LastFetch = &f
+	if s.Place == nil || s.Place.Domain != f.Domain {
+		s.moveTo(f.Domain, plan)
+		return true
+	}
+	return last == nil || f.At.Sub(last.At) >= fetchNotedEvery
+}
+
+func (s *Subscription) moveTo(name string, plan migration.Plan) {
+	left := cmp.Or(s.Place, &Place{})
+	s.Place = newPlace(s.UUID, name)
+	s.Place.CameFrom = left.Domain
+	// A customer who leaves a blocked domain, and then goes from one spare to another, has still left the blocked one.
+	betweenSpares := !plan.Leaves(left.Domain) && left.CameFrom != name
+	if betweenSpares && plan.Leaves(left.CameFrom) {
+		s.Place.CameFrom = left.CameFrom
+	}
+}
+
+// PlaceOf also has an answer for a subscription that was stored without a place.
+// Its link is taken to be from before any migration that stands.
+func (d Directory) PlaceOf(s *Subscription) *Place {
+	if s.Place != nil {
+		return s.Place
+	}
+	_, name := d.ofLinks(d.Home)
+	return newPlace(s.UUID, name)
+}
+
+// StorePlaces stores the place of each of a provider's subscriptions that has
+// none, as those of formats 1 and 2 have not. If none lacks one, it only counts.
+func (d Directory) StorePlaces(ctx context.Context, db *firestore.Client, providerID string) error {
+	all := collection(db).Where("providerId", "==", providerID)
+	kept := all.Where("deleted", "==", false)
+	total, err := store.Count(ctx, kept)
+	if err != nil || total == 0 {
+		return err
+	}
+	placed, err := store.Count(ctx, all.Where("place.known", "==", true))
+	if err != nil || placed >= total {
+		return err
+	}
+	const pageSize = 400
+	for after, more := "", true; more; {
+		var page []*store.Snapshot
+		err := store.Transact(ctx, db, func(batch *store.Batch) (err error) {
+			page, more, err = store.Page(ctx, kept.Select("place"), after, pageSize)
+			for _, snap := range page {
+				if snap.Data()["place"] == nil {
+					batch.Update(snap, store.Fields{"place": d.PlaceOf(&Subscription{UUID: snap.Ref.ID})})
+				}
+			}
+			return err
+		})
+		if err != nil || len(page) == 0 {
+			return err
+		}
+		after = page[len(page)-1].Ref.ID
+	}
+	return nil
+}
