@@ -21,6 +21,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/local/stack"
 	"github.com/signpost-vpn/signpost/internal/redirectformat"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/subscription"
 )
 
 const (
@@ -120,7 +121,7 @@ func (a *app) runFunctions(ctx context.Context, running *stack.Stack, firestore 
 	if err := running.Complete(&a.settings); err != nil {
 		return nil, err
 	}
-	a.settings.SubscriptionURL = cmp.Or(a.settings.SubscriptionURL, a.settings.PublicURL)
+	a.settings.SubscriptionURL = cmp.Or(a.settings.SubscriptionURL, running.DomainURL(subscription.DomainMark))
 	// The Admin SDK reads this one from the process itself.
 	if err := os.Setenv("FIREBASE_AUTH_EMULATOR_HOST", a.settings.AuthEmulator); err != nil {
 		return nil, err

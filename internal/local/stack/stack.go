@@ -25,6 +25,8 @@ type Stack struct {
 	server        *http.Server
 	queues        []*queue
 
+	// blocked has the domains that are played as blocked.
+	blocked sync.Map
 	// serving is closed once hosting and byName are set.
 	serving chan struct{}
 	hosting http.Handler
@@ -50,6 +52,7 @@ func Listen(ctx context.Context, project string, port int) (*Stack, error) {
 	s.FCM.Register(mux)
 	standin.Auth{Project: project}.Register(mux)
 	standin.HostingLookups{URL: s.URL}.Register(mux)
+	s.registerDomains(mux)
 	mux.HandleFunc("/", s.route)
 	s.server = &http.Server{Handler: mux, ReadHeaderTimeout: time.Minute}
 	go func() { _ = s.server.Serve(listener) }()

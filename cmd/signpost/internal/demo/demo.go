@@ -44,9 +44,6 @@ func Load(ctx context.Context, db *firestore.Client) (_ string, err error) {
 		added = true
 		return addSales(ctx, db, batch)
 	})
-	if err == nil && added {
-		err = issueSubscriptions(ctx, db)
-	}
 	if err == nil {
 		err = HearNodes(ctx, db)
 	}
@@ -56,6 +53,11 @@ func Load(ctx context.Context, db *firestore.Client) (_ string, err error) {
 	// The trigger does this too, but the first request should not race it.
 	if _, err := (&reconcile.Reconciler{DB: db, Devices: device.NewRegistry(db)}).Provider(ctx, ID); err != nil {
 		return "", err
+	}
+	if added {
+		if err := issueSubscriptions(ctx, db); err != nil {
+			return "", err
+		}
 	}
 	return resellerToken(ctx, db)
 }

@@ -29,5 +29,6 @@ theme:
       - {color: "#38BDF8", position: 0}
       - {color: "#818CF8", position: 1}
 vpn:
+  happProviderId: Demo0000
   servers:
     - vless://{uuid}@127.0.0.1:8443?encryption=none&type=tcp#Demo

@@ -76,6 +76,7 @@ func soldSubscription(random *rand.Rand, number int, boughtAt time.Time, months 
 	for i, d := range devices[:1+random.IntN(len(devices))] {
 		d.HWID, d.UpdatedAt = fmt.Sprintf("demo-%d-%d", number, i), time.Now().Add(-time.Since(boughtAt)/time.Duration(20-i))
 		s.Devices = append(s.Devices, d)
+		s.LastFetch = &subscription.Fetch{Domain: "example.com", At: d.UpdatedAt, App: d.UserAgent}
 	}
 	return s
 }
