@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/deploy"
+	"github.com/signpost-vpn/signpost/internal/operatorapp"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/ratelimit"
 	"github.com/signpost-vpn/signpost/shared/secrets"
@@ -41,6 +42,13 @@ var deployedSettings = []struct {
 			values, err := readArgument("value", schema.Flag, text)
 			return fmt.Sprint(values.Flag("value")), err
 		}},
+	{"app-name", "SIGNPOST_APP_NAME", "the name of your app, which subscription pages then offer first", operatorapp.ReadName},
+	{"app-stores", "SIGNPOST_APP_STORES", "where to get it, as android=https://…,ios=https://…",
+		func(text string) (string, error) {
+			_, err := operatorapp.ReadStores(text)
+			return text, err
+		}},
+	{"app-import-link", "SIGNPOST_APP_IMPORT_LINK", "the link that adds a subscription to it, as myapp://add/{url}", operatorapp.ReadImportLink},
 }
 
 func readVersion(reference func(version string) string) func(text string) (string, error) {

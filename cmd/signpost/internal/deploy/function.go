@@ -94,8 +94,7 @@ func (d *deployment) functionFlags(f functions.Function) []string {
 		"--build-service-account=projects/" + d.Project + "/serviceAccounts/" + d.email(builder),
 		fmt.Sprintf("--memory=%dMi", f.Size.MemoryMiB), "--cpu=1", fmt.Sprint("--concurrency=", f.Size.Concurrency),
 		fmt.Sprint("--max-instances=", f.Size.MaxInstances), "--timeout=" + seconds(f.Size.Timeout),
-		// Values hold commas, so gcloud is told to split on semicolons.
-		"--set-env-vars=^;^" + strings.Join(pairs, ";"), "--set-build-env-vars=^;^GOFLAGS=" + functions.BuildFlags,
+		"--set-env-vars=" + gcloudList(pairs...), "--set-build-env-vars=" + gcloudList("GOFLAGS="+functions.BuildFlags),
 	}
 	switch {
 	case f.Document != "":
@@ -110,3 +109,12 @@ func (d *deployment) functionFlags(f functions.Function) []string {
 }
 
 func seconds(d time.Duration) string { return fmt.Sprintf("%.0fs", d.Seconds()) }
+
+// gcloudList tells gcloud to split on something that no value holds, as values do hold commas.
+func gcloudList(values ...string) string {
+	separator := ";"
+	for strings.Contains(strings.Join(values, ""), separator) {
+		separator += "#"
+	}
+	return "^" + separator + "^" + strings.Join(values, separator)
+}

@@ -2,9 +2,11 @@ package deploy
 
 import (
 	"context"
+	"fmt"
 	"maps"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/internal/operatorapp"
 )
 
 const (
@@ -23,6 +25,9 @@ func (d *deployment) chooseSettings(ctx context.Context) (err error) {
 	maps.DeleteFunc(d.variables, func(_, value string) bool { return value == "" })
 	d.variables["GOOGLE_CLOUD_PROJECT"] = d.Project
 
+	if _, err := operatorapp.Read(d.variables["SIGNPOST_APP_NAME"], d.variables["SIGNPOST_APP_STORES"], d.variables["SIGNPOST_APP_IMPORT_LINK"]); err != nil {
+		return fmt.Errorf("--app-name, --app-stores, --app-import-link: %w", err)
+	}
 	proxies := d.variables[proxiesVariable]
 	if proxies != "" && proxies != "google" {
 		return nil
