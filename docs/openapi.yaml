@@ -659,6 +659,20 @@ paths:
                   - properties: {data: {$ref: "#/components/schemas/Domain"}}
         default: {$ref: "#/components/responses/Error"}
 
+  /api/provider/domains/{domain}/use-for-links:
+    parameters:
+      - {name: domain, in: path, required: true, schema: {type: string}}
+    post:
+      operationId: UseDomainForLinks
+      tags: [Providers]
+      summary: Put subscription links on a listed domain, whether or not it serves them
+      security: [{providerToken: []}]
+      responses:
+        "200":
+          description: It is now the first domain.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Domain"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+
   /api/provider/migrations:
     get:
       operationId: ListMigrations
@@ -698,7 +712,7 @@ paths:
     post:
       operationId: PreviewMigration
       tags: [Providers]
-      summary: Count the devices that a migration would move
+      summary: Count the devices and the subscriptions that a migration would move
       security: [{providerToken: []}]
       requestBody:
         required: true
@@ -842,6 +856,8 @@ paths:
         - $ref: "#/components/parameters/Search"
         - $ref: "#/components/parameters/Status"
         - $ref: "#/components/parameters/Reseller"
+        - $ref: "#/components/parameters/FetchedOn"
+        - $ref: "#/components/parameters/ToTell"
         - $ref: "#/components/parameters/Page"
       responses:
         "200":
@@ -874,6 +890,8 @@ paths:
         - $ref: "#/components/parameters/Search"
         - $ref: "#/components/parameters/Status"
         - $ref: "#/components/parameters/Reseller"
+        - $ref: "#/components/parameters/FetchedOn"
+        - $ref: "#/components/parameters/ToTell"
       responses:
         "200": {description: Up to 50000 rows., content: {text/csv: {}}}
         default: {$ref: "#/components/responses/Error"}
@@ -1241,6 +1259,8 @@ components:
     Search: {name: q, in: query, description: "A Telegram id, a client key, a uuid, a link, or the start of a name in any case.", schema: {type: string}}
     Status: {name: status, in: query, schema: {type: string, enum: [ACTIVE, DISABLED, LIMITED, EXPIRED]}}
     Reseller: {name: reseller, in: query, description: "A reseller's id, or - for those with none.", schema: {type: string}}
+    FetchedOn: {name: domain, in: query, description: Those that an app last fetched on this domain., schema: {type: string}}
+    ToTell: {name: toTell, in: query, description: "Those that a migration leaves to be told by hand. subscriptionUrl is each one's new link.", schema: {type: boolean}}
 
   responses:
     Error:
@@ -1323,6 +1343,10 @@ components:
         logoUrl: {type: string, nullable: true}
         settings: {type: object, description: See providers/fields.md.}
         theme: {type: object, description: See providers/fields.md.}
+        reach:
+          type: object
+          description: The two settings that get an app past a block, in a reply that is not premium. Absent if neither is set.
+          properties: {fallbackHosts: {type: array, items: {type: string}}, mirrors: {type: array, items: {type: string}}}
     Message:
       type: object
       required: [title, body]
@@ -1543,6 +1567,9 @@ components:
         state: {type: string, enum: [active, pending, leaving, reserved, taken]}
         txtName: {type: string}
         txtValue: {type: string}
+        forLinks: {type: boolean, description: Present on the domain that subscription links are on.}
+        servesLinks: {type: boolean, description: Whether it has just answered as this Signpost. Absent if it was not checked.}
+        why: {type: string, description: What came of a check that failed.}
     Migration:
       type: object
       required: [from, to]
@@ -1558,18 +1585,30 @@ components:
         progress: {$ref: "#/components/schemas/Progress"}
     Progress:
       type: object
-      required: [state, flagged, pushed, failed, moved]
+      description: The numbers beside subscriptions count devices of the operator's app.
+      required: [state, flagged, pushed, failed, moved, subscriptions]
       properties:
         state: {type: string, enum: ["", flagging, pushing, done, paused, withdrawn]}
         flagged: {type: integer}
         pushed: {type: integer}
         failed: {type: integer}
         moved: {type: integer}
+        subscriptions:
+          type: object
+          description: Those that are neither expired nor disabled.
+          required: [moved, waiting, resellerTold, toTell]
+          properties:
+            moved: {type: integer}
+            waiting: {type: integer}
+            resellerTold: {type: integer, description: "Of those that wait, the ones whose reseller's webhook took the news."}
+            toTell: {type: integer, description: The others that wait.}
     Count:
       type: object
       required: [devices]
       properties:
         devices: {type: integer}
+        subscriptions: {type: integer, description: For a migration.}
+        unreachableSubscriptions: {type: integer, description: "For a notification: the running ones with no device in the operator's app."}
     Segment:
       type: object
       properties:
@@ -1642,6 +1681,12 @@ components:
         client_key: {type: string}
         devices: {type: integer}
         deviceLimit: {type: integer}
+        lastFetch:
+          type: object
+          nullable: true
+          description: Null while no app has been seen to fetch it. On one domain it can be a day old.
+          required: [domain, at, app]
+          properties: {domain: {type: string}, at: {type: string, format: date-time}, app: {type: string, description: Its User-Agent.}}
         usedBytes: {type: integer, format: int64}
         trafficLimitBytes: {type: integer, format: int64}
     Customers:
@@ -1709,6 +1754,7 @@ components:
           properties:
             prices: {$ref: "#/components/schemas/Quote"}
             devicePrices: {$ref: "#/components/schemas/Quote"}
+            webhook: {type: string, enum: [none, untried, working, failing, "off"], description: By the last event that it was sent.}
             ownPrices: {type: array, items: {type: string}, description: The lists that are not the provider's.}
             salesByDay:
               type: array

@@ -5,23 +5,27 @@ import (
 	"net/http"
 
 	"github.com/signpost-vpn/signpost/shared/claim"
-	"github.com/signpost-vpn/signpost/shared/provider"
 )
 
 var providerDomains = providerFunction("ProviderDomains",
 	Route{http.MethodGet, "/api/provider/domains", listDomains},
 	Route{http.MethodPost, "/api/provider/domains", withInput(addDomain)},
 	Route{http.MethodPost, "/api/provider/domains/{domain}/verify", withDomain(verifyDomain)},
+	Route{http.MethodPost, "/api/provider/domains/{domain}/use-for-links", withDomain(chooseForLinks)},
 	Route{http.MethodDelete, "/api/provider/domains/{domain}", withDomain(removeDomain)},
 )
 
 func listDomains(ctx context.Context, in *Instance, c *call) (any, error) {
-	p, _, err := provider.Load(ctx, in.db, c.caller)
+	d, err := in.customersOf(ctx, c.caller)
 	if err != nil {
 		return nil, err
 	}
-	domains, err := claim.Domains(ctx, in.db, p)
-	return map[string]any{"domains": domains}, err
+	survey, err := claim.NewSurvey(ctx, d, in.linkCheck)
+	return map[string]any{"domains": survey.Domains}, err
+}
+
+func chooseForLinks(ctx context.Context, in *Instance, providerID, name string) (any, error) {
+	return claim.ChooseForLinks(ctx, in.db, providerID, name)
 }
 
 func addDomain(ctx context.Context, in *Instance, c *call, input map[string]any) (any, error) {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/shared/migration"
 	"github.com/signpost-vpn/signpost/shared/reconcile"
+	"github.com/signpost-vpn/signpost/shared/subscription/desk"
 )
 
 var providerMigrations = providerFunction("ProviderMigrations",
@@ -20,7 +21,7 @@ func listMigrations(ctx context.Context, in *Instance, c *call) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	progress, err := migration.Progress(ctx, in.db, c.caller, report.Plan)
+	progress, err := desk.Desk{DB: in.db, Sites: in.settings.Sites(), Provider: report.Provider}.ProgressOfAll(ctx, report.Plan)
 	return map[string]any{"migrations": append([]migration.Route{}, report.Plan.Routes...), "progress": progress}, err
 }
 
@@ -29,8 +30,11 @@ func startMigration(ctx context.Context, in *Instance, providerID string, r migr
 }
 
 func previewMigration(ctx context.Context, in *Instance, providerID string, r migration.Route) (any, error) {
-	n, err := migration.Preview(ctx, in.db, providerID, r)
-	return map[string]int64{"devices": n}, err
+	d, err := in.customersOf(ctx, providerID)
+	if err != nil {
+		return nil, err
+	}
+	return d.PreviewMigration(ctx, r)
 }
 
 func withdrawMigration(ctx context.Context, in *Instance, providerID, from string) (any, error) {

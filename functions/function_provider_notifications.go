@@ -26,7 +26,15 @@ func createNotification(ctx context.Context, in *Instance, c *call, input map[st
 
 func previewNotification(ctx context.Context, in *Instance, c *call, input map[string]any) (any, error) {
 	n, err := notification.Audience(ctx, in.db, c.caller, input)
-	return map[string]int64{"devices": n}, err
+	if err != nil {
+		return nil, err
+	}
+	d, err := in.customersOf(ctx, c.caller)
+	if err != nil {
+		return nil, err
+	}
+	unreachable, err := d.CountWithoutTheApp(ctx)
+	return map[string]int64{"devices": n, "unreachableSubscriptions": unreachable}, err
 }
 
 func cancelNotification(ctx context.Context, in *Instance, c *call, input map[string]any) (any, error) {

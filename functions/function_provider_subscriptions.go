@@ -63,12 +63,18 @@ func freeDevice(ctx context.Context, d desk.Desk, c *call, input map[string]any)
 
 func subscriptionRoute(method, path string, handle func(context.Context, desk.Desk, *call, map[string]any) (any, error)) Route {
 	return Route{method, "/api/provider/subscriptions" + path, withOptionalInput(func(ctx context.Context, in *Instance, c *call, input map[string]any) (any, error) {
-		p, _, err := provider.Load(ctx, in.db, c.caller)
+		d, err := in.customersOf(ctx, c.caller)
 		if err != nil {
 			return nil, err
 		}
-		return handle(ctx, desk.Desk{DB: in.db, Sites: in.settings.Sites(), Provider: p, By: history.By(history.ByAPI, c.grant.Name)}, c, input)
+		d.By = history.By(history.ByAPI, c.grant.Name)
+		return handle(ctx, d, c, input)
 	})}
+}
+
+func (in *Instance) customersOf(ctx context.Context, providerID string) (desk.Desk, error) {
+	p, _, err := provider.Load(ctx, in.db, providerID)
+	return desk.Desk{DB: in.db, Sites: in.settings.Sites(), Provider: p}, err
 }
 
 func listSubscriptions(ctx context.Context, d desk.Desk, c *call, input map[string]any) (any, error) {

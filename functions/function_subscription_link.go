@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -18,8 +19,8 @@ import (
 	"github.com/signpost-vpn/signpost/internal/relay"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/domain"
-	"github.com/signpost-vpn/signpost/shared/migration"
 	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/subscription/linkcheck"
 )
 
 var subscriptionLink = Function{
@@ -52,6 +53,11 @@ func readLinkURL(u *url.URL) (token, format string) {
 
 func serveLink(ctx context.Context, in *Instance, c *call) (any, error) {
 	token, format := readLinkURL(c.r.URL)
+	if format == linkcheck.Format {
+		c.w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+		_, _ = io.WriteString(c.w, linkcheck.Answer(in.settings.Project, c.caller, token))
+		return written{}, nil
+	}
 	if _, err := profile.Named(format); err != nil {
 		return nil, err // Before the device takes a slot.
 	}
@@ -65,10 +71,11 @@ func serveLink(ctx context.Context, in *Instance, c *call) (any, error) {
 		Language: lang.Choose(c.r.URL.Query().Get("lang"), c.r.Header.Get("Accept-Language")),
 	}
 	page := format == "" && subpage.Wanted(c.r)
+	fetch := &subscription.Fetch{Domain: host, At: d.UpdatedAt.UTC(), App: d.UserAgent}
 	if page || c.r.Method == http.MethodHead {
-		d = subscription.Device{}
+		d, fetch = subscription.Device{}, nil
 	}
-	visit, err := in.links.OpenFor(ctx, c.caller, token, d)
+	visit, err := in.links.Fetch(ctx, c.caller, token, d, fetch)
 	switch {
 	case page && fault.Is(err, fault.NotFound):
 		return written{}, subpage.WriteMissing(c.w, request.Language)
@@ -79,7 +86,7 @@ func serveLink(ctx context.Context, in *Instance, c *call) (any, error) {
 		if err != nil {
 			return nil, err
 		}
-		return written{}, subpage.Write(c.w, c.r, visit, request, link)
+		return written{}, subpage.Write(c.w, c.r, visit, request, in.operatorApp, link)
 	}
 	header, body, err := visit.Profile(ctx, in.db, request)
 	if err != nil {
@@ -101,14 +108,16 @@ func askedHost(r *http.Request) string {
 	return host
 }
 
-// linkToShow keeps a relay's visitor on the relay, since the usual domain may be out of their reach.
+// linkToShow keeps a visitor on any host of the provider's, since the usual domain may be out of their reach.
 func (in *Instance) linkToShow(ctx context.Context, r *http.Request, v subscription.Visit) (string, error) {
-	if host := askedHost(r); isRelayed(r) && host != "" {
-		plan, err := migration.Current(ctx, in.db, v.Provider.ID)
-		return subscription.Site("https://" + plan.Destination(host, v.Subscription.UUID)).URL(v.Subscription), err
+	directory, err := in.settings.Sites().Directory(ctx, in.db, v.Provider)
+	host := askedHost(r)
+	isFallback := slices.Contains(v.Provider.Look(directory.Home).Settings.Texts("fallbackHosts"), host)
+	isRelay := isRelayed(r) && host != ""
+	if directory.Holds(host) || isFallback || isRelay {
+		return directory.URLFrom(host, v.Subscription), err
 	}
-	urlOf, err := in.settings.Sites().URLs(ctx, in.db, v.Provider)
-	return urlOf(v.Subscription), err
+	return directory.URL(v.Subscription), err
 }
 
 func claimedDevice(header http.Header) (subscription.Device, error) {

@@ -19,6 +19,8 @@ import (
 	"github.com/signpost-vpn/signpost/functions/internal/panel"
 	"github.com/signpost-vpn/signpost/internal/fresh"
 	"github.com/signpost-vpn/signpost/internal/lazy"
+	"github.com/signpost-vpn/signpost/internal/operatorapp"
+	"github.com/signpost-vpn/signpost/internal/outbound"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/config"
 	"github.com/signpost-vpn/signpost/shared/device"
@@ -31,6 +33,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/reseller"
 	"github.com/signpost-vpn/signpost/shared/secrets"
 	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/subscription/linkcheck"
 	"github.com/signpost-vpn/signpost/shared/token"
 	"github.com/signpost-vpn/signpost/shared/webhook"
 )
@@ -54,6 +57,8 @@ type Instance struct {
 
 	resellerAPI *reseller.Shop
 	links       *subscription.Links
+	linkCheck   linkcheck.Checker
+	operatorApp operatorapp.App
 	meter       *subscription.Meter
 	webhooks    *webhook.Service
 
@@ -82,6 +87,10 @@ func Open(ctx context.Context, s Settings) (*Instance, error) {
 	if err != nil {
 		return nil, fmt.Errorf("SIGNPOST_TRUSTED_PROXIES: %w", err)
 	}
+	app, err := operatorapp.Read(s.AppName, s.AppStores, s.AppImportLink)
+	if err != nil {
+		return nil, fmt.Errorf("SIGNPOST_APP_NAME, SIGNPOST_APP_STORES, SIGNPOST_APP_IMPORT_LINK: %w", err)
+	}
 	db, err := store.Open(ctx, s.Project, s.FirestoreEmulator, s.Dial...)
 	if err != nil {
 		return nil, err
@@ -90,9 +99,9 @@ func Open(ctx context.Context, s Settings) (*Instance, error) {
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	in := &Instance{settings: s, db: db, secrets: ring, signer: signer, proxies: proxies, devices: device.NewRegistry(db), gates: newGates()}
+	in := &Instance{settings: s, db: db, secrets: ring, signer: signer, proxies: proxies, operatorApp: app, devices: device.NewRegistry(db), gates: newGates()}
 	in.config = sync.OnceValue(func() *config.Service { return config.New(db, ring) })
-	in.reconciler = &reconcile.Reconciler{DB: db, Devices: in.devices}
+	in.reconciler = &reconcile.Reconciler{DB: db, Devices: in.devices, Sites: s.Sites()}
 	in.latecomers = migration.NewLatecomers(db)
 	in.deliveries = &fanout.Runner{
 		DB: db, FCM: in.fcm, Budget: s.workBudget(),
@@ -110,11 +119,15 @@ func Open(ctx context.Context, s Settings) (*Instance, error) {
 	in.pageLimit = limiter("pages", 600, 600)
 	in.relayLimit = limiter("relays", 30_000, 30_000)
 	in.resellerAPI = &reseller.Shop{DB: db, Sites: s.Sites()}
-	in.webhooks = &webhook.Service{DB: db, Sites: s.Sites(), Guard: webhook.Guard{Local: s.Local()}, Budget: s.workBudget()}
-	in.links = &subscription.Links{DB: db}
+	guard := outbound.Guard{Local: s.Local()}
+	in.linkCheck = linkcheck.Checker{Project: s.Project, Sites: s.Sites(), Guard: guard}
+	in.webhooks = &webhook.Service{DB: db, Sites: s.Sites(), Guard: guard, Budget: s.workBudget()}
+	in.links = &subscription.Links{DB: db, Sites: s.Sites()}
 	in.meter = &subscription.Meter{DB: db}
 	in.panel = sync.OnceValue(func() http.Handler {
-		return panel.New(panel.Options{DB: db, DNS: in.dns(), Signer: signer, ResellerAPI: in.resellerAPI, URL: s.publicURL(), PlainHTTP: s.Local()})
+		return panel.New(panel.Options{
+			DB: db, DNS: in.dns(), Signer: signer, ResellerAPI: in.resellerAPI, LinkCheck: in.linkCheck, URL: s.publicURL(), PlainHTTP: s.Local(),
+		})
 	})
 	return in, nil
 }

@@ -25,11 +25,15 @@ type Settings struct {
 	SigningKey      string   `env:"SIGNPOST_SIGNING_KEY"`
 	TrustedProxies  []string `env:"SIGNPOST_TRUSTED_PROXIES"`
 	RequireAppCheck bool     `env:"SIGNPOST_REQUIRE_APP_CHECK"`
-	// SubscriptionURL replaces https://<the provider's domain> in subscription links.
+	// SubscriptionURL replaces https://<the provider's domain> in subscription links. {domain} in it stands for that domain.
 	SubscriptionURL string `env:"SIGNPOST_SUBSCRIPTION_URL"`
 	// PublicURL is where the functions are reached.
 	PublicURL string `env:"SIGNPOST_URL"`
 	DNSServer string `env:"SIGNPOST_DNS_SERVER"`
+	// These describe the operator's app, for the subscription page to offer it.
+	AppName       string `env:"SIGNPOST_APP_NAME"`
+	AppStores     string `env:"SIGNPOST_APP_STORES"`
+	AppImportLink string `env:"SIGNPOST_APP_IMPORT_LINK"`
 	// WorkBudget is how long one invocation works on a delivery.
 	WorkBudget time.Duration `env:"SIGNPOST_WORK_BUDGET"`
 

@@ -5,13 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/signpost-vpn/signpost/shared/claim"
 	"github.com/signpost-vpn/signpost/shared/migration"
-	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/reconcile"
+	"github.com/signpost-vpn/signpost/shared/subscription/desk"
 )
 
 // stalledAfter is how long a migration may show no progress before the command stops watching.
@@ -19,14 +21,23 @@ const stalledAfter = time.Minute
 
 func (a *app) migrateCommand() *cobra.Command {
 	var percent string
-	var dryRun, undo bool
-	cmd := a.connected("migrate FROM [TO]", "Move every device from one of a provider's domains to another",
+	var dryRun, undo, status bool
+	cmd := a.connected("migrate FROM [TO]", "Move every device and subscription from one of a provider's domains to another",
 		func(ctx context.Context, args []string) error {
-			if undo && (dryRun || len(args) > 1) || !undo && len(args) < 2 {
-				return errors.New("usage: signpost migrate FROM TO [--percent N] [--dry-run], or signpost migrate FROM --undo")
+			takesOneDomain := undo || status
+			if takesOneDomain != (len(args) == 1) || takesOneDomain && dryRun || undo && status {
+				return errors.New("usage: signpost migrate FROM TO [--percent N] [--dry-run], or signpost migrate FROM --undo, or signpost migrate FROM --status")
 			}
-			if undo {
-				return a.withdraw(ctx, args[0])
+			if takesOneDomain {
+				from, err := claim.ReadDomain(args[0])
+				switch {
+				case err != nil:
+					return err
+				case undo:
+					return a.withdraw(ctx, from)
+				default:
+					return a.showProgress(ctx, from)
+				}
 			}
 			route, err := migration.ReadRoute(map[string]any{"from": args[0], "to": args[1], "percent": percent})
 			if err != nil {
@@ -34,63 +45,97 @@ func (a *app) migrateCommand() *cobra.Command {
 			}
 			return a.migrate(ctx, route, dryRun)
 		})
-	cmd.Flags().StringVar(&percent, "percent", "100", "move this share of the devices, from 1 to 100")
-	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "say how many devices would move, and change nothing")
+	cmd.Flags().StringVar(&percent, "percent", "100", "move this share, from 1 to 100")
+	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "say how many would move, and change nothing")
 	cmd.Flags().BoolVar(&undo, "undo", false, "withdraw the migration from FROM, and clear the flags still set")
+	cmd.Flags().BoolVar(&status, "status", false, "say how far the migrations of FROM's provider have come")
 	return cmd
 }
 
+// customersOn returns the desk of the provider that holds a domain.
+func (a *app) customersOn(ctx context.Context, name string) (desk.Desk, error) {
+	id, err := a.holderOf(ctx, name)
+	if err != nil {
+		return desk.Desk{}, err
+	}
+	return a.desks().OfProvider(ctx, id)
+}
+
 func (a *app) migrate(ctx context.Context, route migration.Route, dryRun bool) error {
-	id, err := a.holderOf(ctx, route.From)
+	d, err := a.customersOn(ctx, route.From)
 	if err != nil {
 		return err
 	}
-	n, err := migration.Preview(ctx, a.db, id, route)
+	id := d.Provider.ID
+	n, err := d.PreviewMigration(ctx, route)
 	if err != nil {
 		return err
 	}
 	if dryRun {
-		return a.say(map[string]any{"provider": id, "from": route.From, "to": route.To, "percent": route.Percent, "devices": n},
-			"%d devices would move from %s to %s. Nothing was changed.", n, route.From, route.To)
+		return a.say(map[string]any{"provider": id, "from": route.From, "to": route.To, "percent": route.Percent, "devices": n.Devices, "subscriptions": n.Subscriptions},
+			"%d devices would move from %s to %s, and %d subscriptions. Nothing was changed.", n.Devices, route.From, route.To, n.Subscriptions)
 	}
 	if err := migration.Start(ctx, a.db, id, route); err != nil {
 		return err
 	}
-	s, err := a.watch(ctx, id, n, func(plan migration.Plan) bool { return slices.Contains(plan.Routes, route) })
+	if _, err := a.watch(ctx, id, n.Devices, func(plan migration.Plan) bool { return slices.Contains(plan.Routes, route) }); err != nil {
+		return err
+	}
+	return a.showProgress(ctx, route.From)
+}
+
+func (a *app) showProgress(ctx context.Context, from string) error {
+	d, err := a.customersOn(ctx, from)
 	if err != nil {
 		return err
 	}
-	note := ""
-	switch s.State {
-	case migration.Pushing:
-		note = "\nFCM is not taking pushes, so they are being retried. Devices also see the flag when they next sync."
-	case migration.Paused:
-		note = "\nAnother of this provider's migrations is paused; `signpost provider show` says why."
+	report, err := reconcile.Inspect(ctx, a.db, d.Provider)
+	if err != nil {
+		return err
 	}
-	return a.say(s, "%s.%s", describeProgress(s), note)
+	all, err := d.ProgressOfAll(ctx, report.Plan)
+	if err != nil {
+		return err
+	}
+	if len(report.Plan.Sources()) == 0 {
+		return a.say(all, "%s has no migration.", printable(d.Provider.ID))
+	}
+	s := all.Subscriptions
+	lines := []string{
+		describeProgress(all.Status) + ".",
+		fmt.Sprintf("Subscriptions: %d moved, %d waiting. Of those, %d have a reseller whose webhook took the news, and %d are left to tell by hand.",
+			s.Moved, s.Waiting, s.ResellerTold, s.ToTell),
+	}
+	if s.ToTell > 0 {
+		lines = append(lines, fmt.Sprintf("List them with their new links: signpost subscription list --provider %q --to-tell --csv", d.Provider.ID))
+	}
+	switch all.State {
+	case migration.Pushing:
+		lines = append(lines, "FCM is not taking pushes, so they are being retried. Devices also see the flag when they next sync.")
+	case migration.Paused:
+		lines = append(lines, "One of this provider's migrations is paused; `signpost provider show` says why.")
+	}
+	return a.say(all, "%s", strings.Join(lines, "\n"))
 }
 
 func describeProgress(s migration.Status) string {
 	return fmt.Sprintf("%d devices flagged, %d pushed, %d pushes failed, %d moved so far", s.Flagged, s.Pushed, s.Failed, s.Moved)
 }
 
-func (a *app) withdraw(ctx context.Context, typed string) error {
-	from, err := claim.ReadDomain(typed)
+func (a *app) withdraw(ctx context.Context, from string) error {
+	d, err := a.customersOn(ctx, from)
 	if err != nil {
 		return err
 	}
-	id, err := a.holderOf(ctx, from)
-	if err != nil {
-		return err
-	}
-	p, _, err := provider.Load(ctx, a.db, id)
-	if err != nil {
-		return err
-	}
+	p, id := d.Provider, d.Provider.ID
 	if p.Leaves(from) && !p.Lists(from) {
 		if err := a.warnOfLoss(ctx, id, from+" is off the list, so withdrawing its migration drops it:", []string{from}); err != nil {
 			return err
 		}
+	}
+	staying, err := d.PreviewWithdrawal(ctx, from)
+	if err != nil {
+		return err
 	}
 	if err := migration.Withdraw(ctx, a.db, id, from); err != nil {
 		return err
@@ -99,7 +144,8 @@ func (a *app) withdraw(ctx context.Context, typed string) error {
 	if err != nil {
 		return err
 	}
-	return a.say(s, "The migration from %s is withdrawn. Devices that had moved stay where they are.", from)
+	return a.say(s, "The migration from %[1]s is withdrawn. %[2]d devices and %[3]d subscriptions had not moved, and stay there; those that had stay where they are.\n"+
+		"If you have published its redirect, replace that with the one from `signpost redirect %[1]s`.", from, staying.Devices, staying.Subscriptions)
 }
 
 // watch shows progress from when the trigger has taken up the edit until the end.

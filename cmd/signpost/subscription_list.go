@@ -9,19 +9,27 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/signpost-vpn/signpost/internal/sheet"
+	"github.com/signpost-vpn/signpost/shared/subscription/desk"
 	"github.com/signpost-vpn/signpost/shared/subscription/history"
 )
 
 func (a *app) listSubscriptionsCommand() *cobra.Command {
-	var providerID, search, status string
-	var asCSV bool
+	var providerID, search, status, domain string
+	var asCSV, toTell bool
 	cmd := a.connected("list [RESELLER]", "List or search subscriptions, oldest first", func(ctx context.Context, args []string) error {
-		found, err := a.desks().Search(ctx, providerID, map[string]any{"q": search, "status": status, "reseller": append(args, "")[0]})
+		found, err := a.desks().Search(ctx, providerID, map[string]any{
+			"q": search, "status": status, "reseller": append(args, "")[0], "domain": domain, "toTell": toTell,
+		})
 		if err != nil {
 			return err
 		}
 		if asCSV {
 			return found.WriteCSV(a.out)
+		}
+		if toTell {
+			return list(a, found, "TELEGRAM ID,CLIENT KEY,RESELLER,NAME,NEW LINK", func(s desk.Item) []any {
+				return []any{sheet.Optional(s.TelegramID), s.ClientKey, s.Reseller, s.Name, s.URL}
+			})
 		}
 		var rows [][]any
 		for _, s := range found {
@@ -32,6 +40,8 @@ func (a *app) listSubscriptionsCommand() *cobra.Command {
 	cmd.Flags().StringVar(&providerID, "provider", "", "only this provider's (default: the reseller's, or else everybody's)")
 	cmd.Flags().StringVarP(&search, "search", "q", "", "a Telegram id, a client key, a uuid, a link, or the start of a name")
 	cmd.Flags().StringVar(&status, "status", "", "only active, expired, limited or disabled ones")
+	cmd.Flags().StringVar(&domain, "domain", "", "only those that an app last fetched on this domain")
+	cmd.Flags().BoolVar(&toTell, "to-tell", false, "only those that a migration leaves to be told by hand, with their new links")
 	cmd.Flags().BoolVar(&asCSV, "csv", false, "print CSV, for a spreadsheet")
 	return cmd
 }
@@ -52,10 +62,14 @@ func (a *app) showSubscription(ctx context.Context, args []string) error {
 	if s.TrafficLimitBytes > 0 {
 		limit = humanize.IBytes(uint64(s.TrafficLimitBytes))
 	}
+	fetched := "not seen yet"
+	if f := s.LastFetch; f != nil {
+		fetched = fmt.Sprintf("on %s at %s UTC, by %s", cell(f.Domain), cell(f.At), cell(f.App))
+	}
 	lines := []string{
 		"Name:     " + cell(s.Name), "Provider: " + cell(d.Provider.ID),
 		fmt.Sprintf("Reseller: %s, Telegram id %s, client key %s", cell(s.Reseller), cell(sheet.Optional(s.TelegramID)), cell(s.ClientKey)),
-		fmt.Sprintf("Status:   %s, ends %s UTC", s.Status, cell(s.ExpireAt)), "Link:     " + s.URL,
+		fmt.Sprintf("Status:   %s, ends %s UTC", s.Status, cell(s.ExpireAt)), "Link:     " + s.URL, "Fetched:  " + fetched,
 		fmt.Sprintf("Traffic:  %s of %s", humanize.IBytes(uint64(s.UsedBytes)), limit), "Works:    " + cell(s.Works),
 	}
 	for _, f := range s.Findings {

@@ -53,6 +53,11 @@ type Domain struct {
 	// TXTName and TXTValue are the record that proves a pending domain.
 	TXTName  string `json:"txtName,omitempty"`
 	TXTValue string `json:"txtValue,omitempty"`
+	// ForLinks marks the domain that subscription links are on.
+	ForLinks bool `json:"forLinks,omitempty"`
+	// ServesLinks is nil unless the domain has been checked. If it is false, Why says what came of that.
+	ServesLinks *bool  `json:"servesLinks,omitempty"`
+	Why         string `json:"why,omitempty"`
 }
 
 func (c Claim) pending() Domain {
@@ -222,10 +227,7 @@ func Remove(ctx context.Context, db *firestore.Client, providerID, name string) 
 		case !p.Leaves(name) && slices.ContainsFunc(p.Migrations, func(m provider.Migration) bool { return m.To == name }):
 			return fault.Say(fault.Conflict, lang.T("devices are moving to %s; withdraw that migration first", "устройства переезжают на %s; сначала отмените переезд").F(name))
 		}
-		doc["domains"] = slices.DeleteFunc(schema.AsWords(doc["domains"]), func(typed any) bool {
-			listed, _ := ReadDomain(typed)
-			return listed == name
-		})
+		doc["domains"] = without(doc["domains"], name)
 		return nil
 	})
 }

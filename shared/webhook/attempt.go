@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/signpost-vpn/signpost/internal/outbound"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/webhook/outbox"
 )
@@ -48,7 +49,7 @@ func (t *turn) try(ctx context.Context, h hook, e outbox.Event) outcome {
 		a.Failure = notPrepared
 	default:
 		if a.Status, err = t.post(ctx, h, e.ID, body); err != nil {
-			a.Failure = explain(err)
+			a.Failure = outbound.Explain(err, postTimeout).EN
 		}
 	}
 	a.Delivered = a.Status >= http.StatusOK && a.Status < http.StatusMultipleChoices
@@ -74,6 +75,9 @@ func (t *turn) record(ctx context.Context, batch *store.Batch, h *hook, secret s
 		if o.stale {
 			batch.Delete(snap)
 			continue
+		}
+		if o.Delivered && o.Type == outbox.DomainMoved {
+			h.MoveTakenAt = o.At
 		}
 		// The answer of an address that has just been replaced says nothing of the new one.
 		if reason := h.reasonToSwitchOff(e, o.Attempt); reason != "" && h.Secret == secret {

@@ -18,6 +18,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/outbound"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/reseller"
@@ -30,7 +31,7 @@ import (
 type Service struct {
 	DB    *firestore.Client
 	Sites subscription.Sites
-	Guard Guard
+	Guard outbound.Guard
 	// Budget is how long one invocation sends.
 	Budget time.Duration
 }
@@ -46,6 +47,8 @@ type hook struct {
 	SwitchedOff string    `firestore:"switchedOff,omitempty"`
 	Recent      []Attempt `firestore:"recent"`
 	DeliveredAt time.Time `firestore:"deliveredAt,omitempty"`
+	// MoveTakenAt is when it last took a domain.moved.
+	MoveTakenAt time.Time `firestore:"moveTakenAt,omitempty"`
 	Lease       lease     `firestore:"lease"`
 	// These two are the hook's progress.
 	Noticed         []position `firestore:"noticed"`

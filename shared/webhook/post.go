@@ -3,9 +3,6 @@ package webhook
 import (
 	"bytes"
 	"context"
-	"crypto/tls"
-	"errors"
-	"net"
 	"net/http"
 	"strconv"
 	"time"
@@ -38,37 +35,10 @@ func (s *Service) post(ctx context.Context, h hook, id string, body []byte) (int
 	request.Header.Set(standardwebhooks.HeaderWebhookID, id)
 	request.Header.Set(standardwebhooks.HeaderWebhookTimestamp, strconv.FormatInt(now.Unix(), 10))
 	request.Header.Set(standardwebhooks.HeaderWebhookSignature, signature)
-	response, err := s.Guard.client().Do(request)
+	response, err := s.Guard.Client(postTimeout).Do(request)
 	if err != nil {
 		return 0, err
 	}
 	_ = response.Body.Close()
 	return response.StatusCode, nil
-}
-
-// client uses no proxy and follows no redirect, since either would get round the guard.
-func (g Guard) client() *http.Client {
-	return &http.Client{
-		Timeout:       postTimeout,
-		Transport:     &http.Transport{DialContext: (&net.Dialer{Control: g.control}).DialContext, DisableKeepAlives: true, MaxResponseHeaderBytes: 64 << 10},
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}
-}
-
-// explain names the kind of a failure. The error's own text could tell a reseller about Signpost's network.
-func explain(err error) string {
-	_, noName := errors.AsType[*net.DNSError](err)
-	_, badCertificate := errors.AsType[*tls.CertificateVerificationError](err)
-	switch {
-	case errors.Is(err, errNotPublic), errors.Is(err, errNotLoopback):
-		return "the address is not allowed"
-	case noName:
-		return "the name does not resolve"
-	case badCertificate:
-		return "the certificate is not valid"
-	case errors.Is(err, context.DeadlineExceeded):
-		return "no answer within " + postTimeout.String()
-	default:
-		return "the connection failed"
-	}
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/signpost-vpn/signpost/internal/outbound"
 	hooks "github.com/signpost-vpn/signpost/shared/webhook"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
@@ -30,7 +31,7 @@ func newFailingBot(t *testing.T) *failingBot {
 // try has each waiting event tried as if it had failed so many times before, and returns what the shop was sent.
 func (b *failingBot) try(status, failures int) []string {
 	b.status.Store(int64(status))
-	sender := &hooks.Service{DB: b.Metered(), Sites: b.Settings.Sites(), Guard: hooks.Guard{Local: true}, Budget: time.Minute}
+	sender := &hooks.Service{DB: b.Metered(), Sites: b.Settings.Sites(), Guard: outbound.Guard{Local: true}, Budget: time.Minute}
 	for id, e := range b.All("webhookEvents") {
 		if Text(e, "resellerId") == "" {
 			Must(b.T, sender.Send(b.Ctx, id))
@@ -97,7 +98,7 @@ func TestA410DropsWhatWaitsForARetry(t *testing.T) {
 	b.try(502, 3)
 	b.desk.API("POST", "/subscriptions/"+id+"/rotate", nil).OK(t)
 	b.status.Store(http.StatusGone)
-	Must(t, (&hooks.Service{DB: b.DB, Guard: hooks.Guard{Local: true}, Budget: time.Minute}).Send(b.Ctx, "bot~"))
+	Must(t, (&hooks.Service{DB: b.DB, Guard: outbound.Guard{Local: true}, Budget: time.Minute}).Send(b.Ctx, "bot~"))
 	Equal(t, "sent", b.News(), []string{"subscription.link_changed ACTIVE"})
 	Equal(t, "what is left", []any{len(b.All("webhookEvents")), webhook(b.Reseller)["switchedOff"]}, []any{0, "gone"})
 }

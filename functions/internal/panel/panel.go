@@ -22,6 +22,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/redirect"
 	"github.com/signpost-vpn/signpost/shared/reseller"
+	"github.com/signpost-vpn/signpost/shared/subscription/linkcheck"
 )
 
 //go:embed assets templates
@@ -35,6 +36,7 @@ type Options struct {
 	DNS         claim.LookupTXT
 	Signer      *redirect.Signer
 	ResellerAPI *reseller.Shop
+	LinkCheck   linkcheck.Checker
 	// URL is where Signpost is served.
 	URL string
 	// PlainHTTP lets the cookie travel without TLS, for the local stack.

@@ -8,7 +8,9 @@ import (
 	"unicode"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/operatorapp"
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/domain"
 )
 
 // guide is how to connect with one app on one platform.
@@ -19,8 +21,16 @@ type guide struct {
 	Import template.URL
 }
 
-func guides(p platform, language lang.Language, vpn schema.Values, address string) []guide {
+// guides begins with the operator's app, since only that gets pushes and redirects.
+func guides(own operatorapp.App, p platform, language lang.Language, vpn schema.Values, address string) []guide {
 	var list []guide
+	if stores := own.Stores[p.ID]; len(stores) > 0 {
+		g := guide{App: own.Name, Import: template.URL(own.ImportLink(address))}
+		for _, store := range stores {
+			g.Downloads = append(g.Downloads, link{storeName(store), template.URL(store)})
+		}
+		list = append(list, g)
+	}
 	for _, a := range apps {
 		if len(a.downloads[p]) == 0 {
 			continue
@@ -38,6 +48,15 @@ func guides(p platform, language lang.Language, vpn schema.Values, address strin
 		list = append(list, g)
 	}
 	return list
+}
+
+func storeName(address string) lang.Text {
+	host := domain.Host(address)
+	known := map[string]lang.Text{"apps.apple.com": appStore, "play.google.com": playStore, "github.com": gitHub, "www.rustore.ru": same("RuStore")}
+	if strings.HasSuffix(address, ".apk") {
+		return apk
+	}
+	return cmp.Or(known[host], same(host))
 }
 
 func russianStoreFirst(downloads []link) []link {

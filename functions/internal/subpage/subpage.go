@@ -13,6 +13,7 @@ import (
 	"github.com/signpost-vpn/signpost/functions/internal/palette"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/lazy"
+	"github.com/signpost-vpn/signpost/internal/operatorapp"
 	"github.com/signpost-vpn/signpost/internal/profile"
 	"github.com/signpost-vpn/signpost/internal/qrcode"
 	"github.com/signpost-vpn/signpost/shared/provider"
@@ -42,7 +43,7 @@ func Wanted(r *http.Request) bool {
 
 // Write sends the page for a subscription whose URL is address. The browser's
 // request decides which platform's apps are shown.
-func Write(w http.ResponseWriter, browser *http.Request, visit subscription.Visit, r subscription.Request, address string) error {
+func Write(w http.ResponseWriter, browser *http.Request, visit subscription.Visit, r subscription.Request, own operatorapp.App, address string) error {
 	s, vpn, look, now := visit.Subscription, visit.Provider.VPN(), visit.Provider.Look(r.Host), time.Now()
 	v := view{
 		Language: r.Language, Colors: palette.Readable(look), Platform: platformOf(browser),
@@ -51,7 +52,7 @@ func Write(w http.ResponseWriter, browser *http.Request, visit subscription.Visi
 		Advice: advise(s, look.Settings, now), Contacts: contacts(look.Settings, support, bot, webSite, channel),
 	}
 	if v.Summary.Active && !isFull(s) {
-		v.Guides = guides(v.Platform, r.Language, vpn, address)
+		v.Guides = guides(own, v.Platform, r.Language, vpn, address)
 		var err error
 		if v.QR, err = qrcode.Image(address); err != nil {
 			return err

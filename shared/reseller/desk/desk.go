@@ -19,6 +19,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/reseller"
 	"github.com/signpost-vpn/signpost/shared/token"
+	"github.com/signpost-vpn/signpost/shared/webhook"
 )
 
 const pageSize = 50
@@ -56,6 +57,7 @@ type Detail struct {
 	DevicePrices map[int64]reseller.Kopecks `json:"devicePrices"`
 	OwnPrices    []string                   `json:"ownPrices"`
 	SalesByDay   []Day                      `json:"salesByDay"`
+	Webhook      webhook.Condition          `json:"webhook"`
 }
 
 // Day is a reseller's purchases on one day in UTC.
@@ -135,6 +137,11 @@ func (d Desk) Get(ctx context.Context, id string) (Detail, error) {
 	if err != nil {
 		return Detail{}, err
 	}
+	hook, err := webhook.HealthOf(ctx, d.Shop.DB, id)
+	if err != nil {
+		return Detail{}, err
+	}
+	detail.Webhook = hook.Condition
 	detail.Prices, _ = months.(map[int64]reseller.Kopecks)
 	detail.DevicePrices, _ = devices.(map[int64]reseller.Kopecks)
 	for _, list := range provider.PriceFields {

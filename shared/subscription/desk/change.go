@@ -108,8 +108,13 @@ func set[T comparable](values schema.Values, key string, field *T, record note) 
 
 // Rotate replaces a subscription's link and credential, and forgets its devices.
 func (d Desk) Rotate(ctx context.Context, id string) (Detail, error) {
+	directory, err := d.Directory(ctx)
+	if err != nil {
+		return Detail{}, err
+	}
 	return d.change(ctx, id, func(s *subscription.Subscription, record note) error {
 		s.Rotate()
+		directory.HandOut(s)
 		record(history.Rotated, nil, nil)
 		return nil
 	})

@@ -46,19 +46,24 @@ type Item struct {
 	DeviceLimit       int64  `json:"deviceLimit"`
 	UsedBytes         int64  `json:"usedBytes"`
 	TrafficLimitBytes int64  `json:"trafficLimitBytes"`
+
+	// LastFetch is nil while no app has been seen to fetch it.
+	LastFetch *subscription.Fetch `json:"lastFetch"`
 }
 
-// describer returns the function that makes an Item of any of the provider's subscriptions.
-func (d Desk) describer(ctx context.Context) (func(*subscription.Subscription) Item, error) {
-	urlOf, err := d.Sites.URLs(ctx, d.DB, d.Provider)
-	return func(s *subscription.Subscription) Item {
-		return Item{
-			UUID: s.UUID, Name: s.Name, Status: s.Status(time.Now()), URL: urlOf(s),
-			CreatedAt: s.CreatedAt.UTC(), ExpireAt: s.ExpireAt.UTC(), Disabled: s.Disabled,
-			Reseller: s.Owner.ResellerID, TelegramID: s.Owner.TelegramID, ClientKey: s.Owner.ClientKey,
-			Devices: int64(len(s.Devices)), DeviceLimit: s.DeviceLimit, UsedBytes: s.Upload + s.Download, TrafficLimitBytes: s.TrafficLimitBytes,
-		}
-	}, err
+// Directory says where the provider's links are.
+func (d Desk) Directory(ctx context.Context) (subscription.Directory, error) {
+	return d.Sites.Directory(ctx, d.DB, d.Provider)
+}
+
+func describe(s *subscription.Subscription, url string) Item {
+	return Item{
+		UUID: s.UUID, Name: s.Name, Status: s.Status(time.Now()), URL: url,
+		CreatedAt: s.CreatedAt.UTC(), ExpireAt: s.ExpireAt.UTC(), Disabled: s.Disabled,
+		Reseller: s.Owner.ResellerID, TelegramID: s.Owner.TelegramID, ClientKey: s.Owner.ClientKey,
+		Devices: int64(len(s.Devices)), DeviceLimit: s.DeviceLimit, UsedBytes: s.Upload + s.Download, TrafficLimitBytes: s.TrafficLimitBytes,
+		LastFetch: s.LastFetch,
+	}
 }
 
 var errNotFound = fault.Say(fault.NotFound, lang.T("there is no such subscription", "такой подписки нет"))

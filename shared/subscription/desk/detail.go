@@ -8,7 +8,6 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/profile"
-	"github.com/signpost-vpn/signpost/shared/migration"
 	"github.com/signpost-vpn/signpost/shared/node/health"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 	"github.com/signpost-vpn/signpost/shared/subscription/history"
@@ -60,16 +59,19 @@ func (d Desk) detail(ctx context.Context, s *subscription.Subscription) (Detail,
 	if err != nil {
 		return Detail{}, err
 	}
-	describe, err := d.describer(ctx)
+	directory, err := d.Directory(ctx)
 	if err != nil {
 		return Detail{}, err
 	}
-	shared, err := d.providerFindings(ctx, s)
+	shared, err := d.providerFindings(ctx)
 	if err != nil {
 		return Detail{}, err
 	}
-	detail := Detail{Item: describe(s), DeviceList: []Device{}, History: append([]history.Entry{}, s.History...)}
+	detail := Detail{Item: describe(s, directory.URL(s)), DeviceList: []Device{}, History: append([]history.Entry{}, s.History...)}
 	detail.Findings = append(d.ownFindings(s), shared...)
+	if from := directory.PlaceOf(s).Domain; directory.MoveFrom(from, s.UUID) != "" {
+		detail.Findings = append(detail.Findings, Finding{Text: hasToMove.F(from)})
+	}
 	detail.Works = !slices.ContainsFunc(detail.Findings, func(f Finding) bool { return f.Stops })
 	for _, device := range latestFirst(s.Devices) {
 		detail.DeviceList = append(detail.DeviceList, Device(device))
@@ -100,8 +102,8 @@ var (
 		health.Blocked:  lang.T("Node %s looks blocked. Ask the customer to try another server.", "Похоже, узел %s заблокирован. Попросите клиента выбрать другой сервер."),
 		health.Troubled: lang.T("Node %s reports trouble.", "Узел %s сообщает о неполадке."),
 	}
-	hasMoved = lang.T("You are moving from %s. An app that still has a link on that domain may need the new one.",
-		"Идёт переезд с %s. Если в приложении осталась ссылка на этом домене, ему может понадобиться новая.")
+	hasToMove = lang.T("You are moving from %s, and this customer is still there. Send the new link.",
+		"Идёт переезд с %s, а этот клиент ещё там. Отправьте ему новую ссылку.")
 )
 
 // ownFindings names every cause, so that mending one does not just reveal the next.
@@ -122,13 +124,13 @@ func (d Desk) ownFindings(s *subscription.Subscription) []Finding {
 		findings = append(findings, Finding{Text: isFull})
 	case !hasDevices && d.Provider.VPN().Flag("requireHwid"):
 		findings = append(findings, Finding{Text: needsHWID})
-	case !hasDevices && s.Upload+s.Download == 0:
+	case !hasDevices && s.Upload+s.Download == 0 && s.LastFetch == nil:
 		findings = append(findings, Finding{Text: isUnused})
 	}
 	return findings
 }
 
-func (d Desk) providerFindings(ctx context.Context, s *subscription.Subscription) (findings []Finding, err error) {
+func (d Desk) providerFindings(ctx context.Context) (findings []Finding, err error) {
 	if len(profile.Of(d.Provider.VPN()).Servers) == 0 {
 		findings = append(findings, Finding{true, noServers})
 	}
@@ -144,14 +146,5 @@ func (d Desk) providerFindings(ctx context.Context, s *subscription.Subscription
 			findings = append(findings, Finding{Text: text.F(n.Label())})
 		}
 	}
-	if len(d.Provider.Migrations) == 0 {
-		return findings, nil
-	}
-	plan, err := migration.Current(ctx, d.DB, d.Provider.ID)
-	for _, route := range plan.Routes {
-		if plan.Destination(route.From, s.UUID) != route.From {
-			findings = append(findings, Finding{Text: hasMoved.F(route.From)})
-		}
-	}
-	return findings, err
+	return findings, nil
 }

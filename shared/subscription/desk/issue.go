@@ -53,6 +53,10 @@ func (d Desk) Issue(ctx context.Context, key string, request map[string]any) (De
 	if err != nil {
 		return Detail{}, err
 	}
+	directory, err := d.Directory(ctx)
+	if err != nil {
+		return Detail{}, err
+	}
 	key = cmp.Or(key, rand.Text()) // A commit whose reply is lost must be recognised too.
 	requestHash := domain.Hash(string(asked))[:16]
 
@@ -62,6 +66,7 @@ func (d Desk) Issue(ctx context.Context, key string, request map[string]any) (De
 		var refusal error
 		if s, refusal = d.newSubscription(values); refusal == nil {
 			s.IssueKey, s.IssueRequest = domain.Hash(key), requestHash
+			directory.HandOut(s)
 			refusal = subscription.Save(ctx, d.DB, batch, s)
 		}
 		// Save has read the feed by now, so a twin that this look misses makes the commit stale.

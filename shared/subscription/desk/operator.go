@@ -38,8 +38,8 @@ func (o Operator) OfSubscription(ctx context.Context, uuid string) (Desk, error)
 	return o.OfProvider(ctx, s.ProviderID)
 }
 
-// Search returns every subscription that passes the provider API's q, status and
-// reseller, oldest first. With no providerID it looks at every provider that could have one.
+// Search returns every subscription that passes the provider API's
+// filter, oldest first. With no providerID it looks at every provider that could have one.
 func (o Operator) Search(ctx context.Context, providerID string, request map[string]any) (Items, error) {
 	filter, err := ReadFilter(request)
 	if err != nil {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/lazy"
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/migration"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 )
 
@@ -24,28 +25,39 @@ type Filter struct {
 	Text     string
 	Status   subscription.Status
 	Reseller string
+	// Domain is where an app last fetched it.
+	Domain string
+	// ToTell keeps the customers who wait in a migration, and whose reseller has not taken the news.
+	ToTell bool
 }
 
 var filterFields = []schema.Field{
 	{Key: "q", Type: schema.Text(4096)},
 	{Key: "status", Type: schema.Choice("active", "expired", "limited", "disabled")},
 	{Key: "reseller", Type: schema.Text(100)},
+	{Key: "domain", Type: schema.Domain},
+	{Key: "toTell", Type: schema.Flag},
 }
 
-// ReadFilter reads q, status and reseller.
+// ReadFilter reads q, status, reseller, domain and toTell.
 func ReadFilter(request map[string]any) (Filter, error) {
 	values, err := schema.ReadRequest(filterFields, request)
-	return Filter{Text: values.Text("q"), Status: subscription.Status(strings.ToUpper(values.Text("status"))), Reseller: values.Text("reseller")}, err
+	return Filter{
+		Text: values.Text("q"), Status: subscription.Status(strings.ToUpper(values.Text("status"))), Reseller: values.Text("reseller"),
+		Domain: values.Text("domain"), ToTell: values.Flag("toTell"),
+	}, err
 }
 
 func (f Filter) resellerID() string { return strings.TrimPrefix(f.Reseller, NoReseller) }
 
-// passes tests all but the text.
+// passes tests all but Text and ToTell.
 func (f Filter) passes(s *subscription.Subscription, now time.Time) bool {
 	switch {
 	case s.Deleted:
 		return false
 	case f.Reseller != "" && s.Owner.ResellerID != f.resellerID():
+		return false
+	case f.Domain != "" && (s.LastFetch == nil || s.LastFetch.Domain != f.Domain):
 		return false
 	default:
 		return f.Status == "" || s.Status(now) == f.Status
@@ -62,9 +74,14 @@ type lookup struct {
 	finds func(*subscription.Subscription) bool
 }
 
-func (d Desk) lookups(f Filter, now time.Time) []lookup {
-	if f.Text != "" {
+func (d Desk) lookups(f Filter, plan migration.Plan, now time.Time) []lookup {
+	switch {
+	case f.Text != "":
 		return d.search(f.Text)
+	case f.Domain != "":
+		return []lookup{{query: d.all().Where("lastFetch.domain", "==", f.Domain), direction: firestore.Asc}}
+	case f.ToTell:
+		return d.lookupsOfWaiting(plan, now)
 	}
 	q := d.all()
 	if f.Reseller != "" {

@@ -16,6 +16,8 @@ import (
 const (
 	// mostRounds bounds the reads of a page whose filter turns most results down.
 	mostRounds = 4
+	// mostRoundsToTell is higher, since those to tell can be a few among thousands whose reseller has been told.
+	mostRoundsToTell = 200
 	// pastKeptFor stays within the hour for which Firestore can read a past state.
 	pastKeptFor = 50 * time.Minute
 )
@@ -23,11 +25,12 @@ const (
 // walk goes through the subscriptions that pass a filter, and meets none twice.
 // It holds one at a time, since a subscription can be large.
 type walk struct {
-	desk     Desk
-	filter   Filter
-	describe func(*subscription.Subscription) Item
-	at       cursor
-	lookups  int
+	desk   Desk
+	filter Filter
+	// moves has only its Directory, unless the filter has ToTell.
+	moves   moves
+	at      cursor
+	lookups int
 }
 
 func (d Desk) walk(ctx context.Context, f Filter, cursorText string) (w *walk, err error) {
@@ -35,13 +38,42 @@ func (d Desk) walk(ctx context.Context, f Filter, cursorText string) (w *walk, e
 	if w.at, err = readCursor(cursorText); err != nil {
 		return nil, err
 	}
-	lookups := d.lookups(f, time.Now())
+	if f.ToTell {
+		w.moves, err = d.loadMoves(ctx)
+	} else {
+		w.moves.Directory, err = d.Directory(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	lookups := d.lookups(f, w.moves.Plan, time.Now())
 	if !w.at.fits(lookups) {
 		return nil, errCursor
 	}
 	w.lookups = len(lookups)
-	w.describe, err = d.describer(ctx)
-	return w, err
+	return w, nil
+}
+
+func (w *walk) passes(s *subscription.Subscription, now time.Time) bool {
+	if w.filter.ToTell && !w.moves.mustBeTold(s, now) {
+		return false
+	}
+	return w.filter.passes(s, now)
+}
+
+// describe gives a customer who must be told the link that a header would give.
+func (w *walk) describe(s *subscription.Subscription) Item {
+	if w.filter.ToTell {
+		return describe(s, w.moves.URLFrom(w.moves.PlaceOf(s).Domain, s))
+	}
+	return describe(s, w.moves.URL(s))
+}
+
+func (w *walk) mostRounds() int {
+	if w.filter.ToTell {
+		return mostRoundsToTell
+	}
+	return mostRounds
 }
 
 // readsThePast is false before the first read, and once the state at Since is out of reach.
@@ -54,19 +86,19 @@ func (w *walk) ended() bool { return w.at.Lookup >= w.lookups }
 // next returns up to size more items.
 func (w *walk) next(ctx context.Context, size int) (Items, error) {
 	items := Items{}
-	for fullRounds := 0; !w.ended() && fullRounds < mostRounds; {
+	for fullRounds := 0; !w.ended() && fullRounds < w.mostRounds(); {
 		now := time.Now()
 		if w.readsThePast() {
 			now = w.at.Since
 		}
-		lookups := w.desk.lookups(w.filter, now)
+		lookups := w.desk.lookups(w.filter, w.moves.Plan, now)
 		earlier, current, read := lookups[:w.at.Lookup], lookups[w.at.Lookup], 0
 		for s, err := range w.read(ctx, current, size+1) {
 			if err != nil {
 				return nil, err
 			}
 			shownEarlier := slices.ContainsFunc(earlier, func(l lookup) bool { return l.finds(s) })
-			if w.filter.passes(s, now) && !shownEarlier && !w.mayHaveMet(s, current) {
+			if w.passes(s, now) && !shownEarlier && !w.mayHaveMet(s, current) {
 				if len(items) == size {
 					return items, nil
 				}
@@ -124,7 +156,7 @@ func (w *walk) refresh(ctx context.Context, items Items) (Items, error) {
 			if err != nil {
 				return nil, err
 			}
-			if w.filter.passes(s, time.Now()) {
+			if w.passes(s, time.Now()) {
 				present[s.UUID] = w.describe(s)
 			}
 		}

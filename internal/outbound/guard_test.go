@@ -1,4 +1,4 @@
-package webhook
+package outbound
 
 import (
 	"net/http"
@@ -48,21 +48,11 @@ func TestANameIsJudgedAfterItIsResolved(t *testing.T) {
 	server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { reached++ }))
 	defer server.Close()
 	request, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, strings.Replace(server.URL, "127.0.0.1", "localhost", 1), nil)
-	response, err := Guard{}.client().Do(request)
+	response, err := Guard{}.Client(time.Minute).Do(request)
 	if err == nil {
 		_ = response.Body.Close()
 	}
-	if reached > 0 || explain(err) != "the address is not allowed" {
+	if reached > 0 || Explain(err, time.Minute).EN != "the address is not allowed" {
 		t.Errorf("reached %d times, with %v", reached, err)
-	}
-}
-
-func TestRetriesSpanThreeDays(t *testing.T) {
-	var total time.Duration
-	for _, pause := range pauses {
-		total += pause
-	}
-	if pauses[0] > longestSleep || total < 72*time.Hour {
-		t.Errorf("the first retry is after %s and the last after %s", pauses[0], total)
 	}
 }

@@ -1,4 +1,5 @@
-package webhook
+// Package outbound makes requests to addresses that users have chosen.
+package outbound
 
 import (
 	"errors"
@@ -11,7 +12,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/hostname"
 )
 
-// Guard keeps a reseller from aiming Signpost at the network that it runs in.
+// Guard keeps a user from aiming Signpost at the network that it runs in.
 type Guard struct {
 	// Local allows loopback and nothing else. Without it, only public HTTPS addresses are allowed.
 	Local bool

@@ -1,0 +1,108 @@
+// Package linkcheck finds out whether a domain serves a provider's subscription links.
+//
+// It asks the domain for a path that Hosting and every relay pass on as they do
+// a link, and that only this deployment answers rightly. It stores nothing.
+package linkcheck
+
+import (
+	"context"
+	"crypto/rand"
+	"io"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/outbound"
+	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/subscription"
+)
+
+const (
+	// Format stands where a link has its format, after a random token.
+	Format = "check"
+
+	timeout = 4 * time.Second
+	// One call asks for up to twice timeout, and holds askedAtOnce connections.
+	askedAtOnce = 25
+)
+
+// Answer is what a deployment replies to a token. relayOf is the provider whose relay has passed the request on, if any.
+func Answer(project, relayOf, token string) string {
+	return domain.Hash("signpost/check/v1/" + project + "/" + relayOf + "/" + token)
+}
+
+// Checker checks domains for one deployment.
+type Checker struct {
+	Project string
+	Sites   subscription.Sites
+	Guard   outbound.Guard
+}
+
+// Result is the outcome for one domain.
+type Result struct {
+	// Checked is false if time ran out before the domain's turn.
+	Checked, Serves bool
+	// Why is set if it was checked, and does not serve.
+	Why lang.Text
+}
+
+// Fails reports whether the domain is known not to serve links.
+func (r Result) Fails() bool { return r.Checked && !r.Serves }
+
+// Check asks canonical domains, the first ones first.
+func (c Checker) Check(ctx context.Context, providerID string, names ...string) map[string]Result {
+	var mu sync.Mutex
+	results, started := map[string]Result{}, time.Now()
+	var asking errgroup.Group
+	asking.SetLimit(askedAtOnce)
+	for i, name := range names {
+		if name == "" || slices.Contains(names[:i], name) {
+			continue
+		}
+		asking.Go(func() error {
+			if time.Since(started) > timeout {
+				return nil
+			}
+			why, serves := c.ask(ctx, providerID, name)
+			mu.Lock()
+			defer mu.Unlock()
+			results[name] = Result{Checked: true, Serves: serves, Why: why}
+			return nil
+		})
+	}
+	_ = asking.Wait() // No call fails.
+	return results
+}
+
+func (c Checker) ask(ctx context.Context, providerID, name string) (why lang.Text, serves bool) {
+	token := rand.Text()
+	address := c.Sites.On(name).Path(token + "/" + Format)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
+	if err == nil {
+		err = c.Guard.CheckURL(address)
+	}
+	if err != nil {
+		return outbound.Explain(err, timeout), false
+	}
+	request.Header.Set("User-Agent", "Signpost")
+	response, err := c.Guard.Client(timeout).Do(request)
+	if err != nil {
+		return outbound.Explain(err, timeout), false
+	}
+	defer func() { _ = response.Body.Close() }()
+	body, err := io.ReadAll(io.LimitReader(response.Body, 1<<10))
+	switch {
+	case err != nil:
+		return outbound.Explain(err, timeout), false
+	case response.StatusCode != http.StatusOK:
+		return lang.T("it answers with the status %d", "он отвечает статусом %d").F(response.StatusCode), false
+	case string(body) == Answer(c.Project, "", token), string(body) == Answer(c.Project, providerID, token):
+		return why, true
+	default:
+		return lang.T("another site, or another provider's relay, answers there", "там отвечает другой сайт или чужой ретранслятор"), false
+	}
+}
