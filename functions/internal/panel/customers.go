@@ -17,7 +17,9 @@ func (pg *page) customers() desk.Desk {
 
 func (pg *page) filter() (desk.Filter, error) {
 	query := pg.r.URL.Query()
-	return desk.ReadFilter(map[string]any{"q": query.Get("q"), "status": query.Get("status"), "reseller": query.Get("reseller")})
+	return desk.ReadFilter(map[string]any{
+		"q": query.Get("q"), "status": query.Get("status"), "reseller": query.Get("reseller"), "domain": query.Get("domain"), "toTell": query.Get("toTell"),
+	})
 }
 
 type customersView struct {
@@ -34,6 +36,9 @@ func (pg *page) listCustomers() (err error) {
 	}
 	if v.Page, err = pg.customers().List(pg.r.Context(), v.Filter, pg.Cursor()); err != nil {
 		return err
+	}
+	if v.Filter.ToTell {
+		return pg.render("to-tell", lang.T("Customers to tell by hand", "Кому сообщить вручную"), v)
 	}
 	resellers, err := pg.resellers().List(pg.r.Context(), "")
 	if err != nil {

@@ -6,11 +6,13 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/claim"
+	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/reconcile"
 )
 
 type domainsView struct {
-	Domains []claim.Domain
+	claim.Survey
+	Readiness []precaution
 	// Migration is nil unless one stands.
 	Migration *progressView
 	Redirects []redirectView
@@ -29,17 +31,19 @@ func domainField(label lang.Text) []schema.Field {
 	return []schema.Field{{Key: "domain", Type: schema.Domain, Required: true, Label: label}}
 }
 
-func (pg *page) domains() (err error) {
+func (pg *page) domains() error {
 	v := &domainsView{Reach: newEditor(reach, pg.Provider, "")}
-	if v.Domains, err = claim.Domains(pg.r.Context(), pg.DB, pg.Provider); err != nil {
+	domains, err := claim.Domains(pg.r.Context(), pg.DB, pg.Provider)
+	if err != nil {
 		return err
 	}
 	v.Add = pg.newForm("add", domainField(lang.T("New domain", "Новый домен")), nil)
 	v.Relay = pg.newForm("relay", domainField(lang.T("The relay's domain", "Домен ретранслятора")), nil)
-	v.Start = pg.startForm(v.Domains)
+	v.Start = pg.startForm(domains)
 	return pg.act(map[string]action{
 		"add": pg.withDomain(pg.addDomain), "verify": pg.withDomain(pg.verifyDomain), "remove": pg.withDomain(pg.removeDomain),
-		"start": func() (string, error) { return pg.done("start"), pg.startMigration(v.Start) }, "withdraw": pg.withDomain(pg.withdraw),
+		"choose": pg.withDomain(pg.chooseForLinks),
+		"start":  func() (string, error) { return pg.done("start"), pg.startMigration(v.Start) }, "withdraw": pg.withDomain(pg.withdraw),
 		"relay": pg.once(pg.withDomain(pg.addRelay)), "revoke": pg.withDomain(pg.revokeRelay),
 		"saved": func() (string, error) {
 			pg.take(v.Reach.form)
@@ -54,6 +58,12 @@ func (pg *page) drawDomains(v *domainsView) error {
 		return err
 	}
 	if v.Migration, err = pg.migrationProgress(report.Plan); err != nil {
+		return err
+	}
+	if v.Survey, err = claim.NewSurvey(pg.r.Context(), pg.customers(), pg.LinkCheck); err != nil {
+		return err
+	}
+	if v.Readiness, err = pg.readiness(v.Survey); err != nil {
 		return err
 	}
 	if v.Relays, err = pg.servers().Relays(pg.r.Context()); err != nil {
@@ -77,12 +87,27 @@ func (pg *page) withDomain(run func(name string) (string, error)) action {
 	}
 }
 
+// listing is the step that adds a domain to the list.
+func (pg *page) listing(name string) step {
+	return pg.afterDomains(func(listed []string) []string { return append(listed, name) })
+}
+
 func (pg *page) addDomain(name string) (string, error) {
-	_, err := claim.Add(pg.r.Context(), pg.DB, pg.Provider.ID, name)
+	held, err := provider.Held(pg.r.Context(), pg.DB, pg.Provider.ID)
+	if err == nil && held.Has(name) { // It needs no proof, and so is listed at once.
+		err = pg.askIfLinksBreak(pg.listing(name))
+	}
+	if err != nil {
+		return "", err
+	}
+	_, err = claim.Add(pg.r.Context(), pg.DB, pg.Provider.ID, name)
 	return pg.done("add"), err
 }
 
 func (pg *page) verifyDomain(name string) (string, error) {
+	if err := pg.askIfLinksBreak(pg.listing(name)); err != nil {
+		return "", err
+	}
 	_, err := claim.Verify(pg.r.Context(), pg.DB, pg.Provider.ID, name, pg.DNS)
 	return pg.done("verify"), err
 }
@@ -90,22 +115,39 @@ func (pg *page) verifyDomain(name string) (string, error) {
 var losePremium = lang.T("Devices on %s that will lose Premium: %s", "Устройств на %s, которые потеряют Premium: %s")
 
 func (pg *page) removeDomain(name string) (string, error) {
-	ctx, p := pg.r.Context(), pg.Provider
-	if p.Lists(name) {
-		n, err := claim.DevicesOn(ctx, pg.DB, p.ID, name)
+	if pg.Provider.Lists(name) && !pg.confirmed() {
+		effects, err := pg.effectsOfRemoving(name)
 		if err != nil {
 			return "", err
 		}
-		effect := losePremium.F(name, pg.Number(n))
-		if p.Leaves(name) {
-			effect = lang.T("Devices still on it: %s. They keep Premium only while its migration stands.",
-				"Устройств на нём: %s. Premium у них останется, только пока действует переезд.").F(pg.Number(n))
-		}
-		if err := pg.ask(lang.T("Remove %s?", "Удалить %s?").F(name), effect); err != nil {
-			return "", err
-		}
+		return "", pg.ask(lang.T("Remove %s?", "Удалить %s?").F(name), effects...)
 	}
-	return pg.done("remove"), claim.Remove(ctx, pg.DB, p.ID, name)
+	return pg.done("remove"), claim.Remove(pg.r.Context(), pg.DB, pg.Provider.ID, name)
+}
+
+func (pg *page) effectsOfRemoving(name string) ([]lang.Text, error) {
+	ctx, p := pg.r.Context(), pg.Provider
+	devices, err := claim.DevicesOn(ctx, pg.DB, p.ID, name)
+	if err != nil {
+		return nil, err
+	}
+	subscriptions, err := pg.customers().CountOn(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	effects := []lang.Text{
+		losePremium.F(name, pg.Number(devices)),
+		lang.T("Subscriptions still on it: %s. Their links work only while it leads to Signpost.",
+			"Подписок на нём: %s. Их ссылки работают, только пока он ведёт на Signpost.").F(pg.Number(subscriptions)),
+	}
+	if p.Leaves(name) {
+		effects[0] = lang.T("Devices still on it: %s. They keep Premium only while its migration stands.",
+			"Устройств на нём: %s. Premium у них останется, только пока действует переезд.").F(pg.Number(devices))
+	}
+	move, err := pg.linksMove(pg.afterDomains(func(listed []string) []string {
+		return slices.DeleteFunc(listed, func(other string) bool { return other == name })
+	}))
+	return append(effects, move.effects...), err
 }
 
 func (pg *page) addRelay(name string) (string, error) {

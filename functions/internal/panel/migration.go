@@ -1,41 +1,52 @@
 package panel
 
 import (
-	"html/template"
 	"slices"
 
-	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/internal/qrcode"
 	"github.com/signpost-vpn/signpost/shared/claim"
 	"github.com/signpost-vpn/signpost/shared/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/reconcile"
-	"github.com/signpost-vpn/signpost/shared/redirect"
+	"github.com/signpost-vpn/signpost/shared/subscription/desk"
 )
 
 type progressView struct {
-	migration.Status
+	desk.ProgressOfAll
 	Routes   []migration.Route
 	Headline lang.Text
+	// Tone is the class of the headline's badge.
+	Tone string
+	// HappIgnoresIt is set while customers wait whom Happ would not move.
+	HappIgnoresIt bool
+}
+
+// ended reports whether the migration needs no more attention.
+func (v *progressView) ended() bool {
+	return v.State == migration.Done && v.Moved == v.Flagged && v.Subscriptions.Waiting == 0
 }
 
 // migrationProgress returns nil if no migration stands.
 func (pg *page) migrationProgress(plan migration.Plan) (*progressView, error) {
-	if len(plan.Routes)+len(plan.Frozen) == 0 {
+	if len(plan.Sources()) == 0 {
 		return nil, nil
 	}
-	status, err := migration.Progress(pg.r.Context(), pg.DB, pg.Provider.ID, plan)
-	v := &progressView{Status: status, Routes: plan.Routes, Headline: words[status.State]}
+	all, err := pg.customers().ProgressOfAll(pg.r.Context(), plan)
+	v := &progressView{ProgressOfAll: all, Routes: plan.Routes, Headline: words[all.State], Tone: all.State}
+	v.HappIgnoresIt = all.Subscriptions.Waiting > 0 && pg.lacksHappID()
 	staged := slices.ContainsFunc(plan.Routes, func(r migration.Route) bool { return r.Percent < 100 })
 	switch {
-	case status.State != migration.Done:
-	case status.Flagged == 0:
-		v.Headline = lang.T("No device has had to move yet", "Пока переезжать некому")
+	case all.State != migration.Done:
+	case all.Subscriptions.Waiting > 0:
+		v.Headline, v.Tone = lang.T("Some customers have yet to move", "Переехали ещё не все клиенты"), "pending"
+	case all.Flagged+all.Subscriptions.Moved == 0:
+		v.Headline = lang.T("Nobody has had to move yet", "Пока переезжать некому")
 	case staged && len(plan.Routes) == 1:
 		v.Headline = lang.T("About %d%% of the devices are told; the rest stay", "Оповещено около %d%% устройств, остальные остаются").F(plan.Routes[0].Percent)
 	case staged:
 		v.Headline = lang.T("The chosen shares of the devices are told; the rest stay", "Выбранные доли устройств оповещены, остальные остаются")
+	case v.ended():
+		v.Headline = lang.T("Everybody has moved", "Все переехали")
 	}
 	return v, err
 }
@@ -51,7 +62,8 @@ func (pg *page) progress() error {
 		return err
 	}
 	if v == nil {
-		v = &progressView{Status: migration.Status{State: migration.Withdrawn}, Headline: words[migration.Withdrawn]}
+		v = &progressView{Headline: words[migration.Withdrawn]}
+		v.State = migration.Withdrawn
 	}
 	return pg.render("progress-alone", lang.Text{}, v)
 }
@@ -88,13 +100,23 @@ func (pg *page) startMigration(f *form) error {
 	if pg.confirmed() {
 		return migration.Start(pg.r.Context(), pg.DB, pg.Provider.ID, route)
 	}
-	n, err := migration.Preview(pg.r.Context(), pg.DB, pg.Provider.ID, route)
+	n, err := pg.customers().PreviewMigration(pg.r.Context(), route)
 	if err != nil {
 		return err
 	}
-	return pg.ask(lang.T("Move %d%% of the devices from %s to %s?", "Перевести %d%% устройств с %s на %s?").F(route.Percent, route.From, route.To),
-		lang.T("Devices that will move: %s", "Переедет устройств: %s").F(pg.Number(n)),
-		lang.T("Check first that your subscription links open on %s.", "Сначала проверьте, что ссылки подписок открываются на %s.").F(route.To))
+	effects := []lang.Text{
+		lang.T("Devices that will move: %s", "Переедет устройств: %s").F(pg.Number(n.Devices)),
+		lang.T("Subscriptions that must move: %s", "Должно переехать подписок: %s").F(pg.Number(n.Subscriptions)),
+	}
+	verdict, err := pg.verdictOnTarget(route)
+	if err != nil {
+		return err
+	}
+	effects = append(effects, verdict)
+	if n.Subscriptions > 0 && pg.lacksHappID() {
+		effects = append(effects, happNeedsID)
+	}
+	return pg.ask(lang.T("Move %d%% of the users from %s to %s?", "Перевести %d%% пользователей с %s на %s?").F(route.Percent, route.From, route.To), effects...)
 }
 
 func (pg *page) withdraw(from string) (string, error) {
@@ -102,11 +124,14 @@ func (pg *page) withdraw(from string) (string, error) {
 	if pg.confirmed() || !p.Leaves(from) {
 		return pg.done("withdraw"), migration.Withdraw(ctx, pg.DB, p.ID, from)
 	}
-	staying, err := migration.PreviewWithdrawal(ctx, pg.DB, p.ID, from)
+	staying, err := pg.customers().PreviewWithdrawal(ctx, from)
 	if err != nil {
 		return "", err
 	}
-	effects := []lang.Text{lang.T("Devices that have not moved yet and will stay: %s", "Ещё не переехали и останутся: %s").F(pg.Number(staying))}
+	effects := []lang.Text{
+		lang.T("Devices that have not moved yet and will stay: %s", "Устройств, которые ещё не переехали и останутся: %s").F(pg.Number(staying.Devices)),
+		lang.T("Subscriptions that have not moved yet and will stay: %s", "Подписок, которые ещё не переехали и останутся: %s").F(pg.Number(staying.Subscriptions)),
+	}
 	if !p.Lists(from) {
 		n, err := claim.DevicesOn(ctx, pg.DB, p.ID, from)
 		if err != nil {
@@ -115,29 +140,9 @@ func (pg *page) withdraw(from string) (string, error) {
 		effects = append(effects, losePremium.F(from, pg.Number(n)),
 			lang.T("To prevent that, put %s back on your list first.", "Чтобы этого не случилось, сначала верните %s в список.").F(from))
 	}
-	return "", pg.ask(lang.T("Withdraw the migration from %s?", "Отменить переезд с %s?").F(from), effects...)
-}
-
-type redirectView struct {
-	redirect.Redirect
-	// QR is empty if the text is too long for one.
-	QR template.URL
-}
-
-// redirects returns those that move anybody, or why there are none. The rest of the page must work without them.
-func (pg *page) redirects(plan migration.Plan) (views []redirectView, why lang.Text) {
-	if !slices.ContainsFunc(plan.Routes, func(r migration.Route) bool { return r.Percent == 100 }) {
-		return nil, why
-	}
-	list, err := pg.Signer.List(pg.r.Context(), pg.Provider.ID)
+	move, err := pg.linksMove(func(now migration.Map) string { return now.AfterWithdrawal(p, from).LinkDomain(migration.Everybody) })
 	if err != nil {
-		return nil, fault.Public(err).Message
+		return "", err
 	}
-	for _, r := range list {
-		if r.To != "" {
-			code, _ := qrcode.Image(r.Text)
-			views = append(views, redirectView{r, code})
-		}
-	}
-	return views, why
+	return "", pg.ask(lang.T("Withdraw the migration from %s?", "Отменить переезд с %s?").F(from), append(effects, move.effects...)...)
 }

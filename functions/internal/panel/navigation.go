@@ -42,7 +42,7 @@ func (pg *page) Path() string { return pg.r.URL.Path }
 // place returns the parts of the page's address that say what it shows.
 func (pg *page) place() url.Values {
 	query := url.Values{}
-	for _, key := range []string{"q", "status", "reseller", "cursor", "domain", "tab"} {
+	for _, key := range []string{"q", "status", "reseller", "cursor", "domain", "toTell", "tab"} {
 		if value := pg.r.URL.Query().Get(key); value != "" {
 			query.Set(key, value)
 		}

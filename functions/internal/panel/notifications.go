@@ -42,7 +42,14 @@ func (pg *page) notifications() error {
 	return pg.act(map[string]action{
 		"count": withDraft(func(content map[string]any) (string, error) {
 			n, err := notification.Audience(ctx, pg.DB, id, content)
+			if err != nil {
+				return "", err
+			}
 			pg.Notice = pg.T("Devices in this audience: ", "Устройств среди получателей: ") + pg.Number(n)
+			unreachable, err := pg.customers().CountWithoutTheApp(ctx)
+			if unreachable > 0 {
+				pg.Notice += pg.T(". Customers whom it cannot reach, because they use other apps: ", ". Клиентов, до которых оно не дойдёт, потому что у них другие приложения: ") + pg.Number(unreachable)
+			}
 			return "", err
 		}),
 		"test": pg.once(withDraft(func(content map[string]any) (string, error) {

@@ -48,7 +48,7 @@ func (pg *page) overview() (err error) {
 		return err
 	}
 	// A migration is left in place for good, but needs no attention once all have moved.
-	if m := v.Migration; m != nil && m.State == migration.Done && m.Moved == m.Flagged {
+	if v.Migration != nil && v.Migration.ended() {
 		v.Migration = nil
 	}
 	if err := pg.countCustomers(&v); err != nil {
@@ -57,6 +57,9 @@ func (pg *page) overview() (err error) {
 	if err := p.MaySell(); err != nil {
 		v.Alerts = append(v.Alerts, complaint{Label: lang.T("Sales", "Продажи"), Text: fault.Public(err).Message})
 	}
+	if err := pg.checkLinkDomain(&v); err != nil {
+		return err
+	}
 	for _, problem := range append(report.Warnings, report.Problems...) {
 		v.Alerts = append(v.Alerts, complain(problem))
 	}
@@ -64,10 +67,27 @@ func (pg *page) overview() (err error) {
 	for _, note := range report.Notes() {
 		v.Notes = append(v.Notes, complain(note))
 	}
+	if v.Running > 0 && pg.lacksHappID() {
+		v.Notes = append(v.Notes, complaint{Text: happNeedsID})
+	}
 	named := func(b device.Bucket) bar { return bar{Name: pg.Word(b.Name), value: b.Count, Text: pg.Number(b.Count)} }
 	v.Platforms, v.Versions = newChart(v.ByPlatform, named), newChart(v.ByVersion, named)
 	v.Days = newChart(v.ByDay, func(b device.Bucket) bar { return dayBar(b.Name, b.Count, pg.Brief(b.Count)) })
 	return pg.render("overview", lang.T("Overview", "Обзор"), v)
+}
+
+// checkLinkDomain adds an alert if the links that the provider hands out do not open.
+func (pg *page) checkLinkDomain(v *overviewView) error {
+	directory, err := pg.customers().Directory(pg.r.Context())
+	if err != nil || directory.Pinned() {
+		return err
+	}
+	name := directory.LinkDomain(migration.Everybody)
+	check, err := pg.checkLinks(name)
+	if check.Fails() {
+		v.Alerts = append(v.Alerts, complaint{Label: lang.T("Links", "Ссылки"), Text: notServing(name, check), Link: "/panel/domains"})
+	}
+	return err
 }
 
 func (pg *page) countCustomers(v *overviewView) (err error) {

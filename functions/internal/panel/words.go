@@ -11,7 +11,8 @@ var notices = map[string]lang.Text{
 	"saved":     lang.T("Saved. Apps get it within five seconds.", "Сохранено. Приложения получат это в течение пяти секунд."),
 	"changed":   lang.T("Saved.", "Сохранено."),
 	"add":       lang.T("The domain is added.", "Домен добавлен."),
-	"verify":    lang.T("The domain is proven and is being served.", "Домен подтверждён и обслуживается."),
+	"verify":    lang.T("The domain is proven, and is on your list.", "Домен подтверждён и добавлен в список."),
+	"choose":    lang.T("Your links are on that domain now. Those that customers have keep working.", "Теперь ссылки выдаются на этом домене. Уже выданные продолжают работать."),
 	"remove":    lang.T("The domain is removed.", "Домен удалён."),
 	"start":     lang.T("The migration has started.", "Переезд начался."),
 	"withdraw":  lang.T("The migration is withdrawn.", "Переезд отменён."),
@@ -34,7 +35,7 @@ var notices = map[string]lang.Text{
 
 // words name the states and buckets that the subject packages use.
 var words = map[string]lang.Text{
-	"active": lang.T("Active", "Работает"), "leaving": lang.T("Being left", "Идёт переезд"),
+	"active": lang.T("On the list", "В списке"), "leaving": lang.T("Being left", "Идёт переезд"),
 	"reserved": lang.T("Off the list", "Не в списке"), "taken": lang.T("Another provider's", "Чужой"),
 
 	"flagging": lang.T("Telling the devices", "Устройства оповещаются"), "pushing": lang.T("Sending pushes", "Идёт рассылка"),
@@ -52,6 +53,10 @@ var words = map[string]lang.Text{
 
 	"working": lang.T("Working", "Работает"), "unheard": lang.T("Not heard from yet", "Ещё не на связи"), "silent": lang.T("Silent", "Молчит"),
 	"blocked": lang.T("Looks blocked", "Похоже, заблокирован"), "troubled": lang.T("In trouble", "Неполадка"),
+
+	"webhook.none": lang.T("No webhook", "Вебхука нет"), "webhook.untried": lang.T("Webhook set, not used yet", "Вебхук задан, событий ещё не было"),
+	"webhook.working": lang.T("Webhook works", "Вебхук работает"), "webhook.failing": lang.T("Webhook fails", "Вебхук сбоит"),
+	"webhook.off": lang.T("Webhook switched off", "Вебхук отключён"),
 
 	"links": lang.T("Plain links", "Простые ссылки"),
 

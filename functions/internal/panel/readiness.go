@@ -1,0 +1,81 @@
+package panel
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/shared/claim"
+	"github.com/signpost-vpn/signpost/shared/migration"
+	"github.com/signpost-vpn/signpost/shared/webhook"
+)
+
+// precaution is one line of the checklist of what must be ready before a block.
+type precaution struct {
+	Done  bool
+	Label lang.Text
+	// Advice is shown until it is done. Link, if set, leads to where that is done.
+	Advice lang.Text
+	Link   string
+}
+
+// readiness has only what concerns the operator's app, for a provider that sells nothing.
+func (pg *page) readiness(s claim.Survey) ([]precaution, error) {
+	ctx, p := pg.r.Context(), pg.Provider
+	linkDomain := s.Directory.LinkDomain(migration.Everybody)
+	settings := p.Look(linkDomain).Settings
+	isSpare := func(name string) bool {
+		if name == linkDomain || p.Leaves(name) {
+			return false
+		}
+		return !s.Sells || s.Checks[name].Serves
+	}
+	spares := slices.DeleteFunc(slices.Clone(p.Domains), func(name string) bool { return !s.Directory.Holds(name) })
+	tried, err := migration.Measure(ctx, pg.DB, p.ID, migration.Status{})
+	if err != nil {
+		return nil, err
+	}
+	list := []precaution{
+		{Done: slices.ContainsFunc(spares, isSpare), Label: lang.T("A spare domain", "Запасной домен"), Advice: lang.T(
+			"Add one, and have the operator connect it or put it on a relay. That can take hours.",
+			"Добавьте его и попросите оператора подключить или поставьте на него ретранслятор. Это может занять часы.")},
+		{Done: slices.ContainsFunc(settings.Texts("fallbackHosts"), isSpare), Label: lang.T("A fallback host", "Запасной хост"), Advice: lang.T(
+			"List a spare domain that serves your links among the fallback hosts.", "Укажите среди запасных хостов домен, который отдаёт ваши ссылки.")},
+		{Done: len(settings.Texts("mirrors")) > 0, Label: lang.T("Mirrors are listed", "Зеркала указаны"), Advice: lang.T(
+			"List a folder on a static host, and a DNS zone.", "Укажите папку на статическом хостинге и DNS-зону.")},
+	}
+	trial := precaution{
+		Done: tried.State != "", Label: lang.T("A migration has been tried", "Переезд опробован"),
+		Advice: lang.T("Try one on 5 percent.", "Попробуйте переезд на 5 процентах."),
+	}
+	if !s.Sells {
+		return append(list, trial), nil
+	}
+	happ := precaution{Done: !pg.lacksHappID(), Label: lang.T("Your Provider ID at Happ is set", "Provider ID в Happ указан"), Advice: happNeedsID, Link: happIDPage}
+	hooks, err := webhook.HealthOfAll(ctx, pg.DB, p.ID)
+	return slices.Concat(precautionOfLinks(s, linkDomain), list, precautionOfResellers(hooks), []precaution{happ, trial}), err
+}
+
+func precautionOfLinks(s claim.Survey, linkDomain string) []precaution {
+	check := s.Checks[linkDomain]
+	if s.Directory.Pinned() || !check.Checked {
+		return nil
+	}
+	return []precaution{{Done: check.Serves, Label: lang.T("Your links open on %s", "Ссылки открываются на %s").F(linkDomain), Advice: notServing(linkDomain, check)}}
+}
+
+func precautionOfResellers(hooks []webhook.Health) []precaution {
+	if len(hooks) == 0 {
+		return nil
+	}
+	var deaf []string
+	for _, hook := range hooks {
+		if hook.Condition != webhook.Working && hook.Condition != webhook.Untried {
+			deaf = append(deaf, hook.ResellerID)
+		}
+	}
+	return []precaution{{
+		Done: len(deaf) == 0, Label: lang.T("Each reseller has set a webhook, and none fails", "У каждого реселлера есть вебхук, и ни один не сбоит"), Link: "/panel/resellers",
+		Advice: lang.T("These would not hear of a migration: %s", "О переезде не узнают: %s").F(strings.Join(deaf, ", ")),
+	}}
+}
