@@ -142,3 +142,18 @@ func TestAProgramWrittenAgainstTheSecondReleaseCompiles(t *testing.T) {
 	t.Parallel()
 	Execute(t, ".", nil, "go", "vet", "./tests/testdata/format-2/program").OK(t)
 }
+
+func TestFormatTwosSubscriptionsAreNotSeenYetAndStillCount(t *testing.T) {
+	f := openFormatTwo(t)
+	w := f.worldWithWebhook(func(http.ResponseWriter, *http.Request) {})
+	d := Desk{World: w, Base: w.URL, Token: Text(f.known, "providerToken"), Cookie: Text(f.known, "cookie")}
+	sold := d.API("GET", "/subscriptions/"+Text(f.known, "uuid"), nil).OK(t)
+	Equal(t, "the last fetch", sold["lastFetch"], nil)
+	running, link := len(d.Found("status=active"))+len(d.Found("status=limited")), Text(sold, "subscriptionUrl")
+	id, home := Text(d.API("GET", "", nil).OK(t), "id"), Text(d.API("GET", "", nil).OK(t), "domains.0")
+	w.Edit("providers/"+id, With(Moves(home, "elsewhere.example"), Object{"domains": []string{"spare.example", "elsewhere.example"}}))
+	Equal(t, "those that wait", []int{d.Moving().Waiting, min(running, 200)}, []int{running, 200})
+	Equal(t, "the link", DomainOf(Text(d.API("GET", "/subscriptions/"+Text(sold, "uuid"), nil).OK(t), "subscriptionUrl")), "elsewhere.example")
+	Fetch(t, w.On("elsewhere.example", link))
+	Equal(t, "those that have moved", d.Moving().Moved, 1)
+}

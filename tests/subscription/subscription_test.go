@@ -40,12 +40,13 @@ func TestAnAppGetsServersAndSettings(t *testing.T) {
 		}
 	}
 	Equal(t, "headers", got, map[string]string{
+		"check-url-via-proxy": "https://example.com/204", "notification-subs-expire": "1", "subscription-always-hwid-enable": "1", "socks-auth-mode": "auto",
 		"cache-control": "no-store", "content-type": "text/plain; charset=utf-8", "vary": "Accept-Encoding",
 		"content-disposition":   "attachment; filename*=utf-8''" + url.PathEscape("Быстрый VPN 🚀"),
 		"subscription-userinfo": fmt.Sprint("upload=0; download=0; total=0; expire=", s.Doc("subscriptions/" + id)["expireAt"].(time.Time).Unix()),
 		"profile-title":         encoded("Быстрый VPN 🚀"), "announce": encoded("One\nSet-Cookie: two"), "profile-update-interval": "12",
 		"support-url": "https://example.com/support", "profile-web-page-url": "https://example.com/", "announce-url": "https://example.com/news",
-		"sort-order": "ping", "hide-check": "1", "fallback-url": "https://other.example.com/sub/" + path.Base(link),
+		"sort-order": "ping", "hide-check": "1", "fallback-url": s.On("other.example.com", link),
 		"banner-text": "<b>Sale</b> & more", "banner-button-text": "Renew", "banner-button-url": "https://example.com/renew?a=1&b=2",
 		"banner-bg-color": "#E53E3E", "banner-button-color": "#38A169",
 		"fragmentation-enable": "1", "fragmentation-packets": "tlshello", "fragmentation-length": "10-30", "fragmentation-interval": "20-40",

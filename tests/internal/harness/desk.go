@@ -1,9 +1,11 @@
 package harness
 
 import (
+	"encoding/csv"
 	"net/http"
 	"net/url"
 	"regexp"
+	"strconv"
 	"strings"
 
 	"github.com/signpost-vpn/signpost/shared/token"
@@ -57,4 +59,43 @@ func (d Desk) Form(path string, fields ...string) Reply {
 		values.Set(fields[i], fields[i+1])
 	}
 	return Send(d.T, http.MethodPost, d.Base+path, values.Encode(), "Cookie", d.Cookie, "Content-Type", "application/x-www-form-urlencoded")
+}
+
+// Moving is a migration's count of subscriptions.
+type Moving struct{ Moved, Waiting, ResellerTold, ToTell int }
+
+// Moving returns what the API says, and checks that the panel says the same.
+func (d Desk) Moving() Moving {
+	d.T.Helper()
+	counts := Dig(d.API(http.MethodGet, "/migrations", nil).OK(d.T), "progress.subscriptions")
+	m := Moving{Number(counts, "moved"), Number(counts, "waiting"), Number(counts, "resellerTold"), Number(counts, "toTell")}
+	page := d.Page("/panel/progress").Body
+	shown := func(id string) (n int) {
+		if match := regexp.MustCompile(`id="` + id + `">([\d,]+)<`).FindStringSubmatch(page); match != nil {
+			n, _ = strconv.Atoi(strings.ReplaceAll(match[1], ",", ""))
+		}
+		return n
+	}
+	Equal(d.T, "the panel's counts", Moving{shown("moved"), shown("waiting"), shown("reseller-told"), shown("to-tell")}, m)
+	return m
+}
+
+// ToTell returns the link of each customer who must be told by hand, by uuid. It checks that the CSV has the same.
+func (d Desk) ToTell() map[string]string {
+	d.T.Helper()
+	links, exported := map[string]string{}, map[string]string{}
+	for cursor, more := "", true; more; more = cursor != "" {
+		page := d.API(http.MethodGet, "/subscriptions?toTell=true&cursor="+cursor, nil).OK(d.T)
+		for _, item := range Items(page, "items") {
+			links[Text(item, "uuid")] = Text(item, "subscriptionUrl")
+		}
+		cursor = Text(page, "cursor")
+	}
+	rows, err := csv.NewReader(strings.NewReader(d.Page("/panel/customers/export?toTell=true").Body)).ReadAll()
+	Must(d.T, err)
+	for _, row := range rows[1:] {
+		exported[row[0]] = row[len(row)-1]
+	}
+	Equal(d.T, "the CSV", exported, links)
+	return links
 }

@@ -4,7 +4,9 @@ import (
 	"encoding/base64"
 	"fmt"
 	"net/http"
+	"path"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/store"
@@ -124,4 +126,22 @@ func Credentials(sold ...*subscription.Subscription) map[string]string {
 		all[s.UUID] = s.Credential
 	}
 	return all
+}
+
+// DomainOf returns the domain that a link is on, also where the stack plays that domain.
+func DomainOf(link string) string {
+	site, _, _ := strings.Cut(link, "/sub/")
+	return path.Base(site)
+}
+
+// On returns a link on another domain.
+func (w *World) On(name, link string) string { return w.DomainURL(name) + "/sub/" + path.Base(link) }
+
+// Block has the stack cut every connection to a domain.
+func (w *World) Block(name string) {
+	Send(w.T, http.MethodPut, w.URL+"/dev/blocked/"+name, nil).OK(w.T)
+}
+
+func (w *World) Unblock(name string) {
+	Send(w.T, http.MethodDelete, w.URL+"/dev/blocked/"+name, nil).OK(w.T)
 }

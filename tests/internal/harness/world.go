@@ -20,6 +20,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/local/stack"
 	"github.com/signpost-vpn/signpost/internal/redirectformat"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/subscription"
 )
 
 const AppSecret = "secret-of-the-tests"
@@ -70,7 +71,7 @@ func NewWorld(t Tester, options ...func(*Setup)) *World {
 	w.Stack, err = stack.Listen(ctx, project, 0)
 	Must(t, err)
 	o.Settings.FirestoreEmulator = cmp.Or(o.Settings.FirestoreEmulator, Firestore().Host)
-	o.Settings.SubscriptionURL = cmp.Or(o.Settings.SubscriptionURL, w.URL)
+	o.Settings.SubscriptionURL = cmp.Or(o.Settings.SubscriptionURL, w.DomainURL(subscription.DomainMark))
 	Must(t, w.Complete(&o.Settings))
 	w.Settings = o.Settings
 	w.MainInstance = w.Open()
