@@ -4,12 +4,10 @@ import (
 	"strconv"
 	"strings"
 	"time"
-	_ "time/tzdata"
+	_ "time/tzdata" // A function's image may have no zone files.
 
 	"github.com/signpost-vpn/signpost/internal/lazy"
 )
-
-// A function's image may have no zone files.
 
 // zoneHours has the abbreviations that stand for one offset. CST, IST and BST each stand for several.
 var zoneHours = map[string]int{

@@ -46,11 +46,12 @@ func (r *Reconciler) pastLinks(ctx context.Context, report Report, last reading.
 	return migration.NewMap(provider.Parse("", last.Mended), last.Held, migration.Plan{}, last.Links).Links(), nil
 }
 
-// newMoves returns a move for each route that has come to take everybody.
+// newMoves returns a move for each route that has come to take everybody, or whose way is no longer paused.
 func newMoves(report Report, earlier migration.Plan) (moves []outbox.Move) {
 	for _, route := range report.Plan.Routes {
 		to := report.Plan.MoveFrom(route.From, migration.Everybody)
-		if to == "" || slices.Contains(earlier.Routes, route) {
+		wasAnnounced := slices.Contains(earlier.Routes, route) && earlier.MoveFrom(route.From, migration.Everybody) != ""
+		if to == "" || wasAnnounced {
 			continue
 		}
 		// A renamed provider's routes are new only to its new id.

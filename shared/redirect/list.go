@@ -33,7 +33,7 @@ type Redirect struct {
 }
 
 // List returns a redirect for each spelling of each domain that a provider
-// holds, apart from those whose migration is paused.
+// holds, apart from those whose way is paused.
 func (s *Signer) List(ctx context.Context, providerID string) ([]Redirect, error) {
 	if _, err := s.privateKey(ctx); err != nil {
 		return nil, err

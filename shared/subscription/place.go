@@ -74,13 +74,12 @@ func (d Directory) PlaceOf(s *Subscription) *Place {
 // StorePlaces stores the place of each of a provider's subscriptions that has
 // none, as those of formats 1 and 2 have not. If none lacks one, it only counts.
 func (d Directory) StorePlaces(ctx context.Context, db *firestore.Client, providerID string) error {
-	all := collection(db).Where("providerId", "==", providerID)
-	kept := all.Where("deleted", "==", false)
+	kept := collection(db).Where("providerId", "==", providerID).Where("deleted", "==", false)
 	total, err := store.Count(ctx, kept)
 	if err != nil || total == 0 {
 		return err
 	}
-	placed, err := store.Count(ctx, all.Where("place.known", "==", true))
+	placed, err := store.Count(ctx, kept.Where("place.known", "==", true))
 	if err != nil || placed >= total {
 		return err
 	}

@@ -78,7 +78,7 @@ func strains(b *testing.B) []strain {
 			return get(base+"/sub/"+g.large.Link+"/"+format, "X-Hwid", g.large.Devices[0].HWID)
 		}, http.StatusOK}
 	}
-	run := func(g *giant, base string, _ int) int { return Send(b, http.MethodPost, base, nil).Status }
+	run := func(_ *giant, base string, _ int) int { return Send(b, http.MethodPost, base, nil).Status }
 	return []strain{
 		{"SubscriptionConfig", "configs", manyGiants, func(g *giant, base string, _ int) int { return get(ConfigURL(base, g.domain, "")) }, http.StatusOK},
 		{"DeviceRegister", "registrations", manyGiants, func(g *giant, base string, i int) int {
@@ -109,7 +109,8 @@ func strains(b *testing.B) []strain {
 		providerStrain("ProviderResellers", http.MethodGet, "/resellers", withLists, nil),
 		providerStrain("ProviderServers", http.MethodGet, "/nodes", withLists, nil),
 		providerStrain("ProviderServers", http.MethodGet, "/servers", manyGiants, nil),
-		panelStrain("/panel/", manyGiants), panelStrain("/panel/customers", withLists), panelStrain("/panel/customers/UUID", manyGiants),
+		panelStrain("/panel/", manyGiants), panelStrain("/panel/domains", manyGiants),
+		panelStrain("/panel/customers", withLists), panelStrain("/panel/customers/UUID", manyGiants),
 		panelStrain("/panel/customers/export", withLists), panelStrain("/panel/servers", withLists), panelStrain("/panel/edit/servers", manyGiants),
 		eventStrain(b, "ProviderWritten", manyGiants, func(g *giant, _ int) string { return "providers/" + g.id }),
 		eventStrain(b, "DeviceWritten", withLists, func(g *giant, i int) string { return "devices/" + DeviceID(fmt.Sprintf("%s%05d", g.id, i), g.domain) }),

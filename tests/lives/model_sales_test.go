@@ -162,7 +162,7 @@ func (m *model) renew(b *business, s *sale) {
 }
 
 func (m *model) editEnd(b *business, s *sale) {
-	left := pick(m, []time.Duration{-72, -1, 12, 50, 1000}) * time.Hour
+	left := time.Duration(pick(m, []int{-72, -1, 12, 50, 1000})) * time.Hour
 	r := b.desk.API("PATCH", "/subscriptions/"+s.id, Object{"expireAt": time.Now().Add(left)})
 	if !m.answered(b, r) {
 		return

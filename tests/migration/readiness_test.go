@@ -34,7 +34,8 @@ func TestADomainIsCheckedForThisSignpost(t *testing.T) {
 	s.Provider("rival", nil, "rival.example")
 	pass := func(to string, headers ...string) http.Handler {
 		return &httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) {
-			r.Out.URL, _ = url.Parse(to + r.In.URL.Path[strings.Index(r.In.URL.Path, "/sub/"):])
+			_, rest, _ := strings.Cut(r.In.URL.Path, "/sub/")
+			r.Out.URL, _ = url.Parse(to + "/sub/" + rest)
 			for i := 0; i < len(headers); i += 2 {
 				r.Out.Header.Set(headers[i], headers[i+1])
 			}
@@ -141,8 +142,8 @@ func TestTheChecklistTicksItself(t *testing.T) {
 	s.Block(NewDomain)
 	s.Edit("providers/acme", Object{"settings.fallbackHosts": NewDomain})
 	left := []string{
-		"Your links open on " + OldDomain, "A spare domain", "A fallback host", "Mirrors are listed",
-		"Each reseller has set a webhook, and none fails", "Your Provider ID at Happ is set", "A migration has been tried",
+		"Links that open on " + OldDomain, "A spare domain", "A fallback host", "Mirrors",
+		"A webhook for each reseller", "Your Provider ID at Happ", "A trial migration",
 	}
 	Equal(t, "at first", toDo(), left)
 	s.Unblock(OldDomain)

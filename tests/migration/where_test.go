@@ -135,8 +135,11 @@ func TestEveryWayOfTellingAgrees(t *testing.T) {
 			w.Edit("providers/acme", Object{"migrations": append([]Object{}, slices.Collect(maps.Values(entries))...)})
 
 			var news []string
-			if to := where(entries, from, ""); to != "" && to != from && !maps.Equal(entries[from], before[from]) {
-				news = []string{"domain.moved " + from + " " + to}
+			for _, name := range names {
+				isNew := !maps.Equal(entries[name], before[name]) || where(before, name, "") == ""
+				if to := where(entries, name, ""); to != "" && to != name && isNew {
+					news = append(news, "domain.moved "+name+" "+to)
+				}
 			}
 			Equal(t, "webhooks", bot.News(), news)
 			sold, instance := linkDomain(bot.Reseller), w.Instance()

@@ -61,8 +61,8 @@ func TestTheWalkthrough(t *testing.T) {
 		script += strings.ReplaceAll(block[1], "http://127.0.0.1:5001", dev.URL)
 	}
 	printed := Execute(t, checkout, append(env, "TMPDIR="+t.TempDir()), "bash", "-e", "-o", "pipefail", "-c", script).OK(t)
-	Contains(t, printed, "/panel/enter?link=", dev.URL+"/sub/", "@127.0.0.1:8443#Amsterdam",
-		"Config of acme.example", "Moved to spare.acme.example", "New-Domain: spare.acme.example", "sp1.")
+	Contains(t, printed, "/panel/enter?link=", dev.URL+"/at/acme.example/sub/", "@127.0.0.1:8443#Amsterdam",
+		"Config of acme.example", "Moved to spare.acme.example", "New-Domain: spare.acme.example", `{"moved":1,"waiting":0,`, "sp1.")
 }
 
 // firebaseFolder returns one whose firebase.json puts the emulators on free ports, and the address of Auth.

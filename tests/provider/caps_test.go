@@ -97,7 +97,7 @@ func TestAReloadedPageChangesNothing(t *testing.T) {
 	} {
 		page, before := form[0], stored()
 		formID := regexp.MustCompile(`name="formId" value="(\w+)"`).FindStringSubmatch(d.Page(page).Body)[1]
-		fields := append(form[1:], "formId", formID)
+		fields := append([]string{"formId", formID}, form[1:]...)
 		d.Form(page, fields...)
 		after := stored()
 		Equal(t, fmt.Sprint(form, " does nothing"), reflect.DeepEqual(before, after), false)

@@ -9,6 +9,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/redirectformat"
 	"github.com/signpost-vpn/signpost/internal/relay"
 	"github.com/signpost-vpn/signpost/shared/reseller"
+	"github.com/signpost-vpn/signpost/shared/subscription/linkcheck"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -58,6 +59,8 @@ func TestARelay(t *testing.T) {
 	rivalID, rivalLink := rival.Buy()
 	Equal(t, "another provider's link", v.get("/sub/"+path.Base(rivalLink), "X-Hwid", "phone").Status, 404)
 	Equal(t, "its slots", Items(s.Doc("subscriptions/"+rivalID), "devices"), nil)
+
+	Equal(t, "the check of its domain", v.get("/sub/"+path.Base(sub)+"/check").Body, linkcheck.Answer(s.Settings.Project, "acme", path.Base(sub)))
 
 	s.CLI("provider", "rename", "acme", "acme2", "--yes").OK(t)
 	Eventually(t, "the renamed provider's link", func() bool {

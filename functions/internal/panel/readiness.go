@@ -41,17 +41,17 @@ func (pg *page) readiness(s claim.Survey) ([]precaution, error) {
 			"Добавьте его и попросите оператора подключить или поставьте на него ретранслятор. Это может занять часы.")},
 		{Done: slices.ContainsFunc(settings.Texts("fallbackHosts"), isSpare), Label: lang.T("A fallback host", "Запасной хост"), Advice: lang.T(
 			"List a spare domain that serves your links among the fallback hosts.", "Укажите среди запасных хостов домен, который отдаёт ваши ссылки.")},
-		{Done: len(settings.Texts("mirrors")) > 0, Label: lang.T("Mirrors are listed", "Зеркала указаны"), Advice: lang.T(
+		{Done: len(settings.Texts("mirrors")) > 0, Label: lang.T("Mirrors", "Зеркала"), Advice: lang.T(
 			"List a folder on a static host, and a DNS zone.", "Укажите папку на статическом хостинге и DNS-зону.")},
 	}
 	trial := precaution{
-		Done: tried.State != "", Label: lang.T("A migration has been tried", "Переезд опробован"),
+		Done: tried.State != "", Label: lang.T("A trial migration", "Пробный переезд"),
 		Advice: lang.T("Try one on 5 percent.", "Попробуйте переезд на 5 процентах."),
 	}
 	if !s.Sells {
 		return append(list, trial), nil
 	}
-	happ := precaution{Done: !pg.lacksHappID(), Label: lang.T("Your Provider ID at Happ is set", "Provider ID в Happ указан"), Advice: happNeedsID, Link: happIDPage}
+	happ := precaution{Done: !pg.lacksHappID(), Label: lang.T("Your Provider ID at Happ", "Ваш Provider ID в Happ"), Advice: happNeedsID, Link: happIDPage}
 	hooks, err := webhook.HealthOfAll(ctx, pg.DB, p.ID)
 	return slices.Concat(precautionOfLinks(s, linkDomain), list, precautionOfResellers(hooks), []precaution{happ, trial}), err
 }
@@ -61,7 +61,7 @@ func precautionOfLinks(s claim.Survey, linkDomain string) []precaution {
 	if s.Directory.Pinned() || !check.Checked {
 		return nil
 	}
-	return []precaution{{Done: check.Serves, Label: lang.T("Your links open on %s", "Ссылки открываются на %s").F(linkDomain), Advice: notServing(linkDomain, check)}}
+	return []precaution{{Done: check.Serves, Label: lang.T("Links that open on %s", "Работающие ссылки на %s").F(linkDomain), Advice: notServing(linkDomain, check)}}
 }
 
 func precautionOfResellers(hooks []webhook.Health) []precaution {
@@ -75,7 +75,7 @@ func precautionOfResellers(hooks []webhook.Health) []precaution {
 		}
 	}
 	return []precaution{{
-		Done: len(deaf) == 0, Label: lang.T("Each reseller has set a webhook, and none fails", "У каждого реселлера есть вебхук, и ни один не сбоит"), Link: "/panel/resellers",
+		Done: len(deaf) == 0, Label: lang.T("A webhook for each reseller", "Вебхук у каждого реселлера"), Link: "/panel/resellers",
 		Advice: lang.T("These would not hear of a migration: %s", "О переезде не узнают: %s").F(strings.Join(deaf, ", ")),
 	}}
 }

@@ -44,7 +44,7 @@ type Checker struct {
 
 // Result is the outcome for one domain.
 type Result struct {
-	// Checked is false if time ran out before the domain's turn.
+	// Checked is false if time ran out before the domain's turn, or a rate limit was in the way.
 	Checked, Serves bool
 	// Why is set if it was checked, and does not serve.
 	Why lang.Text
@@ -67,10 +67,10 @@ func (c Checker) Check(ctx context.Context, providerID string, names ...string) 
 			if time.Since(started) > timeout {
 				return nil
 			}
-			why, serves := c.ask(ctx, providerID, name)
+			result := c.ask(ctx, providerID, name)
 			mu.Lock()
 			defer mu.Unlock()
-			results[name] = Result{Checked: true, Serves: serves, Why: why}
+			results[name] = result
 			return nil
 		})
 	}
@@ -78,7 +78,7 @@ func (c Checker) Check(ctx context.Context, providerID string, names ...string) 
 	return results
 }
 
-func (c Checker) ask(ctx context.Context, providerID, name string) (why lang.Text, serves bool) {
+func (c Checker) ask(ctx context.Context, providerID, name string) Result {
 	token := rand.Text()
 	address := c.Sites.On(name).Path(token + "/" + Format)
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
@@ -86,23 +86,27 @@ func (c Checker) ask(ctx context.Context, providerID, name string) (why lang.Tex
 		err = c.Guard.CheckURL(address)
 	}
 	if err != nil {
-		return outbound.Explain(err, timeout), false
+		return failed(outbound.Explain(err, timeout))
 	}
 	request.Header.Set("User-Agent", "Signpost")
 	response, err := c.Guard.Client(timeout).Do(request)
 	if err != nil {
-		return outbound.Explain(err, timeout), false
+		return failed(outbound.Explain(err, timeout))
 	}
 	defer func() { _ = response.Body.Close() }()
 	body, err := io.ReadAll(io.LimitReader(response.Body, 1<<10))
 	switch {
 	case err != nil:
-		return outbound.Explain(err, timeout), false
+		return failed(outbound.Explain(err, timeout))
+	case response.StatusCode == http.StatusTooManyRequests:
+		return Result{}
 	case response.StatusCode != http.StatusOK:
-		return lang.T("it answers with the status %d", "он отвечает статусом %d").F(response.StatusCode), false
+		return failed(lang.T("it answers with the status %d", "он отвечает статусом %d").F(response.StatusCode))
 	case string(body) == Answer(c.Project, "", token), string(body) == Answer(c.Project, providerID, token):
-		return why, true
+		return Result{Checked: true, Serves: true}
 	default:
-		return lang.T("another site, or another provider's relay, answers there", "там отвечает другой сайт или чужой ретранслятор"), false
+		return failed(lang.T("another site, or another provider's relay, answers there", "там отвечает другой сайт или чужой ретранслятор"))
 	}
 }
+
+func failed(why lang.Text) Result { return Result{Checked: true, Why: why} }
