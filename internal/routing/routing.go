@@ -1,15 +1,6 @@
 // Package routing reads the lists that say which traffic takes the tunnel.
 package routing
 
-import (
-	"net/netip"
-	"regexp"
-	"strings"
-
-	"github.com/signpost-vpn/signpost/internal/hostname"
-	"github.com/signpost-vpn/signpost/internal/lazy"
-)
-
 // Action is what happens to a connection. Each is also the key of its list.
 type Action string
 
@@ -29,13 +20,18 @@ type Kind int
 
 // The kinds of entry.
 const (
-	// Domain matches a domain and all below it.
+	// Domain matches a domain and all below it, Exact only that domain, and Keyword any name that has the text in it.
 	Domain Kind = iota
+	Exact
+	Keyword
 	// GeoSite and GeoIP name a list that the app carries.
 	GeoSite
 	Range
 	GeoIP
 )
+
+// prefixes are how Xray marks each kind.
+var prefixes = map[Kind]string{Domain: "domain:", Exact: "full:", Keyword: "keyword:", GeoSite: "geosite:", GeoIP: "geoip:"}
 
 // Entry is one item of a list.
 type Entry struct {
@@ -49,43 +45,24 @@ func (e Entry) IsAddress() bool { return e.Kind == Range || e.Kind == GeoIP }
 // IsList reports whether the entry names a list that the app must carry.
 func (e Entry) IsList() bool { return e.Kind == GeoSite || e.Kind == GeoIP }
 
-// String returns the spelling that Parse reads back.
-func (e Entry) String() string {
-	return map[Kind]string{GeoSite: "geosite:", GeoIP: "geoip:"}[e.Kind] + e.Value
+// IsOpenZone reports whether the entry is a whole zone that belongs to no country, such as com.
+func (e Entry) IsOpenZone() bool {
+	return e.Kind == Domain && isPublicZone(e.Value) && !isCountryZone(e.Value)
 }
 
-var (
-	geoSiteForm = lazy.Pattern(`^geosite:\s*([a-z0-9][a-z0-9_!@.-]{0,63})$`)
-	geoIPForm   = lazy.Pattern(`^geoip:\s*([a-z][a-z0-9_-]{0,63})$`)
-	// andBelow is how other tools say "this domain and all below it".
-	andBelow = regexp.MustCompile(`^(domain:\s*|[*+]?\.)`)
-	// webAddress has no path, because a rule cannot tell one page of a site from another.
-	webAddress = regexp.MustCompile(`^https?://([^/]+)/?$`)
-)
+// ForXray returns the spelling of Xray, which takes a bare domain for a keyword.
+func (e Entry) ForXray() string { return prefixes[e.Kind] + e.Value }
 
-// Parse reads an entry as people type it.
-func Parse(text string) (Entry, bool) {
-	text = strings.ToLower(strings.TrimSpace(text))
-	if name := geoSiteForm().FindStringSubmatch(text); name != nil {
-		return Entry{GeoSite, name[1]}, true
+// String returns the spelling that Parse reads back.
+func (e Entry) String() string {
+	switch {
+	case e.IsList() && !isUsualList(e):
+		return e.ForXray() + insistence
+	case e.Kind == Domain && !isUnknownZone(e.Value):
+		return e.Value
+	default:
+		return e.ForXray()
 	}
-	if name := geoIPForm().FindStringSubmatch(text); name != nil {
-		return Entry{GeoIP, name[1]}, true
-	}
-	text = andBelow.ReplaceAllString(webAddress.ReplaceAllString(text, "$1"), "")
-	if ip, err := netip.ParseAddr(text); err == nil {
-		ip = ip.Unmap()
-		return Entry{Range, netip.PrefixFrom(ip, ip.BitLen()).String()}, ip.Zone() == ""
-	}
-	if prefix, err := netip.ParsePrefix(text); err == nil {
-		return Entry{Range, prefix.Masked().String()}, !prefix.Addr().Is4In6()
-	}
-	if strings.ContainsAny(text, ":/?#") {
-		return Entry{}, false
-	}
-	// A label in front lets a zone such as "ru" pass for a domain.
-	name, ok := hostname.Canonical("a." + text)
-	return Entry{Domain, strings.TrimPrefix(name, "a.")}, ok
 }
 
 // Lists holds the entries of each action.

@@ -99,16 +99,16 @@ func words(text string) []any {
 	return items
 }
 
-// Pasted is a List of texts, in which split may find several in one string. An
-// item that cannot be read keeps alive only the earlier items that it standsFor.
-func Pasted(item Type, most int, split func(text string) []string, standsFor func(stray, earlier string) bool) Type {
+// Pasted is a List of texts, in which split may find several in one string. An item that cannot
+// be read keeps alive the earlier items that it standsFor, or with nil all that left as it came.
+func Pasted(item Type, most int, split func(text string, inList bool) []string, standsFor func(stray, earlier string) bool) Type {
 	t := List(item, most)
 	t.split, t.standsFor = split, standsFor
 	t.read = func(r *reader, path string, value any) (any, bool) {
 		_, isList := value.([]any)
 		clean := []any{}
 		for position, typed := range AsList(value) {
-			for _, raw := range t.items(typed) {
+			for _, raw := range t.pieces(typed, isList) {
 				if len(clean) == most {
 					r.report(path, tooManyItems.F(most, len(t.items(value))))
 					return clean, true
@@ -136,15 +136,22 @@ func (t Type) items(value any) []any {
 	if t.split == nil {
 		return AsList(value)
 	}
+	_, isList := value.([]any)
 	items := []any{}
-	for _, item := range slices.DeleteFunc(slices.Clone(AsList(value)), blank) {
-		text, isText := item.(string)
-		if !isText {
-			items = append(items, item)
-		}
-		for _, piece := range t.split(trim(text)) {
-			items = append(items, piece)
-		}
+	for _, typed := range AsList(value) {
+		items = append(items, t.pieces(typed, isList)...)
+	}
+	return items
+}
+
+// pieces returns the items that were pasted as one.
+func (t Type) pieces(typed any, inList bool) (items []any) {
+	text, isText := typed.(string)
+	if !isText && typed != nil {
+		return []any{typed}
+	}
+	for _, piece := range t.split(trim(text), inList) {
+		items = append(items, piece)
 	}
 	return items
 }

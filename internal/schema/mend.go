@@ -73,21 +73,24 @@ func mendList(t Type, typed any, past Past) []any {
 	identify := func(item any) string { return identity(*t.Item, item) }
 	past.Typed, past.Mended = t.items(past.Typed), t.items(past.Mended)
 	items := slices.Clone(t.items(typed))
+	lostItems := LostToSlips(items, past, identify)
+	typedBefore, mendedBefore := byName(past.Typed, identify), byName(past.Mended, identify)
+	var strays []string
 	for i, item := range items {
-		if name := identify(item); name != "" {
-			items[i] = mendValue(*t.Item, item, Past{
-				Typed: itemNamed(past.Typed, name, identify), Mended: itemNamed(past.Mended, name, identify), Unknown: past.Unknown,
-			})
-		}
-	}
-	// Order can matter, so each goes back to where it was.
-	for _, lost := range LostToSlips(t.items(typed), past, identify) {
-		standsForIt := func(item any) bool { return identify(item) == "" && t.standsFor(fmt.Sprint(item), identify(lost)) }
-		if t.standsFor != nil && !slices.ContainsFunc(items, standsForIt) {
+		name := identify(item)
+		if name == "" {
+			strays = append(strays, fmt.Sprint(item))
 			continue
 		}
-		at := slices.IndexFunc(AsList(past.Mended), func(item any) bool { return identify(item) == identify(lost) })
-		items = slices.Insert(items, min(at, len(items)), lost)
+		items[i] = mendValue(*t.Item, item, Past{Typed: typedBefore[name].value, Mended: mendedBefore[name].value, Unknown: past.Unknown})
+	}
+	// Order can matter, so each goes back to where it was.
+	for _, lost := range lostItems {
+		name := identify(lost)
+		if t.standsFor != nil && !slices.ContainsFunc(strays, func(stray string) bool { return t.standsFor(stray, name) }) {
+			continue
+		}
+		items = slices.Insert(items, min(mendedBefore[name].position, len(items)), lost)
 	}
 	return items
 }
@@ -96,25 +99,26 @@ func mendList(t Type, typed any, past Past) []any {
 // for. identify names an item, or returns "" for a strange one.
 func LostToSlips(typed []any, past Past, identify func(item any) string) (lost []any) {
 	var hasStray, strayIsNew bool
+	spelledBefore := byName(past.Typed, func(item any) string { return fmt.Sprint(item) })
 	for _, item := range typed {
 		if blank(item) || identify(item) != "" {
 			continue
 		}
 		hasStray = true
-		same := func(earlier any) bool { return fmt.Sprint(earlier) == fmt.Sprint(item) }
-		if !slices.ContainsFunc(AsList(past.Typed), same) {
+		if spelledBefore[fmt.Sprint(item)].value == nil {
 			strayIsNew = true
 		}
 	}
 	if !hasStray {
 		return nil
 	}
+	typedNow, typedBefore := byName(typed, identify), byName(past.Typed, identify)
 	for _, item := range AsList(past.Mended) {
 		name := identify(item)
-		if name == "" || itemNamed(typed, name, identify) != nil {
+		if name == "" || typedNow[name].value != nil {
 			continue
 		}
-		lostEarlier := itemNamed(past.Typed, name, identify) == nil
+		lostEarlier := typedBefore[name].value == nil
 		if strayIsNew || lostEarlier {
 			lost = append(lost, item)
 		}
@@ -122,13 +126,18 @@ func LostToSlips(typed []any, past Past, identify func(item any) string) (lost [
 	return lost
 }
 
-func itemNamed(list any, name string, identify func(any) string) any {
-	for _, item := range AsList(list) {
-		if identify(item) == name {
-			return item
-		}
+type listItem struct {
+	value    any
+	position int
+}
+
+// byName has the first item of each name.
+func byName(list any, identify func(any) string) map[string]listItem {
+	named := map[string]listItem{}
+	for i, item := range slices.Backward(AsList(list)) {
+		named[identify(item)] = listItem{item, i}
 	}
-	return nil
+	return named
 }
 
 // identity tells an item of a list from the others: by its value, or for an object by its first field.

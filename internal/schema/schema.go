@@ -46,7 +46,7 @@ type Type struct {
 
 	// split finds the items in one string of a list, and standsFor tells which
 	// earlier item an unreadable one is a slip in; see Pasted.
-	split     func(text string) []string
+	split     func(text string, inList bool) []string
 	standsFor func(stray, earlier string) bool
 	// read returns the clean value, or false. Containers report their parts themselves.
 	read func(r *reader, path string, value any) (any, bool)

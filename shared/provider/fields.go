@@ -8,6 +8,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/appheader"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/redirectformat"
+	"github.com/signpost-vpn/signpost/internal/routing"
 	"github.com/signpost-vpn/signpost/internal/schema"
 )
 
@@ -200,11 +201,15 @@ var vpnFields = groups(
 	),
 	group("Routing", "Маршрутизация",
 		field("routing", schema.Object(
-			help(field("direct", routingList, "Bypass the tunnel", "В обход туннеля"),
-				"Domains, address ranges, geosite:NAME or geoip:NAME.", "Домены, диапазоны адресов, geosite:ИМЯ или geoip:ИМЯ."),
-			help(field("proxy", routingList, "Always use the tunnel", "Всегда через туннель"),
+			help(field("direct", routingList(routing.Direct), "Bypass the tunnel", "В обход туннеля"),
+				"Domains, address ranges, geosite:NAME or geoip:NAME. A list for Xray or Clash can be pasted as it is.",
+				"Домены, диапазоны адресов, geosite:ИМЯ или geoip:ИМЯ. Список для Xray или Clash можно вставить как есть."),
+			help(field("proxy", routingList(routing.Proxy), "Always use the tunnel", "Всегда через туннель"),
 				"Exceptions to what bypasses it.", "Исключения из того, что идёт в обход."),
-			field("block", routingList, "Block", "Блокировать"),
+			field("block", routingList(routing.Block), "Block", "Блокировать"),
+			help(field("directDns", schema.IP, "Resolver for what bypasses the tunnel", "DNS для того, что идёт в обход"),
+				"For Happ and INCY, which cannot use the system's. The default is Yandex's, 77.88.8.8.",
+				"Для Happ и INCY: системным они пользоваться не умеют. По умолчанию это DNS Яндекса, 77.88.8.8."),
 		), "Which traffic takes the tunnel; all of it by default", "Какой трафик идёт через туннель; по умолчанию весь"),
 	),
 	PriceFields,

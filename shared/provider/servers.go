@@ -16,13 +16,16 @@ var (
 		})
 	// A broken link keeps alive only the server of its own name. Any other that
 	// left in the same edit may be in somebody else's hands by now.
-	serverList = schema.Pasted(shareLink, 200, sharelink.Split, sharelink.SameName)
-
-	routingEntry = schema.Custom(
-		lang.T("a domain, an address range, geosite:NAME or geoip:NAME", "домен, диапазон адресов, geosite:ИМЯ или geoip:ИМЯ"),
-		func(text string) (string, bool) {
-			entry, ok := routing.Parse(text)
-			return entry.String(), ok
-		})
-	routingList = schema.Words(routingEntry, 500)
+	serverList = schema.Pasted(shareLink, 200, func(text string, _ bool) []string { return sharelink.Split(text) }, sharelink.SameName)
 )
+
+// maxRoutingEntries has room for two of the popular lists together.
+const maxRoutingEntries = 2500
+
+func routingList(list routing.Action) schema.Type {
+	entry := schema.Explained(routing.Expected, func(text string) (string, error) {
+		entry, err := routing.Parse(text, list)
+		return entry.String(), err
+	})
+	return schema.Pasted(entry, maxRoutingEntries, routing.Split, nil)
+}
