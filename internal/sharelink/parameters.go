@@ -54,8 +54,14 @@ func (s *Server) readParameters(q query) error {
 	if err := s.readSecurity(q); err != nil {
 		return err
 	}
-	if s.Protocol == VLESS {
+	s.Unread = q.unread()
+	switch s.Protocol {
+	case VLESS:
 		return s.readVLESS(q)
+	case VMess:
+		return s.readVMess(q)
+	case Shadowsocks:
+		s.Plugin, _, _ = strings.Cut(q.get("plugin"), ";")
 	}
 	return nil
 }
@@ -76,7 +82,7 @@ func (t *Transport) read(q query) (err error) {
 		if !slices.Contains(xhttpModes, t.Mode) {
 			return expected("mode", t.Mode, oneOf(xhttpModes...))
 		}
-		if t.Extra, err = q.object("extra"); err != nil {
+		if t.Extra, err = q.xhttpExtra(); err != nil {
 			return err
 		}
 	default:
@@ -167,7 +173,19 @@ func (s *Security) readReality(q query) error {
 	case s.PostQuantumKey != "" && keySize(s.PostQuantumKey) != 1952:
 		return expected("pqv", s.PostQuantumKey, lang.T("the whole key from xray mldsa65", "ключ из xray mldsa65 целиком"))
 	}
-	return s.readHello(q)
+	if err := s.readHello(q); err != nil {
+		return err
+	}
+	s.Fingerprint = q.respell("fp", realityFingerprint)
+	return nil
+}
+
+// realityFingerprint replaces one that offers no TLS 1.3, with which Reality cannot connect. The server takes any other.
+func realityFingerprint(name string) string {
+	if name == "" || slices.Contains(strings.Fields("chrome firefox safari ios edge qq random randomized"), name) {
+		return name
+	}
+	return "chrome"
 }
 
 func keySize(text string) int {

@@ -30,8 +30,8 @@ var (
 	// Without the placeholder, every subscriber would share one credential that never lapses.
 	errNoPlaceholder = refuse(lang.T("put {uuid} in place of the credential before the @, so that each subscriber gets their own",
 		"поставьте {uuid} вместо ключа перед @, чтобы каждый подписчик получил свой"))
-	errEncodedCredential = refuse(lang.T("a vmess link hides its credential in base64, where {uuid} cannot stand; use VLESS or Trojan",
-		"в ссылке vmess ключ спрятан в base64, и {uuid} туда не поставить; используйте VLESS или Trojan"))
+	errBrokenVMess = refuse(lang.T("this is neither JSON in base64 nor vmess://{uuid}@host:443; it may be cut short",
+		"это не JSON в base64 и не vmess://{uuid}@host:443; возможно, ссылка обрезана"))
 )
 
 func refuse(cause lang.Text) error { return fault.Say(fault.Invalid, cause) }
@@ -61,6 +61,9 @@ func Parse(text string) (Server, error) {
 		return Server{}, errNotALink
 	}
 	s := Server{Protocol: strings.ToLower(scheme[1])}
+	if object, isObject := vmessIn(text); isObject {
+		return object.parse()
+	}
 	address, rest := cutBefore(text[len(scheme[0]):], "?#")
 	address = strings.TrimSpace(address)
 	var q query
@@ -70,9 +73,12 @@ func Parse(text string) (Server, error) {
 			return Server{}, err
 		}
 	}
-	if s.Protocol == VLESS || s.Protocol == Trojan {
+	switch s.Protocol {
+	case VLESS, Trojan, VMess:
 		address, err = s.readAll(address, q)
-	} else {
+	case Shadowsocks:
+		address, err = s.readAll(openShadowsocks(address), q)
+	default:
 		err = checkOther(s.Protocol, address+q.String())
 	}
 	if err != nil {
@@ -88,6 +94,9 @@ func Parse(text string) (Server, error) {
 // SameName reports whether two links, sound or not, are named alike.
 func SameName(a, b string) bool {
 	name := func(link string) string {
+		if object, isObject := vmessIn(link); isObject {
+			return object.text("ps")
+		}
 		_, fragment := cutBefore(link, "#")
 		name, _ := readName(fragment)
 		return name
@@ -119,21 +128,22 @@ func checkOther(protocol, text string) error {
 		return refuse(lang.T("the address has a space or another character that a link cannot hold", "в адресе есть пробел или другой недопустимый символ"))
 	case protocol == "http", protocol == "https":
 		return errWebLink
-	case protocol == "vmess":
-		return errEncodedCredential
 	default:
 		return errNoPlaceholder
 	}
 }
 
-// readAll reads a VLESS or Trojan link, and returns the part before its query fit to serve.
+// readAll reads a link that is understood in full, and returns the part before its query fit to serve.
 func (s *Server) readAll(address string, q query) (string, error) {
 	at := strings.LastIndex(address, "@")
+	if at < 0 && s.Protocol == VMess {
+		return "", errBrokenVMess
+	}
 	if at < 0 {
 		return "", errNoPlaceholder
 	}
-	user := strings.TrimSpace(address[:at])
-	if err := s.readUser(user); err != nil {
+	user, err := s.readUser(strings.TrimSpace(address[:at]))
+	if err != nil {
 		return "", err
 	}
 	hostAndPort, path := cutBefore(address[at+1:], "/")
@@ -147,16 +157,19 @@ func (s *Server) readAll(address string, q query) (string, error) {
 	return user + "@" + served + path, s.readParameters(q)
 }
 
-func (s *Server) readUser(user string) error {
+func (s *Server) readUser(user string) (served string, err error) {
+	if s.Protocol == Shadowsocks {
+		return s.readShadowsocksUser(user)
+	}
 	s.User = unescape(user)
 	if user == Placeholder {
-		return nil
+		return user, nil
 	}
 	// A Trojan password may be more than the credential.
 	if s.Protocol == Trojan && strings.Contains(user, Placeholder) && sound(user) {
-		return nil
+		return user, nil
 	}
-	return errNoPlaceholder
+	return "", errNoPlaceholder
 }
 
 func (s *Server) readAddress(text string) (served string, err error) {

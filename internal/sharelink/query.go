@@ -11,7 +11,10 @@ import (
 
 // knownKeys are the parameters that are read, as apps spell them.
 var knownKeys = strings.Fields(`type security encryption flow host path mode extra fm headerType serviceName authority
-	sni peer fp alpn allowInsecure insecure pcs vcn ech pbk sid spx pqv`)
+	sni peer fp alpn allowInsecure insecure pcs vcn ech pbk sid spx pqv plugin`)
+
+// tuningKeys are parameters that only tune an app, or name the server.
+var tuningKeys = strings.Fields("packetencoding ed eh udp tfo mux fragment noises remarks heartbeatperiod group")
 
 // parameter is one key of a link's query.
 type parameter struct {
@@ -100,6 +103,17 @@ func (q query) checkRepeats() error {
 		}
 	}
 	return nil
+}
+
+// unread returns the keys that have a value, and mean nothing to Signpost.
+func (q query) unread() (keys []string) {
+	for _, p := range q {
+		isKnown := slices.Contains(knownKeys, p.key) || slices.Contains(tuningKeys, strings.ToLower(p.key)) || xhttpSetting(p.key) != ""
+		if p.value != "" && !isKnown {
+			keys = append(keys, p.key)
+		}
+	}
+	return keys
 }
 
 func (q query) get(key string) string {

@@ -5,13 +5,17 @@
 // No error repeats the credential, since a pasted link may hold a real one.
 package sharelink
 
+import "cmp"
+
 // Placeholder stands in a link for each subscriber's credential.
 const Placeholder = "{uuid}"
 
 // The protocols that are understood in full.
 const (
-	VLESS  = "vless"
-	Trojan = "trojan"
+	VLESS       = "vless"
+	Trojan      = "trojan"
+	VMess       = "vmess"
+	Shadowsocks = "ss"
 )
 
 // The transports that are understood in full.
@@ -30,7 +34,7 @@ const (
 	Reality = "reality"
 )
 
-// Server is what one link says. For a protocol other than VLESS and Trojan, only
+// Server is what one link says. For a protocol that is not understood in full, only
 // Link, Protocol and Name are set.
 type Server struct {
 	// Link is the text to serve.
@@ -38,16 +42,26 @@ type Server struct {
 	Protocol string
 	Name     string
 
-	// User is the VLESS id or the Trojan password.
+	// User is the id or the password.
 	User string
 	Host string
 	Port int
 	// Flow and Encryption are for VLESS, and empty if there is none.
 	Flow, Encryption string
+	// Cipher is for VMess and Shadowsocks. ServerKey is for Shadowsocks 2022, and Plugin for Shadowsocks.
+	Cipher, ServerKey, Plugin string
 
 	Transport Transport
 	Security  Security
+	// Unread are the parameters that Signpost does not know.
+	Unread []string
 }
+
+// IsUnderstood reports whether the link's protocol is read in full.
+func (s Server) IsUnderstood() bool { return s.Host != "" }
+
+// Label is the best name that the server has.
+func (s Server) Label() string { return cmp.Or(s.Name, s.Host, s.Protocol) }
 
 // Transport is how a connection is carried.
 type Transport struct {
