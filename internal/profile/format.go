@@ -32,7 +32,7 @@ const (
 var (
 	Links   = &Format{Title: "links", ContentType: "text/plain; charset=utf-8", write: writeLinks}
 	Mihomo  = &Format{Title: "Clash", ContentType: yamlType, write: writeMihomo, lacks: mihomoLacks}
-	Stash   = &Format{Title: "Stash", ContentType: yamlType, write: writeMihomo, lacks: stashLacks}
+	Stash   = &Format{Title: "Stash", ContentType: yamlType, write: writeStash, lacks: stashLacks}
 	SingBox = &Format{Title: "sing-box", ContentType: jsonType, write: writeSingBox, lacks: singBoxLacks}
 	Xray    = &Format{Title: "Xray JSON", ContentType: jsonType, write: writeXray, lacks: xrayLacks}
 )
@@ -42,13 +42,22 @@ func (f *Format) Lacks(s sharelink.Server) string {
 	switch {
 	case f.lacks == nil:
 		return ""
-	case s.Protocol != sharelink.VLESS && s.Protocol != sharelink.Trojan:
+	case !s.IsUnderstood():
 		return s.Protocol + "://"
+	case s.Plugin != "":
+		return "plugin"
+	case s.Protocol == sharelink.Shadowsocks && !isServedCipher(s.Cipher):
+		return s.Cipher
 	case !slices.Contains(sharelink.Transports, s.Transport.Kind):
 		return "type=" + s.Transport.Kind
 	default:
 		return f.lacks(s)
 	}
+}
+
+func isServedCipher(name string) bool {
+	_, isServed := sharelink.CipherNamed(name)
+	return isServed
 }
 
 // lacksXHTTPOrEncryption names a part of a link that neither sing-box nor Stash has.
@@ -66,6 +75,14 @@ func lacksXHTTPOrEncryption(s sharelink.Server) string {
 // onlyInXray names a part of a link that no other app has a setting for.
 func onlyInXray(s sharelink.Server) string {
 	switch {
+	case s.Protocol == sharelink.Shadowsocks && s.Transport.Kind != sharelink.TCP:
+		return "ss, type=" + s.Transport.Kind
+	case s.Protocol == sharelink.Shadowsocks && s.Security.Kind != sharelink.None:
+		return "ss, security=" + s.Security.Kind
+	case s.Transport.Kind == sharelink.GRPC && strings.HasPrefix(grpcService(s.Transport), "/"):
+		return "serviceName=/…"
+	case needsAuthority(s):
+		return "authority"
 	case s.Transport.FakeHTTP:
 		return "headerType=http"
 	case s.Transport.Mask != "":

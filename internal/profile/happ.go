@@ -15,10 +15,17 @@ var takesRoutingLink = regexp.MustCompile(`(?i)\b(happ|incy)\b`)
 // TakesRoutingLink reports whether an app is known to look for a routing link among the servers.
 func TakesRoutingLink(userAgent string) bool { return takesRoutingLink.MatchString(userAgent) }
 
+// yandexDNS answers in Russia, where Google's, which Happ would ask, is reported to be interfered with.
+const yandexDNS = "77.88.8.8"
+
 // RoutingLink returns the link that gives routing to Happ and INCY. It replaces
 // an earlier one of the same name, if it was updated later.
-func RoutingLink(name string, lists routing.Lists, updated time.Time) (string, error) {
+func (p Profile) RoutingLink(name string, updated time.Time) (string, error) {
+	if p.refused() {
+		updated = updated.Add(time.Second) // It must replace the routing without the hosts.
+	}
 	settings := object{
+		"RemoteDNSType": "DoH", "RemoteDNSDomain": resolverURL, "RemoteDNSIP": resolver, "DomesticDNSType": "DoU", "DomesticDNSIP": p.DirectDNS,
 		"Name": name, "LastUpdated": strconv.FormatInt(updated.Unix(), 10),
 		"GlobalProxy": "true", "RouteOrder": "block-proxy-direct", "DomainStrategy": "AsIs",
 	}
@@ -27,12 +34,12 @@ func RoutingLink(name string, lists routing.Lists, updated time.Time) (string, e
 	for _, title := range titles {
 		entries[title+"Sites"], entries[title+"Ip"] = []string{}, []string{}
 	}
-	for _, rule := range lists.Rules() {
+	for _, rule := range p.rules() {
+		key := titles[rule.Action] + "Sites"
 		if rule.ByAddress {
-			entries[titles[rule.Action]+"Ip"], settings["DomainStrategy"] = xrayEntries(rule), "IPIfNonMatch"
-		} else {
-			entries[titles[rule.Action]+"Sites"] = xrayEntries(rule)
+			key, settings["DomainStrategy"] = titles[rule.Action]+"Ip", "IPIfNonMatch"
 		}
+		entries[key] = append(entries[key], xrayEntries(rule)...)
 	}
 	entries["DirectIp"] = append(entries["DirectIp"], localNetworks...)
 	for key, list := range entries {

@@ -2,13 +2,13 @@ package profile
 
 import (
 	"cmp"
-	"encoding/json"
-	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/signpost-vpn/signpost/internal/lazy"
 	"github.com/signpost-vpn/signpost/internal/routing"
 	"github.com/signpost-vpn/signpost/internal/sharelink"
 )
@@ -16,14 +16,20 @@ import (
 // builtInNames are mihomo's own, and no server may have one.
 var builtInNames = strings.Fields("DIRECT REJECT REJECT-DROP PASS PASS-RULE COMPATIBLE GLOBAL")
 
+// plainService is a gRPC name that needs no escape. mihomo does not escape one, and puts its own in place of none.
+var plainService = lazy.Pattern(`^[\w.~$&+:=@-]+$`)
+
 func mihomoLacks(s sharelink.Server) string {
-	trojan := s.Protocol == sharelink.Trojan
 	_, unknownExtra := mihomoXHTTP(s.Transport)
 	switch {
-	case trojan && s.Security.Kind == sharelink.None:
-		return "Trojan, security=none"
-	case trojan && s.Transport.Kind == sharelink.XHTTP:
-		return "Trojan, type=xhttp"
+	case s.Protocol == sharelink.Trojan && s.Security.Kind == sharelink.None:
+		return "trojan, security=none"
+	case s.Protocol != sharelink.VLESS && s.Transport.Kind == sharelink.XHTTP:
+		return s.Protocol + ", type=xhttp"
+	case s.Transport.Kind == sharelink.GRPC && !plainService().MatchString(grpcService(s.Transport)):
+		return "serviceName=" + s.Transport.Path
+	case s.Transport.Kind == sharelink.HTTPUpgrade && hasQuery(s.Transport):
+		return "path=…?…"
 	default:
 		return cmp.Or(unknownExtra, onlyInXray(s))
 	}
@@ -33,15 +39,30 @@ func stashLacks(s sharelink.Server) string {
 	return cmp.Or(lacksXHTTPOrEncryption(s), mihomoLacks(s))
 }
 
-// writeMihomo opens no local port: another app on the phone could learn the exit address through one.
+// writeMihomo looks names up through the tunnel, apart from the servers' own and those that bypass it.
 func writeMihomo(p Profile) (string, error) {
+	return writeClash(p, object{"rules": mihomoRules(p.rules(), ""), "dns": object{
+		"enable": true, "enhanced-mode": "fake-ip", "nameserver": []string{resolver + "#" + selectorName},
+		"proxy-server-nameserver": []string{"system"}, "direct-nameserver": []string{"system"},
+	}})
+}
+
+// writeStash looks no name up in order to route it, since Stash cannot be told to ask one resolver through the tunnel.
+func writeStash(p Profile) (string, error) {
+	return writeClash(p, object{"rules": mihomoRules(p.rules(), noResolve)})
+}
+
+const noResolve = ",no-resolve"
+
+// writeClash opens no local port: another app on the phone could learn the exit address through one.
+func writeClash(p Profile, config object) (string, error) {
 	automatic := automaticName.In(p.Language)
 	names := uniqueNames(p.Servers, slices.Concat(builtInNames, []string{selectorName, automatic})...)
 	groups := []object{{"name": selectorName, "type": "select", "proxies": names}}
 	if !p.refused() {
 		groups = []object{
 			{"name": selectorName, "type": "select", "proxies": slices.Concat([]string{automatic}, names)},
-			{"name": automatic, "type": "url-test", "proxies": names, "url": probeURL, "interval": probeSeconds, "tolerance": 50},
+			{"name": automatic, "type": "url-test", "proxies": names, "url": probeURL, "interval": probeSeconds, "tolerance": 50, "lazy": false},
 		}
 	}
 	proxies := make([]object, len(p.Servers))
@@ -49,8 +70,8 @@ func writeMihomo(p Profile) (string, error) {
 		proxies[i] = mihomoProxy(s, names[i])
 	}
 	var document yaml.Node
-	err := document.Encode(object{"mode": "rule", "log-level": "warning", "proxies": proxies, "proxy-groups": groups, "rules": mihomoRules(p.Routing)})
-	if err != nil {
+	maps.Copy(config, object{"mode": "rule", "log-level": "warning", "proxies": proxies, "proxy-groups": groups})
+	if err := document.Encode(config); err != nil {
 		return "", err
 	}
 	quoteTexts(&document)
@@ -70,17 +91,20 @@ func quoteTexts(node *yaml.Node) {
 	}
 }
 
-func mihomoRules(lists routing.Lists) (rules []string) {
+func mihomoRules(given []routing.Rule, addressOption string) (rules []string) {
 	targets := map[routing.Action]string{routing.Block: "REJECT", routing.Proxy: selectorName, routing.Direct: "DIRECT"}
-	kinds := map[routing.Kind]string{routing.Domain: "DOMAIN-SUFFIX", routing.GeoSite: "GEOSITE", routing.GeoIP: "GEOIP"}
+	kinds := map[routing.Kind]string{
+		routing.Domain: "DOMAIN-SUFFIX", routing.Exact: "DOMAIN", routing.Keyword: "DOMAIN-KEYWORD", routing.GeoSite: "GEOSITE", routing.GeoIP: "GEOIP",
+	}
 	rangeKind := func(addresses string) string { return "IP-CIDR" + when(strings.Contains(addresses, ":"), "6") }
-	for _, rule := range lists.Rules() {
+	for _, rule := range given {
+		end := targets[rule.Action] + when(rule.ByAddress, addressOption)
 		for _, entry := range rule.Entries {
-			rules = append(rules, cmp.Or(kinds[entry.Kind], rangeKind(entry.Value))+","+entry.Value+","+targets[rule.Action])
+			rules = append(rules, cmp.Or(kinds[entry.Kind], rangeKind(entry.Value))+","+entry.Value+","+end)
 		}
 	}
 	for _, network := range localNetworks {
-		rules = append(rules, rangeKind(network)+","+network+",DIRECT,no-resolve")
+		rules = append(rules, rangeKind(network)+","+network+",DIRECT"+noResolve)
 	}
 	return append(rules, "MATCH,"+selectorName)
 }
@@ -90,10 +114,13 @@ func mihomoProxy(s sharelink.Server, name string) object {
 		"name": name, "type": s.Protocol, "server": s.Host, "port": s.Port, "udp": true, "network": s.Transport.Kind,
 		"client-fingerprint": browser(s.Security), "alpn": alpn(s), "skip-cert-verify": s.Security.Insecure,
 	}
-	if s.Protocol == sharelink.Trojan {
+	switch s.Protocol {
+	case sharelink.Shadowsocks:
+		proxy["password"], proxy["cipher"], proxy["network"] = s.User, s.Cipher, nil
+	case sharelink.Trojan:
 		proxy["password"], proxy["sni"] = s.User, serverName(s)
-	} else {
-		proxy["uuid"], proxy["flow"], proxy["encryption"] = s.User, flow(s), s.Encryption
+	default:
+		proxy["uuid"], proxy["flow"], proxy["encryption"], proxy["cipher"] = s.User, flow(s), s.Encryption, s.Cipher
 		proxy["tls"], proxy["servername"] = s.Security.Kind != sharelink.None, serverName(s)
 	}
 	if s.Security.Kind == sharelink.Reality {
@@ -110,42 +137,13 @@ func mihomoProxy(s sharelink.Server, name string) object {
 	case sharelink.HTTPUpgrade:
 		proxy["network"], proxy["ws-opts"] = "ws", object{"path": path, "headers": headers, "v2ray-http-upgrade": true}.given()
 	case sharelink.GRPC:
-		proxy["grpc-opts"] = object{"grpc-service-name": s.Transport.Path}.given()
+		proxy["grpc-opts"] = object{"grpc-service-name": grpcService(s.Transport)}.given()
 	case sharelink.XHTTP:
 		proxy["xhttp-opts"], _ = mihomoXHTTP(s.Transport)
 	}
-	return proxy.given()
-}
-
-// xhttpKeys maps Xray's names for XHTTP's extra settings to mihomo's.
-var xhttpKeys = map[string]string{
-	"headers": "headers", "noGRPCHeader": "no-grpc-header", "uplinkHTTPMethod": "uplink-http-method",
-	"xPaddingBytes": "x-padding-bytes", "xPaddingObfsMode": "x-padding-obfs-mode", "xPaddingKey": "x-padding-key",
-	"xPaddingHeader": "x-padding-header", "xPaddingPlacement": "x-padding-placement", "xPaddingMethod": "x-padding-method",
-	"sessionPlacement": "session-placement", "sessionKey": "session-key", "seqPlacement": "seq-placement", "seqKey": "seq-key",
-	"uplinkDataPlacement": "uplink-data-placement", "uplinkDataKey": "uplink-data-key", "uplinkChunkSize": "uplink-chunk-size",
-	"scMaxEachPostBytes": "sc-max-each-post-bytes", "scMinPostsIntervalMs": "sc-min-posts-interval-ms",
-}
-
-// mihomoXHTTP also names an extra setting that the server needs and that is not
-// carried over. The rest only tune the client, or are the server's own.
-func mihomoXHTTP(t sharelink.Transport) (options object, lacking string) {
-	var extra map[string]any
-	decoder := json.NewDecoder(strings.NewReader(t.Extra))
-	decoder.UseNumber()
-	_ = decoder.Decode(&extra) // The link's parser has checked it, unless it is empty.
-	options = object{"path": t.Path, "host": t.Host, "mode": t.Mode}
-	for key, name := range xhttpKeys {
-		switch value := extra[key].(type) {
-		case json.Number:
-			options[name] = value.String()
-		case map[string]any:
-			if options[name] = value; key != "headers" {
-				options[name] = fmt.Sprint(value["from"], "-", value["to"])
-			}
-		default:
-			options[name] = value
-		}
+	proxy = proxy.given()
+	if s.Protocol == sharelink.VMess {
+		proxy["alterId"] = 0 // mihomo demands it.
 	}
-	return options.given(), when(extra["downloadSettings"] != nil, "extra.downloadSettings")
+	return proxy
 }

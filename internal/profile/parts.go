@@ -104,3 +104,27 @@ func alpn(s sharelink.Server) []string {
 	}
 	return s.Security.ALPN
 }
+
+// grpcService returns the name that other apps must be given, which always call /NAME/Tun.
+// To Xray, a name that begins with a slash is the whole path.
+func grpcService(t sharelink.Transport) string {
+	parts := strings.Split(t.Path, "/")
+	if len(parts) == 3 && parts[0] == "" && parts[2] == "Tun" {
+		return parts[1]
+	}
+	return t.Path
+}
+
+// needsAuthority reports whether a proxy in front of a gRPC server may go by a name that other apps would not send.
+func needsAuthority(s sharelink.Server) bool {
+	if s.Transport.Kind != sharelink.GRPC || s.Security.Kind == sharelink.Reality {
+		return false
+	}
+	return s.Transport.Host != "" && s.Transport.Host != cmp.Or(serverName(s), s.Host)
+}
+
+// hasQuery reports whether a path has a query that the server must get.
+func hasQuery(t sharelink.Transport) bool {
+	path, _ := cutEarlyData(t.Path)
+	return strings.Contains(path, "?")
+}

@@ -2,6 +2,7 @@
 package profile
 
 import (
+	"cmp"
 	"encoding/base64"
 	"fmt"
 	"net/url"
@@ -16,12 +17,15 @@ import (
 
 const (
 	// probeURL is what an app fetches through each server to find the quickest.
-	probeURL     = "https://www.gstatic.com/generate_204"
-	probeSeconds = 180
+	probeURL = "https://www.gstatic.com/generate_204"
+	// probeSeconds leaves a probe the 15 seconds that sing-box gives it, and still finds a silent server within a minute.
+	probeSeconds = 40
 	// resolver is asked through the tunnel.
-	resolver = "1.1.1.1"
+	resolver    = "1.1.1.1"
+	resolverURL = "https://cloudflare-dns.com/dns-query"
 
 	selectorName = "VPN"
+	nobody       = "00000000-0000-0000-0000-000000000000"
 )
 
 var (
@@ -35,19 +39,23 @@ var (
 
 // Profile is what one subscriber gets.
 type Profile struct {
-	Servers    []sharelink.Server
-	Routing    routing.Lists
+	Servers []sharelink.Server
+	Routing routing.Lists
+	// DirectDNS is the resolver of what bypasses the tunnel, in apps that cannot use the system's.
+	DirectDNS  string
 	Credential string
 	Language   lang.Language
 	// Refusal, if set, takes the place of the servers.
 	Refusal lang.Text
+	// Hosts are where the app may fetch its next profile. They bypass a tunnel that a refusal has left dead.
+	Hosts []string
 	// Footer is a line to follow the servers, in the links format.
 	Footer string
 }
 
 // Of returns the servers and the routing of a provider's vpn map, which holds only what has been read.
 func Of(vpn schema.Values) Profile {
-	p := Profile{Routing: routing.Lists{}}
+	p := Profile{Routing: routing.Lists{}, DirectDNS: cmp.Or(vpn.Object("routing").Text("directDns"), yandexDNS)}
 	for _, link := range vpn.Texts("servers") {
 		if server, err := sharelink.Parse(link); err == nil {
 			p.Servers = append(p.Servers, server)
@@ -55,7 +63,7 @@ func Of(vpn schema.Values) Profile {
 	}
 	for _, action := range routing.Actions {
 		for _, text := range vpn.Object("routing").Texts(string(action)) {
-			if entry, ok := routing.Parse(text); ok {
+			if entry, err := routing.Parse(text, action); err == nil {
 				p.Routing[action] = append(p.Routing[action], entry)
 			}
 		}
@@ -72,6 +80,9 @@ func (p Profile) Write(f *Format) (string, error) {
 	if p.Refusal.EN == "" && len(p.Servers) == 0 {
 		p.Refusal = noneForApp
 	}
+	for i, s := range p.Servers {
+		p.Servers[i] = s.For(p.Credential)
+	}
 	if p.refused() {
 		p.Servers = []sharelink.Server{deadServer(p.Refusal.In(p.Language))}
 	}
@@ -79,7 +90,7 @@ func (p Profile) Write(f *Format) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("write a profile for %s: %w", f.Title, err)
 	}
-	// An escaped credential is plain text in a link, in JSON and in YAML alike.
+	// A link may have the credential in its host or its path too. Escaped, it is plain text in a link, in JSON and in YAML alike.
 	body = strings.ReplaceAll(body, sharelink.Placeholder, url.QueryEscape(p.Credential))
 	if f == Links {
 		return base64.StdEncoding.EncodeToString([]byte(body)), nil
@@ -89,9 +100,23 @@ func (p Profile) Write(f *Format) (string, error) {
 
 func (p Profile) refused() bool { return p.Refusal.EN != "" }
 
+// rules returns the routing in the order to try it.
+func (p Profile) rules() []routing.Rule {
+	if !p.refused() {
+		return p.Routing.Rules()
+	}
+	own := routing.Lists{}
+	for _, host := range p.Hosts {
+		own[routing.Direct] = append(own[routing.Direct], routing.Host(host))
+	}
+	rules := append(own.Rules(), p.Routing.Rules()...)
+	// Names must still come first, since an address rule looks a name up through the tunnel.
+	byName := slices.DeleteFunc(slices.Clone(rules), func(r routing.Rule) bool { return r.ByAddress })
+	return append(byName, slices.DeleteFunc(rules, func(r routing.Rule) bool { return !r.ByAddress })...)
+}
+
 // deadServer carries a message. Apps keep their old servers on an error or an empty list, but show a name.
 func deadServer(name string) sharelink.Server {
-	const nobody = "00000000-0000-0000-0000-000000000000"
 	return sharelink.Server{
 		Link:     "vless://" + nobody + "@0.0.0.0:1?encryption=none&type=tcp#" + url.PathEscape(name),
 		Protocol: sharelink.VLESS, Name: name, User: nobody, Host: "0.0.0.0", Port: 1,

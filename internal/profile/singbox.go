@@ -10,6 +10,9 @@ import (
 )
 
 func singBoxLacks(s sharelink.Server) string {
+	if s.Transport.Kind == sharelink.WebSocket && hasQuery(s.Transport) {
+		return "path=…?…" // It would escape the question mark.
+	}
 	return cmp.Or(lacksXHTTPOrEncryption(s), onlyInXray(s))
 }
 
@@ -28,7 +31,7 @@ func writeSingBox(p Profile) (string, error) {
 	for i, s := range p.Servers {
 		outbounds = append(outbounds, singBoxOutbound(s, names[i]))
 	}
-	routeRules, dnsRules := singBoxRules(p.Routing)
+	routeRules, dnsRules := singBoxRules(p.rules())
 	return toJSON(object{
 		"log": object{"level": "warn"},
 		"dns": object{
@@ -43,16 +46,19 @@ func writeSingBox(p Profile) (string, error) {
 	})
 }
 
-func singBoxRules(lists routing.Lists) (route, dns []object) {
+// singBoxKeys has no lists, which sing-box does not carry.
+var singBoxKeys = map[routing.Kind]string{routing.Domain: "domain_suffix", routing.Exact: "domain", routing.Keyword: "domain_keyword", routing.Range: "ip_cidr"}
+
+func singBoxRules(rules []routing.Rule) (route, dns []object) {
 	route = []object{{"action": "sniff"}, {"protocol": "dns", "action": "hijack-dns"}}
-	for _, rule := range lists.Rules() {
-		var values []string
+	for _, rule := range rules {
+		matches := map[string][]string{}
 		for _, entry := range rule.Entries {
-			if !entry.IsList() {
-				values = append(values, entry.Value)
+			if key := singBoxKeys[entry.Kind]; key != "" {
+				matches[key] = append(matches[key], entry.Value)
 			}
 		}
-		if len(values) == 0 {
+		if len(matches) == 0 {
 			continue
 		}
 		toRoute, toDNS := object{"action": "reject"}, object{"action": "reject"}
@@ -63,13 +69,13 @@ func singBoxRules(lists routing.Lists) (route, dns []object) {
 			toRoute, toDNS = object{"outbound": "direct"}, object{"server": "local"}
 		case routing.Block:
 		}
-		if rule.ByAddress {
-			toRoute["ip_cidr"] = values
-		} else {
-			toRoute["domain_suffix"], toDNS["domain_suffix"] = values, values
-			dns = append(dns, toDNS)
+		for key, values := range matches {
+			toRoute[key], toDNS[key] = values, values
 		}
 		route = append(route, toRoute)
+		if !rule.ByAddress {
+			dns = append(dns, toDNS)
+		}
 	}
 	return append(route, object{"ip_cidr": localNetworks, "outbound": "direct"}), dns
 }
@@ -79,10 +85,13 @@ func singBoxOutbound(s sharelink.Server, tag string) object {
 		"type": s.Protocol, "tag": tag, "server": s.Host, "server_port": s.Port,
 		"tls": singBoxTLS(s), "transport": singBoxTransport(s.Transport),
 	}
-	if s.Protocol == sharelink.Trojan {
+	switch s.Protocol {
+	case sharelink.Shadowsocks:
+		outbound["type"], outbound["method"], outbound["password"] = "shadowsocks", s.Cipher, s.User
+	case sharelink.Trojan:
 		outbound["password"] = s.User
-	} else {
-		outbound["uuid"], outbound["flow"] = s.User, flow(s)
+	default:
+		outbound["uuid"], outbound["flow"], outbound["security"] = s.User, flow(s), s.Cipher
 	}
 	return outbound.given()
 }
@@ -110,7 +119,7 @@ func singBoxTransport(t sharelink.Transport) object {
 	case sharelink.HTTPUpgrade:
 		return object{"type": "httpupgrade", "path": path, "host": t.Host}.given()
 	case sharelink.GRPC:
-		return object{"type": "grpc", "service_name": t.Path}.given()
+		return object{"type": "grpc", "service_name": grpcService(t)}.given()
 	default:
 		return nil
 	}

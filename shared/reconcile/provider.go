@@ -92,7 +92,7 @@ func (r *Reconciler) derive(ctx context.Context, id string) (report Report, err 
 				report, err = r.deriveDeleted(ctx, derived, id, last, lastSnap)
 			case err == nil:
 				report, err = r.derivePresent(ctx, derived, p, last, lastSnap)
-				provider.ReportStatus(problems, snap, report.All(), report.Notes())
+				p.Report(problems, snap, report.All(), report.Notes())
 			}
 			if err != nil {
 				return err

@@ -14,17 +14,17 @@ import (
 
 // offer is the part of a profile that all of a provider's subscribers share.
 type offer struct {
-	provider *provider.Provider
-	profile  profile.Profile
-	plan     migration.Plan
-	editedAt time.Time
+	provider  *provider.Provider
+	profile   profile.Profile
+	plan      migration.Plan
+	routingAt time.Time
 }
 
 // Bytes allows for the provider as it was typed, as it was read, and as a profile.
 func (o *offer) Bytes() int { return 5 * store.Size(o.provider.Raw) }
 
-func newOffer(ctx context.Context, db *firestore.Client, p *provider.Provider, editedAt time.Time) (o *offer, err error) {
-	o = &offer{provider: p, profile: profile.Of(p.VPN()), editedAt: editedAt}
+func newOffer(ctx context.Context, db *firestore.Client, p *provider.Provider, routingAt time.Time) (o *offer, err error) {
+	o = &offer{provider: p, profile: profile.Of(p.VPN()), routingAt: routingAt}
 	if len(p.Migrations) > 0 {
 		o.plan, err = migration.Current(ctx, db, p.ID)
 	}
@@ -38,6 +38,6 @@ func (l *Links) offerOf(ctx context.Context, providerID string) (*offer, error) 
 		if err != nil {
 			return nil, err
 		}
-		return newOffer(ctx, l.DB, p, snap.UpdateTime)
+		return newOffer(ctx, l.DB, p, provider.RoutingChangedAt(p, snap))
 	})
 }

@@ -3,10 +3,12 @@ package subscription
 import (
 	"context"
 	"net/http"
+	"slices"
 	"time"
 
 	"cloud.google.com/go/firestore"
 
+	"github.com/signpost-vpn/signpost/internal/hostname"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/profile"
 	"github.com/signpost-vpn/signpost/internal/schema"
@@ -48,8 +50,9 @@ func (v Visit) Profile(ctx context.Context, db *firestore.Client, r Request) (ht
 	header.Set("Content-Type", format.ContentType)
 	p := v.offer.profile
 	p.Credential, p.Language, p.Refusal = v.Subscription.Credential, r.Language, v.refusal(header, vpn, r)
+	p.Hosts = v.hosts(r.Host)
 	if format == profile.Links && vpn.Has("routing") {
-		link, err := profile.RoutingLink(profileName(vpn), p.Routing, v.offer.editedAt)
+		link, err := p.RoutingLink(profileName(vpn), v.routingUpdatedAt())
 		switch {
 		case err != nil:
 			return nil, "", err
@@ -79,4 +82,26 @@ func (v Visit) refusal(header http.Header, vpn schema.Values, r Request) lang.Te
 	default:
 		return lang.Text{}
 	}
+}
+
+// hosts returns where an app that has asked one host may ask next.
+func (v Visit) hosts(asked string) []string {
+	hosts := []string{asked, v.offer.plan.MoveFrom(asked, v.Subscription.UUID)}
+	for _, name := range v.Provider.Look(asked).Settings.Texts("fallbackHosts") {
+		to, _ := v.offer.plan.Where(name, v.Subscription.UUID)
+		hosts = append(hosts, name, to)
+	}
+	site, _ := v.sites.ofLinks(asked)
+	hosts = slices.Concat(hosts, v.Provider.Domains, []string{hostname.Host(string(site))})
+	slices.Sort(hosts)
+	return slices.DeleteFunc(slices.Compact(hosts), func(host string) bool { return host == "" })
+}
+
+// routingUpdatedAt moves seldom, since Happ then downloads its geo files again. It
+// does move with a change of the subscription, which may be the end of a refusal.
+func (v Visit) routingUpdatedAt() time.Time {
+	if changes := v.Subscription.History; len(changes) > 0 && changes[0].At.After(v.offer.routingAt) {
+		return changes[0].At
+	}
+	return v.offer.routingAt
 }
