@@ -53,14 +53,19 @@ type Profile struct {
 	Footer string
 }
 
-// Of returns the servers and the routing of a provider's vpn map, which holds only what has been read.
-func Of(vpn schema.Values) Profile {
-	p := Profile{Routing: routing.Lists{}, DirectDNS: cmp.Or(vpn.Object("routing").Text("directDns"), yandexDNS)}
+// Servers returns the servers of a provider's vpn map.
+func Servers(vpn schema.Values) (servers []sharelink.Server) {
 	for _, link := range vpn.Texts("servers") {
 		if server, err := sharelink.Parse(link); err == nil {
-			p.Servers = append(p.Servers, server)
+			servers = append(servers, server)
 		}
 	}
+	return servers
+}
+
+// Of returns the servers and the routing of a provider's vpn map, which holds only what has been read.
+func Of(vpn schema.Values) Profile {
+	p := Profile{Servers: Servers(vpn), Routing: routing.Lists{}, DirectDNS: cmp.Or(vpn.Object("routing").Text("directDns"), yandexDNS)}
 	for _, action := range routing.Actions {
 		for _, text := range vpn.Object("routing").Texts(string(action)) {
 			if entry, err := routing.Parse(text, action); err == nil {

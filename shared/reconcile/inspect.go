@@ -24,6 +24,8 @@ type Report struct {
 	Plan     migration.Plan
 	// Problems are mistakes in the document. Warnings are not, and stop no edit.
 	Problems, Warnings []fault.Problem
+
+	nodeNotes []fault.Problem
 }
 
 // All returns what status.problems shows. It is never nil.
@@ -31,12 +33,12 @@ func (r Report) All() []fault.Problem {
 	return append(append([]fault.Problem{}, r.Problems...), r.Warnings...)
 }
 
-// Notes returns what status.notes shows: what is sound, but will not reach every app. It is never nil.
+// Notes returns what status.notes shows: what is sound, but will not reach every app, and what deserves a look on the nodes. It is never nil.
 func (r Report) Notes() []fault.Problem {
 	if r.Provider == nil {
 		return []fault.Problem{}
 	}
-	return append([]fault.Problem{}, profile.Of(r.Provider.VPN()).Gaps()...)
+	return append(append([]fault.Problem{}, profile.Of(r.Provider.VPN()).Gaps()...), r.nodeNotes...)
 }
 
 // InspectAlone is Inspect without a database: it takes the provider to hold every domain that it serves.
@@ -90,7 +92,8 @@ func inspect(ctx context.Context, db *firestore.Client, batch *store.Batch, p *p
 			report.Warnings = append(report.Warnings, fault.At("domains", stillUsed.F(name, n)))
 		}
 	}
-	nodes, err := health.List(ctx, db, p.ID)
-	report.Warnings = append(report.Warnings, health.Problems(nodes)...)
+	fleet, err := health.FleetOf(ctx, db, p.ID)
+	misfits, notes := fleet.Match(profile.Servers(p.VPN())).Findings()
+	report.Warnings, report.nodeNotes = slices.Concat(report.Warnings, health.Problems(fleet.Nodes), misfits), notes
 	return report, err
 }

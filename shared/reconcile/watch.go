@@ -19,6 +19,8 @@ const (
 	noteWatchEvery = 9 * time.Minute
 	// watchedFor is how long a silent node is still read. Only a report can change its state after that.
 	watchedFor = 24 * time.Hour
+	// changeIsNewFor gives two runs the chance to match a changed node to the links. After that the sweep does it.
+	changeIsNewFor = 11 * time.Minute
 )
 
 type watchRecord struct {
@@ -72,7 +74,8 @@ func (r *Reconciler) watchNodes(ctx context.Context, id string, nodes []health.N
 	for _, p := range health.Problems(nodes) {
 		found = append(found, p.Message)
 	}
-	if slices.Equal(said, found) {
+	hasChanged := slices.ContainsFunc(nodes, func(n health.Node) bool { return time.Since(n.Health.ChangedAt) < changeIsNewFor })
+	if slices.Equal(said, found) && !hasChanged {
 		return nil
 	}
 	_, err = r.Provider(ctx, id)

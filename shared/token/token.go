@@ -34,6 +34,8 @@ const (
 	// Link signs in to the panel once, and Session is the cookie that results.
 	Link    Kind = "link"
 	Session Kind = "session"
+	// RetiredNode is no token, but what is remembered of a node for a while.
+	RetiredNode Kind = "retiredNode"
 )
 
 // Grant is what a token stands for.

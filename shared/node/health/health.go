@@ -48,6 +48,8 @@ type Health struct {
 	Vitals *Vitals `firestore:"vitals" json:"vitals"`
 	// Days are in UTC, the oldest first.
 	Days []Day `firestore:"days" json:"days"`
+	// ChangedAt is when the node last told of another Setup or another Xray.
+	ChangedAt time.Time `firestore:"changedAt,omitempty" json:"-"`
 }
 
 // Day is one day of a node.
@@ -74,43 +76,6 @@ func (h Health) lastDays(now time.Time, days int) []Day {
 	return slices.DeleteFunc(slices.Clone(h.Days), func(day Day) bool { return day.Date < first })
 }
 
-// Vitals is what a node says of itself with each report.
-type Vitals struct {
-	Version     string `firestore:"version" json:"version"`
-	XrayVersion string `firestore:"xrayVersion" json:"xrayVersion"`
-	// Users is how many it serves, and Active how many moved a byte within ActiveFor.
-	Users  int64 `firestore:"users" json:"users"`
-	Active int64 `firestore:"active" json:"active"`
-	// Trouble is what the node cannot do, and how to mend that.
-	Trouble string `firestore:"trouble" json:"trouble,omitempty"`
-}
-
-const (
-	// ActiveFor is how long a user counts as active after its last byte.
-	ActiveFor = 5 * time.Minute
-	// MaxTrouble is the longest Trouble, in characters.
-	MaxTrouble = 1000
-	// MaxReportEntries is the most subscriptions in one report.
-	MaxReportEntries = 5000
-)
-
-// VitalsType reads Vitals in a request.
-var VitalsType = schema.Object(
-	schema.Field{Key: "version", Type: schema.Text(100)},
-	schema.Field{Key: "xrayVersion", Type: schema.Text(100)},
-	schema.Field{Key: "users", Type: schema.Int(0, 1<<30)},
-	schema.Field{Key: "active", Type: schema.Int(0, 1<<30)},
-	schema.Field{Key: "trouble", Type: schema.Text(MaxTrouble)},
-)
-
-// VitalsOf takes values that VitalsType has read.
-func VitalsOf(v schema.Values) *Vitals {
-	return &Vitals{
-		Version: v.Text("version"), XrayVersion: v.Text("xrayVersion"),
-		Users: v.Int("users"), Active: v.Int("active"), Trouble: v.Text("trouble"),
-	}
-}
-
 func tokens(db *firestore.Client) *firestore.CollectionRef { return db.Collection("tokens") }
 
 // Record adds a report to batch. vitals may be nil.
@@ -133,7 +98,11 @@ func Record(ctx context.Context, db *firestore.Client, batch *store.Batch, token
 	if vitals != nil {
 		today.MostActive = max(today.MostActive, vitals.Active)
 	}
-	batch.Update(snap, store.Fields{"heardAt": now, "health": Health{Vitals: vitals, Days: days}})
+	next := Health{Vitals: vitals, Days: days, ChangedAt: n.Health.ChangedAt}
+	if vitals.machine() != n.Health.Vitals.machine() {
+		next.ChangedAt = now
+	}
+	batch.Update(snap, store.Fields{"heardAt": now, "health": next})
 	return nil
 }
 
@@ -153,21 +122,6 @@ func NotePoll(ctx context.Context, db *firestore.Client, tokenHash string, writt
 func List(ctx context.Context, db *firestore.Client, providerID string) ([]Node, error) {
 	all, err := byProvider(ctx, tokens(db).Where("owner", "==", providerID).Where("kind", "==", "node"))
 	return all[providerID], err
-}
-
-// Retire revokes the tokens of a provider's nodes that have a label, or of all for none. It returns how many there were.
-func Retire(ctx context.Context, db *firestore.Client, providerID, label string) (retired int, err error) {
-	nodes, err := List(ctx, db, providerID)
-	for _, n := range nodes {
-		if label != "" && n.Label() != label {
-			continue
-		}
-		if _, err := n.token.Delete(ctx); err != nil {
-			return retired, err
-		}
-		retired++
-	}
-	return retired, err
 }
 
 // HeardSince is List for every provider, with only the nodes that have been heard since a time.

@@ -42,7 +42,7 @@ func (o Of) Notifications() firestore.Query { return o.in("notifications") }
 
 // Tokens is the query for its tokens, links and sessions. A reseller may have the same id, and its tokens are not among them.
 func (o Of) Tokens() firestore.Query {
-	kinds := []token.Kind{token.Provider, token.Link, token.Session, token.Node, token.Relay}
+	kinds := []token.Kind{token.Provider, token.Link, token.Session, token.Node, token.RetiredNode, token.Relay}
 	return o.DB.Collection("tokens").Where("owner", "==", o.ProviderID).Where("kind", "in", kinds)
 }
 
