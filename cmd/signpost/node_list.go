@@ -30,8 +30,17 @@ func (a *app) listNodes(ctx context.Context, args []string) error {
 	if err != nil || a.json {
 		return err
 	}
+	var remarks []string
 	for _, p := range health.Problems(nodes) {
-		if err := a.say(nil, "\n%s", printable(p.Message)); err != nil {
+		remarks = append(remarks, p.Message)
+	}
+	for _, n := range nodes {
+		for _, warning := range n.Warnings() {
+			remarks = append(remarks, warning.EN)
+		}
+	}
+	for _, remark := range remarks {
+		if err := a.say(nil, "\n%s", printable(remark)); err != nil {
 			return err
 		}
 	}

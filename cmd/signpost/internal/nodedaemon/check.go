@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
 )
@@ -11,31 +12,52 @@ import (
 // Check tests what a node depends on, and tells found of each result. An error says what to mend.
 func Check(ctx context.Context, o Options, found func(what string, err error)) {
 	found("Signpost takes the token", checkToken(ctx, o.API))
-	var protocols map[string]string
+	var all map[string]xrayapi.Inbound
 	x, err := xrayapi.Dial(ctx, o.XrayAPI)
 	if err == nil {
 		defer x.Close()
-		protocols, err = x.Inbounds(ctx)
+		all, err = x.Inbounds(ctx)
 	}
 	found("Xray's API answers", err)
 	if err != nil {
 		return
 	}
-	maySplice := false
+	var inbounds []managed
 	for _, in := range o.Inbounds {
-		protocol, err := in.protocolAmong(protocols)
+		m, err := in.among(all)
 		if err == nil {
-			err = checkFlow(ctx, x, in)
+			inbounds, err = append(inbounds, m), checkFlow(ctx, x, in)
 		}
 		found(fmt.Sprintf("The inbound %s can be managed", in.Tag), err)
-		maySplice = maySplice || protocol == xrayapi.VLESS
 	}
 	found("Xray counts each user's traffic", testCounting(ctx, x))
-	if maySplice {
+	if slices.ContainsFunc(inbounds, func(m managed) bool { return m.running.Protocol == xrayapi.VLESS }) {
 		found("Xray counts downloads as they go, with splicing off", checkSplicing(o.XrayAPI))
 	}
 	_, err = x.RuleTags(ctx)
 	found("Former users' open connections can be refused", err)
+	if err == nil {
+		checkGuards(ctx, x, o.Allowed, inbounds, found)
+	}
+	if slices.ContainsFunc(inbounds, func(m managed) bool { return m.running.Reality != nil }) {
+		found("The site that it poses as answers", checkTargets(ctx, inbounds))
+		if version := xrayVersion(ctx, o.XrayProgram); version != "" {
+			found("Xray's version suits every app", checkVersion(version))
+		}
+	}
+}
+
+func checkGuards(ctx context.Context, x *xrayapi.Conn, allowed Allowed, inbounds []managed, found func(what string, err error)) {
+	if len(inbounds) == 0 {
+		return
+	}
+	for _, g := range allowed.guards() {
+		holds, err := g.holds(ctx, x, inbounds)
+		if err == nil && !holds {
+			err = errors.New(g.advice)
+		}
+		found(g.title, err)
+	}
 }
 
 func checkToken(ctx context.Context, api API) error {

@@ -10,8 +10,6 @@ import (
 	"log/slog"
 	"maps"
 	"math/rand/v2"
-	"os/exec"
-	"slices"
 	"strings"
 	"time"
 
@@ -26,7 +24,10 @@ type Options struct {
 	XrayProgram, XrayAPI string
 	Inbounds             []Inbound
 	MaxUsers             int
-	StateFile, Version   string
+	// Address is the host that apps connect to, if it has been given.
+	Address            string
+	Allowed            Allowed
+	StateFile, Version string
 
 	PollEvery, ReportEvery time.Duration
 }
@@ -47,6 +48,8 @@ type node struct {
 	countingFault    error
 	countingTestedAt time.Time
 	xrayVersion      string
+	// setup is the last that could be read.
+	setup *health.Setup
 }
 
 // job is something that a node does each round, in words that follow "cannot".
@@ -59,6 +62,9 @@ const (
 	counting  job = "count traffic"
 	serving   job = "update Xray's users"
 	refusing  job = "refuse former users' open connections"
+	posing    job = "pose as another site, so nobody can connect"
+	guarding  job = "keep subscribers from what is not allowed"
+	suiting   job = "suit every app"
 )
 
 // Run works until ctx ends. It fails only if it cannot begin.
@@ -125,9 +131,9 @@ func (n *node) tend(ctx context.Context, x *xrayapi.Conn) {
 	if n.state.Users == nil {
 		return // Knowing nothing is no reason to disconnect whom Xray has.
 	}
-	wanted := n.wanted()
-	n.note(ctx, serving, n.serve(ctx, x, wanted))
-	n.note(ctx, refusing, refuse(ctx, x, n.Inbounds, slices.DeleteFunc(known, func(email string) bool { return wanted[email] != "" })))
+	active := n.active()
+	n.note(ctx, serving, n.serve(ctx, x, active))
+	n.note(ctx, refusing, refuse(ctx, x, n.Inbounds, former(known, active)))
 }
 
 // stop takes a last reading, since Xray may be the next to stop.
@@ -161,16 +167,19 @@ func (n *node) vitals(ctx context.Context) health.Vitals {
 	maps.DeleteFunc(n.activeAt, func(_ string, at time.Time) bool { return time.Since(at) > health.ActiveFor })
 	if n.xrayVersion == "" {
 		n.xrayVersion = xrayVersion(ctx, n.XrayProgram)
+		n.note(ctx, suiting, checkVersion(n.xrayVersion))
 	}
+	n.withXray(ctx, func(x *xrayapi.Conn) { n.survey(ctx, x) })
 	return health.Vitals{
 		Version: n.Version, XrayVersion: n.xrayVersion,
 		Users: int64(n.served), Active: int64(len(n.activeAt)), Trouble: schema.Shorten(n.trouble(), health.MaxTrouble),
+		Setup: n.setup,
 	}
 }
 
 // trouble is what the provider must mend on the server.
 func (n *node) trouble() string {
-	jobs := []job{serving, counting, refusing}
+	jobs := []job{posing, serving, counting, refusing}
 	if n.failing[reaching] != "" {
 		jobs = []job{reaching}
 	}
@@ -181,16 +190,4 @@ func (n *node) trouble() string {
 		}
 	}
 	return strings.Join(sentences, "; ")
-}
-
-// xrayVersion is empty if the program cannot be run. Xray's API does not tell its version.
-func xrayVersion(ctx context.Context, program string) string {
-	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
-	defer cancel()
-	output, _ := exec.CommandContext(ctx, program, "version").Output()
-	words := strings.Fields(string(output))
-	if len(words) < 2 {
-		return ""
-	}
-	return schema.Shorten(words[1], 30)
 }

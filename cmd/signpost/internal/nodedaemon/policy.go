@@ -18,7 +18,8 @@ import (
 
 const (
 	testInbound = "signpost-test"
-	testEmail   = "test@signpost-test"
+	// TestEmail is the user of a node's own test requests.
+	TestEmail = "test@signpost-test"
 )
 
 func missingPolicy(counter xrayapi.Counter) error {
@@ -31,50 +32,58 @@ func missingPolicy(counter xrayapi.Counter) error {
 // testCounting finds out whether Xray counts its users' traffic. The API does
 // not show the policy, so it makes one request through an inbound of its own.
 func testCounting(ctx context.Context, x *xrayapi.Conn) error {
-	counters, err := x.Counters(ctx, testEmail)
+	counters, err := x.Counters(ctx, TestEmail)
 	if err != nil {
 		return err
 	}
 	if len(counters) == 0 {
-		if err := requestThrough(ctx, x); err != nil {
+		// Xray makes a user's counters before it routes, so it does not matter whether the request arrives.
+		if _, err := reachesLoopback(ctx, x); err != nil {
 			return err
 		}
-		if counters, err = x.Counters(ctx, testEmail); err != nil {
+		if counters, err = x.Counters(ctx, TestEmail); err != nil {
 			return err
 		}
 	}
-	return missingPolicy(counters[testEmail])
+	return missingPolicy(counters[TestEmail])
 }
 
-// requestThrough asks Xray for a closed port on loopback. Xray makes a user's
-// counters before it routes, so it does not matter that the request fails.
-func requestThrough(ctx context.Context, x *xrayapi.Conn) error {
+// reachesLoopback reports whether a request through Xray arrives at a port that the node opens for it on loopback.
+func reachesLoopback(ctx context.Context, x *xrayapi.Conn) (bool, error) {
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+	if err != nil {
+		return false, err
+	}
+	defer func() { _ = listener.Close() }()
+	go func() {
+		if conn, err := listener.Accept(); err == nil {
+			_, _ = conn.Write([]byte{1})
+			_, _ = io.Copy(io.Discard, conn)
+			_ = conn.Close()
+		}
+	}()
 	port, err := child.FreePort()
 	if err != nil {
-		return err
+		return false, err
 	}
-	closed, err := child.FreePort()
-	if err != nil {
-		return err
+	to := netip.MustParseAddrPort(listener.Addr().String())
+	at, password := netip.AddrPortFrom(to.Addr(), uint16(port)), rand.Text()
+	tag := fmt.Sprint(testInbound, "-", port) // A check may be at work beside the node.
+	if err := x.AddPlainTrojan(ctx, tag, at, xrayapi.User{Email: TestEmail, Secret: password}); err != nil {
+		return false, err
 	}
-	loopback := netip.AddrFrom4([4]byte{127, 0, 0, 1})
-	at, password := netip.AddrPortFrom(loopback, uint16(port)), rand.Text()
-	_ = x.RemoveInbound(ctx, testInbound) // A node that was killed may have left it.
-	if err := x.AddPlainTrojan(ctx, testInbound, at, xrayapi.User{Email: testEmail, Secret: password}); err != nil {
-		return err
-	}
-	defer func() { _ = x.RemoveInbound(context.WithoutCancel(ctx), testInbound) }()
+	defer func() { _ = x.RemoveInbound(context.WithoutCancel(ctx), tag) }()
 	conn, err := new(net.Dialer).DialContext(ctx, "tcp", at.String())
 	if err != nil {
-		return errors.New("a test request did not reach Xray on loopback; run the node in the same network as Xray")
+		return false, errors.New("a test request did not reach Xray on loopback; run the node in the same network as Xray")
 	}
 	defer func() { _ = conn.Close() }()
-	if _, err := conn.Write(trojanRequest(password, netip.AddrPortFrom(loopback, uint16(closed)))); err != nil {
-		return err
+	if _, err := conn.Write(trojanRequest(password, to)); err != nil {
+		return false, err
 	}
-	_ = conn.SetReadDeadline(time.Now().Add(3 * time.Second))
-	_, _ = io.Copy(io.Discard, conn) // Xray closes it once the request has failed.
-	return nil
+	_ = conn.SetReadDeadline(time.Now().Add(500 * time.Millisecond)) // Xray tries a refused address again for seconds.
+	answered, _ := conn.Read(make([]byte, 1))
+	return answered > 0, nil
 }
 
 func trojanRequest(password string, to netip.AddrPort) []byte {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -15,15 +16,15 @@ import (
 )
 
 // Xray knows a user by its "email". Ours is the subscription's UUID, a digest of
-// the credential, so that a rotated user is another user, and a suffix, so that
-// other users are left alone.
+// the credential and any cipher, so that a rotated user is another user, and a
+// suffix, so that other users are left alone.
 const (
 	emailSuffix            = "@signpost"
 	uuidLength, digestSize = 36, 8
 )
 
-func emailOf(user subscription.User) string {
-	return user.ID + "." + domain.Hash(user.Credential)[:digestSize] + emailSuffix
+func emailOf(user subscription.User, cipher string) string {
+	return user.ID + "." + domain.Hash(user.Credential + cipher)[:digestSize] + emailSuffix
 }
 
 // subscriptionOf is empty for an email that is not ours.
@@ -35,39 +36,44 @@ func subscriptionOf(email string) string {
 	return id
 }
 
-// wanted returns the credential of each user who may connect now, by email.
-func (n *node) wanted() map[string]string {
-	wanted, now := make(map[string]string, len(n.state.Users)), time.Now()
-	for _, user := range n.state.Users {
-		if now.Before(user.ExpireAt) {
-			wanted[emailOf(user)] = user.Credential
-		}
-	}
-	return wanted
+// active returns the users who may connect now, by subscription.
+func (n *node) active() map[string]subscription.User {
+	active, now := maps.Clone(n.state.Users), time.Now()
+	maps.DeleteFunc(active, func(_ string, user subscription.User) bool { return !now.Before(user.ExpireAt) })
+	return active
 }
 
-// serve makes wanted the only users of ours on every inbound.
-func (n *node) serve(ctx context.Context, x *xrayapi.Conn, wanted map[string]string) error {
+// former returns those of the emails that no active user has.
+func former(emails []string, active map[string]subscription.User) []string {
+	ciphers := append([]string{""}, userCiphers...)
+	return slices.DeleteFunc(emails, func(email string) bool {
+		user, isActive := active[subscriptionOf(email)]
+		return isActive && slices.ContainsFunc(ciphers, func(cipher string) bool { return emailOf(user, cipher) == email })
+	})
+}
+
+// serve makes the active users the only ones of ours on every inbound.
+func (n *node) serve(ctx context.Context, x *xrayapi.Conn, active map[string]subscription.User) error {
 	n.served = 0
-	protocols, err := x.Inbounds(ctx)
+	all, err := x.Inbounds(ctx)
 	if err != nil {
 		return err
 	}
 	var errs []error
 	for _, in := range n.Inbounds {
-		protocol, err := in.protocolAmong(protocols)
+		m, err := in.among(all)
 		if err == nil {
-			err = n.serveInbound(ctx, x, in, protocol, wanted)
+			err = n.serveInbound(ctx, x, m, m.users(active))
 		}
 		errs = append(errs, err)
 	}
-	if len(wanted) > n.MaxUsers {
+	if len(active) > n.MaxUsers {
 		errs = append(errs, fmt.Errorf("there are more than %d active subscriptions, so some are left out; raise --max-users if the server can take them", n.MaxUsers))
 	}
 	return errors.Join(errs...)
 }
 
-func (n *node) serveInbound(ctx context.Context, x *xrayapi.Conn, in Inbound, protocol string, wanted map[string]string) error {
+func (n *node) serveInbound(ctx context.Context, x *xrayapi.Conn, in managed, wanted map[string]xrayapi.User) error {
 	users, err := x.Users(ctx, in.Tag)
 	if err != nil {
 		return err
@@ -77,7 +83,7 @@ func (n *node) serveInbound(ctx context.Context, x *xrayapi.Conn, in Inbound, pr
 		if subscriptionOf(user.Email) == "" {
 			continue
 		}
-		if wanted[user.Email] != "" && user.Flow == in.Flow {
+		if _, isWanted := wanted[user.Email]; isWanted && user.Flow == in.Flow {
 			kept[user.Email] = true
 			continue
 		}
@@ -93,13 +99,14 @@ func (n *node) serveInbound(ctx context.Context, x *xrayapi.Conn, in Inbound, pr
 		}
 	}
 	slices.Sort(missing) // Past the limit, a restart leaves out the same users.
-	missing = missing[:min(len(missing), max(0, n.MaxUsers-len(kept)))]
+	each := len(in.ciphers())
+	missing = missing[:min(len(missing), max(0, n.MaxUsers*each-len(kept)))]
 	for _, email := range missing {
-		if err := x.AddUser(ctx, in.Tag, protocol, xrayapi.User{Email: email, Secret: wanted[email], Flow: in.Flow}); err != nil {
+		if err := x.AddUser(ctx, in.Tag, in.running.Protocol, wanted[email]); err != nil {
 			return err
 		}
 	}
-	n.served = max(n.served, len(kept)+len(missing))
+	n.served = max(n.served, (len(kept)+len(missing))/each)
 	if len(missing)+removed > 0 {
 		slog.InfoContext(ctx, "updated Xray", "inbound", in.Tag, "added", len(missing), "removed", removed)
 	}

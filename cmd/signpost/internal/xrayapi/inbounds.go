@@ -2,66 +2,76 @@ package xrayapi
 
 import (
 	"context"
+	"encoding/hex"
 	"net/netip"
 	"strings"
 )
 
 // The protocols whose users can be added.
 const (
-	VLESS  = "vless"
-	Trojan = "trojan"
+	VLESS           = "vless"
+	Trojan          = "trojan"
+	VMess           = "vmess"
+	Shadowsocks     = "shadowsocks"
+	Shadowsocks2022 = "shadowsocks_2022"
 )
 
-// User is one user of an inbound.
-type User struct {
-	// Email is Xray's word for a user's name.
-	Email string
-	// Secret is a VLESS id or a Trojan password. Only VLESS has a Flow.
-	Secret, Flow string
+// Inbound is how Xray listens on one port, in Xray's own words.
+type Inbound struct {
+	Protocol, Transport string
+	Port                int
+	Sniffs              bool
+	// Cipher is that of Shadowsocks 2022, and is empty unless the inbound takes several users.
+	Cipher  string
+	Reality *Reality
 }
 
-func (u User) message(protocol string) message {
-	account := message{}.withText(1, u.Secret)
-	if protocol == VLESS {
-		account = account.withText(2, u.Flow)
-	}
-	return message{}.withText(2, u.Email).with(3, typed("xray.proxy."+protocol+".Account", account))
+// Reality is an inbound's disguise.
+type Reality struct {
+	// Network and Target say where the site that it poses as is. With SendsProxyHeader, that site expects the PROXY protocol.
+	Network, Target  string
+	SendsProxyHeader bool
+	PrivateKey       []byte
+	ServerNames      []string
+	ShortIDs         []string
 }
 
-// Inbounds returns the protocol of each inbound, by its tag.
-func (c *Conn) Inbounds(ctx context.Context) (map[string]string, error) {
+// Inbounds returns each inbound by its tag.
+func (c *Conn) Inbounds(ctx context.Context) (map[string]Inbound, error) {
 	reply, err := c.call(ctx, handlerService, "ListInbounds", nil)
-	protocols := map[string]string{}
-	for inbound := range reply.all(1) {
-		configType := inbound.get(3).text(1)
-		protocols[inbound.text(1)], _, _ = strings.Cut(strings.TrimPrefix(configType, "xray.proxy."), ".")
+	inbounds := map[string]Inbound{}
+	for found := range reply.all(1) {
+		receiver, proxy := found.get(2).get(2), found.get(3)
+		stream := receiver.get(3)
+		in := Inbound{
+			Protocol: protocolOf(proxy), Transport: stream.text(5),
+			Port: int(receiver.get(1).get(1).number(1)), Sniffs: receiver.get(6).number(1) != 0,
+		}
+		if proxy.text(1) == "xray.proxy.shadowsocks_2022.MultiUserServerConfig" {
+			in.Cipher = proxy.get(2).text(1)
+		}
+		if security := stream.get(4); security.text(1) == "xray.transport.internet.reality.Config" {
+			in.Reality = realityOf(security.get(2))
+		}
+		inbounds[found.text(1)] = in
 	}
-	return protocols, err
+	return inbounds, err
 }
 
-// Users returns the users of an inbound.
-func (c *Conn) Users(ctx context.Context, tag string) (users []User, err error) {
-	reply, err := c.call(ctx, handlerService, "GetInboundUsers", message{}.withText(1, tag))
-	for user := range reply.all(1) {
-		account := user.get(3).get(2)
-		users = append(users, User{Email: user.text(2), Secret: account.text(1), Flow: account.text(2)})
+func protocolOf(settings message) string {
+	protocol, _, _ := strings.Cut(strings.TrimPrefix(settings.text(1), "xray.proxy."), ".")
+	return protocol
+}
+
+func realityOf(config message) *Reality {
+	r := &Reality{Target: config.text(2), Network: config.text(3), SendsProxyHeader: config.number(4) != 0, PrivateKey: config.get(6)}
+	for name := range config.all(5) {
+		r.ServerNames = append(r.ServerNames, string(name))
 	}
-	return users, err
-}
-
-// AddUser adds a user to an inbound of the given protocol.
-func (c *Conn) AddUser(ctx context.Context, tag, protocol string, u User) error {
-	return c.alter(ctx, tag, "AddUserOperation", message{}.with(1, u.message(protocol)))
-}
-
-// RemoveUser refuses a user's new connections to an inbound.
-func (c *Conn) RemoveUser(ctx context.Context, tag, email string) error {
-	return c.alter(ctx, tag, "RemoveUserOperation", message{}.withText(1, email))
-}
-
-func (c *Conn) alter(ctx context.Context, tag, operation string, value message) error {
-	_, err := c.call(ctx, handlerService, "AlterInbound", message{}.withText(1, tag).with(2, typed("xray.app.proxyman.command."+operation, value)))
-	return err
+	for id := range config.all(10) {
+		r.ShortIDs = append(r.ShortIDs, hex.EncodeToString(id))
+	}
+	return r
 }
 
 // AddPlainTrojan adds an inbound with no encryption and one user.

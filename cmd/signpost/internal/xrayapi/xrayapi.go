@@ -79,6 +79,8 @@ func (c *Conn) call(ctx context.Context, service, method string, request message
 		return nil, fmt.Errorf("this Xray is too old to have %s; upgrade it", method)
 	case code == codes.ResourceExhausted:
 		return nil, fmt.Errorf("the reply to %s is over %d MiB; restart Xray, which clears the counters of former users", method, maxReply>>20)
+	case strings.Contains(said, "not enough information for making a decision"):
+		return nil, errNoRule
 	case strings.Contains(said, "stats.Manager"):
 		return nil, errors.New(`add "stats": {} to Xray's config, and restart Xray`)
 	default:

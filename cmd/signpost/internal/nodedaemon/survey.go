@@ -1,0 +1,102 @@
+package nodedaemon
+
+import (
+	"cmp"
+	"context"
+	"crypto/ecdh"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
+	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/internal/sharelink"
+	"github.com/signpost-vpn/signpost/shared/node/health"
+)
+
+// survey finds out what the next report says of the machine. What it cannot read stays as it was.
+func (n *node) survey(ctx context.Context, x *xrayapi.Conn) {
+	all, err := x.Inbounds(ctx)
+	if err != nil {
+		return
+	}
+	var inbounds []managed
+	setup := &health.Setup{Addresses: addresses(n.Address)}
+	for _, in := range n.Inbounds {
+		if m, err := in.among(all); err == nil {
+			inbounds, setup.Inbounds = append(inbounds, m), append(setup.Inbounds, m.describe())
+		}
+	}
+	setup.Inbounds = ifShort(setup.Inbounds)
+	var open []error
+	for _, g := range n.Allowed.guards() {
+		if holds, err := g.holds(ctx, x, inbounds); err == nil && !holds {
+			setup.Open, open = append(setup.Open, g.name), append(open, fmt.Errorf("%s: %s", g.name, g.advice))
+		}
+	}
+	n.setup = setup
+	n.note(ctx, guarding, errors.Join(open...))
+	n.note(ctx, posing, checkTargets(ctx, inbounds))
+}
+
+// ifShort leaves out a list that is too long to report, since a part of it would make sound links look wrong.
+func ifShort[T any](list []T) []T {
+	if len(list) > health.MaxListed {
+		return nil
+	}
+	return list
+}
+
+// linkTransports has the transports that a link names otherwise than Xray's API.
+var linkTransports = map[string]string{"": sharelink.TCP, "websocket": sharelink.WebSocket, "splithttp": sharelink.XHTTP, "mkcp": "kcp"}
+
+func (m managed) describe() health.Inbound {
+	running := m.running
+	in := health.Inbound{
+		Protocol: linkProtocols[running.Protocol], Transport: cmp.Or(linkTransports[running.Transport], running.Transport),
+		Port: running.Port, Flow: m.Flow,
+	}
+	switch running.Protocol {
+	case xrayapi.Shadowsocks:
+		in.Ciphers = m.ciphers()
+	case xrayapi.Shadowsocks2022:
+		in.Ciphers = []string{running.Cipher}
+	}
+	if running.Reality == nil {
+		return in
+	}
+	if key, err := ecdh.X25519().NewPrivateKey(running.Reality.PrivateKey); err == nil {
+		in.PublicKey = base64.RawURLEncoding.EncodeToString(key.PublicKey().Bytes())
+	}
+	in.ShortIDs = ifShort(running.Reality.ShortIDs)
+	for _, name := range ifShort(running.Reality.ServerNames) {
+		if name != "" {
+			in.ServerNames = append(in.ServerNames, schema.Shorten(strings.ToLower(name), health.MaxName))
+		}
+	}
+	return in
+}
+
+// addresses returns the given address, and then the machine's public ones.
+func addresses(given string) (all []string) {
+	var own []netip.Addr
+	found, _ := net.InterfaceAddrs()
+	for _, address := range found {
+		prefix, _ := netip.ParsePrefix(address.String())
+		if ip := prefix.Addr(); ip.IsGlobalUnicast() && !ip.IsPrivate() && ip.String() != given {
+			own = append(own, ip)
+		}
+	}
+	slices.SortFunc(own, netip.Addr.Compare)
+	if given != "" {
+		all = append(all, given)
+	}
+	for _, ip := range own {
+		all = append(all, ip.String())
+	}
+	return all[:min(len(all), health.MaxListed)]
+}
