@@ -33,6 +33,7 @@ need_chromium() { [[ -n ${SIGNPOST_CHROMIUM:-} ]] || have chromium || install_pa
 need_systemd() { have systemd-analyze || install_packages "systemd-analyze, to verify a VPN server's units" systemd; }
 need_git() { have git || install_packages Git git; }
 need_unshare() { have unshare || install_packages "unshare, from util-linux" util-linux; }
+need_nft() { have nft || install_packages "nftables, to test a VPN server's firewall" nftables; }
 need_ip() { have ip || install_packages "ip, from iproute2" iproute2; }
 
 # Caddy is only unpacked, since installing it would start a web server on this machine.

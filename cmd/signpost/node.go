@@ -13,22 +13,23 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodesetup"
 )
-
-const defaultXrayAPI = "127.0.0.1:10085"
 
 // nodeFlags are the flags of the commands that run on a VPN server.
 type nodeFlags struct {
 	nodedaemon.Options
-	inbounds []string
+	inbounds, allowed []string
 }
 
 func (f *nodeFlags) add(cmd *cobra.Command) *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar(&f.API.URL, "url", "", "where Signpost is served (default: SIGNPOST_URL)")
 	flags.StringVar(&f.XrayProgram, "xray", "xray", "the Xray program")
-	flags.StringVar(&f.XrayAPI, "xray-api", defaultXrayAPI, "the address of Xray's API")
-	flags.StringSliceVar(&f.inbounds, "inbound", []string{"vless"}, "a VLESS or Trojan inbound to manage, as TAG or TAG:FLOW; may be repeated")
+	flags.StringVar(&f.XrayAPI, "xray-api", nodesetup.DefaultXrayAPI, "the address of Xray's API")
+	flags.StringSliceVar(&f.inbounds, "inbound", []string{"vless"}, "an inbound to manage, as TAG, TAG:FLOW or TAG:CIPHER; may be repeated")
+	flags.StringVar(&f.Address, "address", "", "the domain or IP address that apps connect to, by which links are matched to this node")
+	flags.StringSliceVar(&f.allowed, "allow", nil, "what Xray lets through on purpose, as given to the setup")
 	flags.IntVar(&f.MaxUsers, "max-users", 100_000, "the most users to serve")
 	flags.StringVar(&f.StateFile, "state", "signpost-node.json", "the file that keeps users and unreported traffic")
 	flags.DurationVar(&f.PollEvery, "poll", 10*time.Second, "the time between polls")
@@ -40,6 +41,14 @@ func (a *app) nodeOptions(ctx context.Context, f nodeFlags) (o nodedaemon.Option
 	o = f.Options
 	o.API = a.nodeAPI(ctx, f.API.URL)
 	o.Version, _, _ = strings.Cut(strings.ReplaceAll(version(), ",", " "), " ")
+	if o.Address != "" {
+		if o.Address, err = nodesetup.ReadHost("--address", o.Address); err != nil {
+			return o, err
+		}
+	}
+	if o.Allowed, err = nodedaemon.ParseAllowed(f.allowed); err != nil {
+		return o, err
+	}
 	o.Inbounds, err = nodedaemon.ParseInbounds(f.inbounds)
 	return o, err
 }

@@ -2,10 +2,11 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -14,23 +15,44 @@ import (
 	"github.com/signpost-vpn/signpost/internal/atomicfile"
 )
 
+type setupFlags struct {
+	nodesetup.Options
+	yes                     consent
+	update, skipTargetCheck bool
+}
+
 func (a *app) nodeSetupCommand() *cobra.Command {
-	var o nodesetup.Options
-	var yes consent
-	cmd := yes.flag(command("setup", "Write the Xray config, the keys and the systemd units of a new VPN server",
-		func(ctx context.Context, _ []string) error { return a.setUpNode(ctx, o, yes) }))
+	var f setupFlags
+	cmd := f.yes.flag(command("setup", "Write the Xray config, the keys, the firewall and the systemd units of a VPN server",
+		func(ctx context.Context, _ []string) error { return a.setUpNode(ctx, f) }))
 	flags := cmd.Flags()
-	flags.StringVar(&o.Address, "address", "", "the domain or IP address that apps connect to")
-	flags.IntVar(&o.Port, "port", 443, "the port of VLESS")
-	flags.IntVar(&o.TrojanPort, "trojan-port", 0, "a port for Trojan, if you want that too")
-	flags.StringVar(&o.Target, "target", "", "the site that the server poses as, as HOST:PORT; it needs TLS 1.3")
-	flags.StringVar(&o.ServerName, "server-name", "", "that site's name, if --target is an IP address")
-	flags.StringVar(&o.Name, "name", "", "what apps call the server (default: its address)")
-	flags.StringVar(&o.Dir, "out", "", "the folder for the files, such as /etc/signpost")
-	flags.StringVar(&o.URL, "url", "", "where Signpost is served (default: SIGNPOST_URL)")
-	flags.StringVar(&o.XrayProgram, "xray", "xray", "the Xray program")
-	flags.StringVar(&o.XrayAPI, "xray-api", defaultXrayAPI, "the address of Xray's API")
+	flags.StringVar(&f.Address, "address", "", "the domain or IP address that apps connect to")
+	flags.IntVar(&f.Port, "port", 443, "the port of VLESS")
+	flags.IntVar(&f.TrojanPort, "trojan-port", 0, "a port for Trojan, if you want that too")
+	flags.StringVar(&f.Target, "target", "", "the site that the server poses as, as HOST:PORT; it needs TLS 1.3")
+	flags.StringVar(&f.ServerName, "server-name", "", "that site's name, if --target is an IP address")
+	flags.BoolVar(&f.skipTargetCheck, "skip-target-check", false, "take a --target that does not answer yet")
+	flags.StringSliceVar(&f.Allow, "allow", nil, "what to let through: smtp, bittorrent, host-port:NUMBER for a TCP port of this machine, or none; may be repeated")
+	flags.StringVar(&f.Name, "name", "", "what apps call the server (default: its address)")
+	flags.StringVar(&f.Dir, "out", "", "the folder for the files, such as /etc/signpost")
+	flags.BoolVar(&f.update, "update", false, "bring the files in --out up to date, and keep the keys")
+	flags.StringSliceVar(&f.Inbounds, "inbound", nil, "with --update, an inbound to manage, as TAG, TAG:FLOW or TAG:CIPHER (default: as before); may be repeated")
+	flags.StringVar(&f.URL, "url", "", "where Signpost is served (default: SIGNPOST_URL)")
+	flags.StringVar(&f.XrayProgram, "xray", "", "the Xray program (default: xray)")
+	flags.StringVar(&f.XrayAPI, "xray-api", "", "the address of Xray's API (default: "+nodesetup.DefaultXrayAPI+")")
+	cmd.MarkFlagsMutuallyExclusive("update", "port")
+	cmd.MarkFlagsMutuallyExclusive("update", "trojan-port")
 	return cmd
+}
+
+func (f setupFlags) server() (nodesetup.Server, error) {
+	if f.update {
+		return nodesetup.Update(f.Options)
+	}
+	if len(f.Inbounds) > 0 {
+		return nodesetup.Server{}, errors.New("--inbound goes with --update; a new server's inbounds follow from its ports")
+	}
+	return nodesetup.New(f.Options)
 }
 
 type setupResult struct {
@@ -43,22 +65,28 @@ type setupResult struct {
 	Check    string   `json:"check"`
 }
 
-func (a *app) setUpNode(ctx context.Context, o nodesetup.Options, yes consent) (err error) {
-	api := a.nodeAPI(ctx, o.URL)
-	o.URL, o.Token = api.URL, api.Token
-	if o.SignpostProgram, err = os.Executable(); err != nil {
+func (a *app) setUpNode(ctx context.Context, f setupFlags) (err error) {
+	api := a.nodeAPI(ctx, f.URL)
+	f.URL, f.Token = api.URL, api.Token
+	if f.SignpostProgram, err = os.Executable(); err != nil {
 		return err
 	}
-	toDo := locateXray(&o)
-	server, err := nodesetup.New(o)
+	server, err := f.server()
 	if err != nil {
 		return err
 	}
-	result := setupResult{Link: server.Link, TrojanLink: server.TrojanLink, ToDo: toDo, Commands: server.Start, Check: server.Check}
+	result := setupResult{Link: server.Link, TrojanLink: server.TrojanLink, ToDo: server.ToDo(ctx), Commands: server.Start, Check: server.Check}
+	if !f.skipTargetCheck {
+		toDo, err := server.CheckTarget(ctx)
+		if err != nil {
+			return err
+		}
+		result.ToDo = append(result.ToDo, toDo...)
+	}
 	var files []nodesetup.File
 	for _, file := range server.Files {
 		needsFilling := filepath.Base(file.Path) == nodesetup.NodeEnv && api.Complete() != nil
-		if needsFilling && exists(file.Path) {
+		if needsFilling && !isMissing(file.Path) {
 			continue // It may hold the only copy of the token.
 		}
 		if needsFilling {
@@ -66,50 +94,23 @@ func (a *app) setUpNode(ctx context.Context, o nodesetup.Options, yes consent) (
 		}
 		files, result.Files = append(files, file), append(result.Files, file.Path)
 	}
-	if err := writeServerFiles(files, yes); err != nil {
+	if replaced := slices.DeleteFunc(slices.Clone(result.Files), isMissing); len(replaced) > 0 && !f.update {
+		if err := f.yes.ask("These files exist. With new keys in their place, the server's present link stops working; --update keeps the keys.", replaced...); err != nil {
+			return err
+		}
+	}
+	if err := writeServerFiles(files); err != nil {
 		return err
 	}
 	return a.say(result, "%s", result.text())
 }
 
-// locateXray gives the program its whole path, and returns what must be done before systemd can run both programs.
-func locateXray(o *nodesetup.Options) []string {
-	toDo := []string{}
-	if path, err := exec.LookPath(o.XrayProgram); err == nil {
-		o.XrayProgram = path
-	} else {
-		if !strings.Contains(o.XrayProgram, "/") {
-			o.XrayProgram = "/usr/local/bin/" + o.XrayProgram
-		}
-		toDo = append(toDo, "Install Xray as "+o.XrayProgram+".")
-	}
-	for _, program := range []string{o.SignpostProgram, o.XrayProgram} {
-		for _, private := range []string{"/root/", "/home/", "/tmp/"} {
-			if strings.HasPrefix(program, private) {
-				toDo = append(toDo, fmt.Sprintf("A service may be unable to reach %s. Move it to /usr/local/bin, and run the setup again.", program))
-			}
-		}
-	}
-	return toDo
-}
-
-func exists(path string) bool {
+func isMissing(path string) bool {
 	_, err := os.Lstat(path)
-	return err == nil
+	return err != nil
 }
 
-func writeServerFiles(files []nodesetup.File, yes consent) error {
-	var replaced []string
-	for _, file := range files {
-		if exists(file.Path) {
-			replaced = append(replaced, file.Path)
-		}
-	}
-	if len(replaced) > 0 {
-		if err := yes.ask("These files exist. With new keys in their place, the server's present link stops working.", replaced...); err != nil {
-			return err
-		}
-	}
+func writeServerFiles(files []nodesetup.File) error {
 	for _, file := range files {
 		if err := atomicfile.Write(file.Path, file.Content); err != nil {
 			return err
@@ -135,6 +136,6 @@ func (r setupResult) text() string {
 	section("First:", r.ToDo...)
 	section("Start the server, as root:", r.Commands...)
 	section("Check it:", r.Check)
-	section("Then add this to the provider's vpn.servers:", strings.Fields(r.Link+" "+r.TrojanLink)...)
+	section("Then paste this under Servers, Edit links and routing (vpn.servers):", strings.Fields(r.Link+" "+r.TrojanLink)...)
 	return strings.TrimSpace(text.String())
 }

@@ -1,25 +1,19 @@
-// Package nodesetup writes everything that a new VPN server needs: Xray's
-// config with fresh Reality keys, the two environments and the systemd units.
+// Package nodesetup writes everything that a VPN server needs: Xray's config,
+// the firewall, the two environments and the systemd units.
 package nodesetup
 
 import (
 	"bytes"
-	"crypto/ecdh"
-	"crypto/rand"
 	"embed"
-	"encoding/base64"
-	"encoding/hex"
 	"encoding/json"
 	"fmt"
-	"net"
-	"net/netip"
-	"net/url"
 	"path/filepath"
-	"strconv"
+	"slices"
 	"strings"
 	"text/template"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
+	"github.com/signpost-vpn/signpost/internal/sharelink"
 )
 
 // File is one file of a server.
@@ -30,10 +24,11 @@ type File struct {
 	Secret bool
 }
 
-// Server is a server that is ready to be written.
+// Server is a server that is ready to be written. Its Options are clean and complete.
 type Server struct {
+	Options
 	Files []File
-	// Link and TrojanLink are for vpn.servers. The second is empty if there is no Trojan port.
+	// Link and TrojanLink are for vpn.servers. Each is empty if the server has no such link, or keeps the one that it had.
 	Link, TrojanLink string
 	// Start and Check are shell commands, for root.
 	Start []string
@@ -44,54 +39,63 @@ const (
 	// NodeEnv is the file that holds the node's token.
 	NodeEnv = "node.env"
 
-	xrayUnit, nodeUnit = "signpost-xray.service", "signpost-node.service"
+	xrayConfig, xrayEnv, firewall = "xray.json", "xray.env", "firewall.sh"
+	xrayUnit, nodeUnit            = "signpost-xray.service", "signpost-node.service"
 )
 
 //go:embed templates
 var templateFiles embed.FS
 
-// values fill the templates.
-type values struct {
-	Options
-	PrivateKey, ShortID string
-	ServerNames         []string
-	Listen              string
-	APIPort             uint16
-	NoSplicing          string
-	NodeFlags           []string
-}
-
 // New checks the options and makes the keys.
 func New(o Options) (Server, error) {
-	if err := o.clean(); err != nil {
+	if err := o.cleanNew(); err != nil {
 		return Server{}, err
 	}
-	key, err := ecdh.X25519().GenerateKey(rand.Reader)
+	config, err := newConfig(o)
 	if err != nil {
 		return Server{}, err
 	}
-	shortID := make([]byte, 8)
-	_, _ = rand.Read(shortID)
-	v := values{
-		Options: o, PrivateKey: base64.RawURLEncoding.EncodeToString(key.Bytes()), ShortID: hex.EncodeToString(shortID),
-		ServerNames: []string{o.ServerName}, Listen: "0.0.0.0", APIPort: netip.MustParseAddrPort(o.XrayAPI).Port(), NoSplicing: nodedaemon.NoSplicing,
-		NodeFlags: []string{"--xray", o.XrayProgram, "--xray-api", o.XrayAPI, "--inbound", "vless:" + nodedaemon.Vision},
-	}
-	if _, err := netip.ParseAddr(o.ServerName); err == nil {
-		v.ServerNames = append(v.ServerNames, "") // TLS sends no name for an address.
-	}
-	if ip, _ := netip.ParseAddr(o.Address); ip.IsLoopback() {
-		v.Listen = o.Address
-	}
-	reality := url.Values{
-		"type": {"tcp"}, "security": {"reality"}, "sni": {o.ServerName}, "fp": {"chrome"},
-		"pbk": {base64.RawURLEncoding.EncodeToString(key.PublicKey().Bytes())}, "sid": {v.ShortID},
-	}.Encode()
-	s := Server{Link: o.link("vless", o.Port, "encryption=none&flow="+nodedaemon.Vision+"&"+reality, o.Name)}
+	o.Inbounds = []string{sharelink.VLESS + ":" + nodedaemon.Vision}
 	if o.TrojanPort != 0 {
-		s.TrojanLink = o.link("trojan", o.TrojanPort, reality, o.Name+" Trojan")
-		v.NodeFlags = append(v.NodeFlags, "--inbound", "trojan")
+		o.Inbounds = append(o.Inbounds, sharelink.Trojan)
 	}
+	return build(o, config, earlier{})
+}
+
+// values fill the templates.
+type values struct {
+	Options
+	nodedaemon.Allowed
+	NodeFlags                []string
+	XrayEnv, NoSplicing      string
+	Mark, DiscardMark        int
+	PrivateIPv4, PrivateIPv6 []string
+}
+
+// build lays what Signpost needs over a config, and makes the files that go with it.
+func build(o Options, config object, before earlier) (s Server, err error) {
+	allowed, err := nodedaemon.ParseAllowed(o.Allow)
+	if err != nil {
+		return s, err
+	}
+	inbounds, err := nodedaemon.ParseInbounds(o.Inbounds)
+	if err != nil {
+		return s, err
+	}
+	if err := complete(config, o, allowed); err != nil {
+		return s, err
+	}
+	s.Options = o
+	for _, in := range inbounds {
+		settings := withTag(objects(config, "inbounds"), in.Tag)
+		if settings == nil {
+			return s, fmt.Errorf("no inbound in %s has the tag %q; give --inbound for each that the node manages", xrayConfig, in.Tag)
+		}
+		if o.Target != "" {
+			s.poseAsTarget(settings, in.Flow)
+		}
+	}
+	flags := slices.Concat(o.nodeFlags(), allowed.Flags(), before.otherFlags)
 	in := func(name string) string { return shellWords(filepath.Join(o.Dir, name)) }
 	s.Start = []string{
 		fmt.Sprintf("cp %s %s /etc/systemd/system/", in(xrayUnit), in(nodeUnit)),
@@ -99,32 +103,43 @@ func New(o Options) (Server, error) {
 		"systemctl enable " + xrayUnit + " " + nodeUnit,
 		"systemctl restart " + xrayUnit + " " + nodeUnit,
 	}
-	s.Check = fmt.Sprintf("(set -a; . %s; %s node check %s)", in(NodeEnv), shellWords(o.SignpostProgram), shellWords(v.NodeFlags...))
-	s.Files, err = render(v)
+	s.Check = fmt.Sprintf("(set -a; . %s; %s node check %s)", in(NodeEnv), shellWords(o.SignpostProgram), shellWords(flags...))
+	s.Files, err = render(config, values{
+		Options: o, Allowed: allowed, NodeFlags: flags, XrayEnv: before.xrayEnv, NoSplicing: nodedaemon.NoSplicing,
+		Mark: mark, DiscardMark: mark + 1, PrivateIPv4: privateIPv4, PrivateIPv6: privateIPv6,
+	})
 	return s, err
 }
 
-func (o Options) link(protocol string, port int, query, name string) string {
-	return protocol + "://{uuid}@" + net.JoinHostPort(o.Address, strconv.Itoa(port)) + "?" + query + "#" + url.PathEscape(name)
+func (o Options) nodeFlags() []string {
+	flags := []string{"--xray", o.XrayProgram, "--xray-api", o.XrayAPI}
+	for _, in := range o.Inbounds {
+		flags = append(flags, "--inbound", in)
+	}
+	if o.Address != "" {
+		flags = append(flags, "--address", o.Address)
+	}
+	return flags
 }
 
-func render(v values) (files []File, err error) {
+func render(config object, v values) ([]File, error) {
 	templates, err := template.New("").Funcs(template.FuncMap{
-		"json": func(value any) (string, error) {
-			text, err := json.Marshal(value)
-			return string(text), err
-		},
-		"unitPath": unitPath, "unitWords": unitWords, "shellWords": shellWords,
+		"join": strings.Join, "joinPath": filepath.Join, "unitPath": unitPath, "unitWords": unitWords, "shellWords": shellWords,
 	}).ParseFS(templateFiles, "templates/*")
 	if err != nil {
 		return nil, err
 	}
-	for _, name := range []string{"xray.json", "xray.env", NodeEnv, xrayUnit, nodeUnit} {
+	text, err := json.MarshalIndent(config, "", "  ")
+	if err != nil {
+		return nil, err
+	}
+	files := []File{{Path: filepath.Join(v.Dir, xrayConfig), Content: append(text, '\n'), Secret: true}}
+	for _, name := range []string{xrayEnv, NodeEnv, firewall, xrayUnit, nodeUnit} {
 		var content bytes.Buffer
 		if err := templates.ExecuteTemplate(&content, name+".tmpl", v); err != nil {
 			return nil, err
 		}
-		files = append(files, File{Path: filepath.Join(v.Dir, name), Content: content.Bytes(), Secret: !strings.HasSuffix(name, ".service")})
+		files = append(files, File{Path: filepath.Join(v.Dir, name), Content: content.Bytes(), Secret: strings.HasSuffix(name, ".env")})
 	}
 	return files, nil
 }

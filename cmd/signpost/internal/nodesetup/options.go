@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -28,24 +29,50 @@ type Options struct {
 	XrayProgram, SignpostProgram, XrayAPI string
 	// URL and Token may be empty, to be filled in later.
 	URL, Token string
+	// Allow and Inbounds are the values of the node's flags. A new server's inbounds follow from its ports.
+	Allow, Inbounds []string
 }
 
-func (o *Options) clean() (err error) {
+// DefaultXrayAPI is where Xray's API listens unless a flag says otherwise.
+const DefaultXrayAPI = "127.0.0.1:10085"
+
+func (o *Options) cleanNew() error {
 	if port := hostname.Port(o.Address); port != "" && port != strconv.Itoa(o.Port) && !isIP(o.Address) {
 		return fmt.Errorf("--address has the port %s, but --port is %d; give the port with --port alone", port, o.Port)
 	}
-	if o.Address, err = readHost("--address", o.Address); err != nil {
+	if _, err := ReadHost("--address", o.Address); err != nil {
 		return err
 	}
-	if err := o.cleanTarget(); err != nil {
+	if _, err := ReadHost("--target", o.Target); err != nil {
 		return err
 	}
-	if err := o.checkPorts(); err != nil {
+	if err := o.clean(); err != nil {
 		return err
+	}
+	return o.checkPorts()
+}
+
+// clean takes an empty target, and then an empty address too, since no link has to be made.
+func (o *Options) clean() (err error) {
+	if o.Address+o.Target != "" {
+		if o.Address, err = ReadHost("--address", o.Address); err != nil {
+			return err
+		}
+	}
+	if o.Target+o.ServerName != "" {
+		if err := o.cleanTarget(); err != nil {
+			return err
+		}
+	}
+	o.XrayAPI = cmp.Or(o.XrayAPI, DefaultXrayAPI)
+	if api, err := netip.ParseAddrPort(o.XrayAPI); err != nil || !api.Addr().IsLoopback() {
+		return fmt.Errorf("--xray-api: expected a loopback address with a port, since Xray's API has no password; got %q", o.XrayAPI)
 	}
 	o.Name = cmp.Or(strings.TrimSpace(o.Name), o.Address)
-	if strings.TrimSpace(o.Dir) == "" {
-		return errors.New("--out is needed: the folder for the files, such as /etc/signpost")
+	o.URL, o.Token = strings.TrimSpace(o.URL), strings.TrimSpace(o.Token)
+	o.XrayProgram = locate(cmp.Or(o.XrayProgram, "xray"))
+	if err := o.checkDir(); err != nil {
+		return err
 	}
 	for _, path := range []*string{&o.Dir, &o.XrayProgram, &o.SignpostProgram} {
 		if *path, err = filepath.Abs(*path); err != nil {
@@ -55,12 +82,29 @@ func (o *Options) clean() (err error) {
 			return fmt.Errorf(`systemd cannot be given the path %q; choose one with no quotes, \, $, *, ? or [`, *path)
 		}
 	}
-	o.URL, o.Token = strings.TrimSpace(o.URL), strings.TrimSpace(o.Token)
 	return nil
 }
 
+func (o *Options) checkDir() error {
+	if strings.TrimSpace(o.Dir) == "" {
+		return errors.New("--out is needed: the folder for the files, such as /etc/signpost")
+	}
+	return nil
+}
+
+// locate returns where a program is, or where it should be installed.
+func locate(program string) string {
+	if path, err := exec.LookPath(program); err == nil {
+		return path
+	}
+	if strings.Contains(program, "/") {
+		return program
+	}
+	return "/usr/local/bin/" + program
+}
+
 func (o *Options) cleanTarget() error {
-	host, err := readHost("--target", o.Target)
+	host, err := ReadHost("--target", o.Target)
 	if err != nil {
 		return err
 	}
@@ -72,15 +116,12 @@ func (o *Options) cleanTarget() error {
 		return fmt.Errorf("--target: expected a port from 1 to 65535, got %s", port)
 	}
 	o.Target = net.JoinHostPort(host, port)
-	o.ServerName, err = readHost("--server-name", cmp.Or(o.ServerName, host))
+	o.ServerName, err = ReadHost("--server-name", cmp.Or(o.ServerName, host))
 	return err
 }
 
 func (o *Options) checkPorts() error {
-	api, err := netip.ParseAddrPort(o.XrayAPI)
-	if err != nil || !api.Addr().IsLoopback() {
-		return fmt.Errorf("--xray-api: expected a loopback address with a port, since Xray's API has no password; got %q", o.XrayAPI)
-	}
+	api := netip.MustParseAddrPort(o.XrayAPI)
 	isPort := func(n int) bool { return n >= 1 && n <= 65535 }
 	switch {
 	case !isPort(o.Port):
@@ -100,8 +141,8 @@ func isIP(text string) bool {
 	return err == nil
 }
 
-// readHost takes a domain or an IP address, also out of a pasted URL.
-func readHost(flag, text string) (string, error) {
+// ReadHost takes a domain or an IP address, also out of a pasted URL.
+func ReadHost(flag, text string) (string, error) {
 	if text = strings.TrimSpace(text); text == "" {
 		return "", fmt.Errorf("%s is needed: a domain or an IP address", flag)
 	}

@@ -29,3 +29,13 @@ func joinQuoted(words []string, quote func(string) string) string {
 	}
 	return strings.Join(quoted, " ")
 }
+
+var unitWord = regexp.MustCompile(`"[^"]*"|'[^']*'|\S+`)
+
+// readUnitWords undoes unitWords.
+func readUnitWords(line string) (words []string) {
+	for _, word := range unitWord.FindAllString(line, -1) {
+		words = append(words, strings.ReplaceAll(strings.Trim(word, `"'`), "%%", "%"))
+	}
+	return words
+}

@@ -1,0 +1,110 @@
+package nodesetup
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
+	"github.com/signpost-vpn/signpost/shared/node/health"
+)
+
+const (
+	// mark is on the sockets that Xray opens for subscribers, so that the firewall can tell them from Xray's own.
+	mark = 849
+	// ownRule begins the tag of each routing rule that the setup writes, and may replace.
+	ownRule = "signpost-"
+)
+
+var (
+	privateIPv4 = []string{"0.0.0.0/8", "10.0.0.0/8", "100.64.0.0/10", "127.0.0.0/8", "169.254.0.0/16", "172.16.0.0/12", "192.0.0.0/24", "192.168.0.0/16", "198.18.0.0/15", "224.0.0.0/3"}
+	privateIPv6 = []string{"::/127", "fc00::/7", "fe80::/10", "ff00::/8"}
+)
+
+// complete adds to a config what a node needs and what keeps a server safe. A second call changes nothing.
+func complete(config object, o Options, allowed nodedaemon.Allowed) error {
+	inside(config, "stats")
+	maps.Copy(inside(config, "policy", "levels", "0"), object{"statsUserUplink": true, "statsUserDownlink": true})
+	if !allowed.BitTorrent {
+		sniff(objects(config, "inbounds"))
+	}
+	direct, block := outboundFor(config, "freedom", "direct"), outboundFor(config, "blackhole", "block")
+	rules := []object{
+		{"ruleTag": nodedaemon.TestRule, "user": []string{nodedaemon.TestEmail}, "outboundTag": direct},
+		{"ruleTag": ownRule + "api", "port": netip.MustParseAddrPort(o.XrayAPI).Port(), "outboundTag": block},
+		{"ruleTag": ownRule + health.PrivateNetwork, "ip": slices.Concat(privateIPv4, privateIPv6), "outboundTag": block},
+	}
+	if !allowed.SMTP {
+		rules = append(rules, object{"ruleTag": ownRule + health.SMTP, "port": 25, "outboundTag": block})
+	}
+	if !allowed.BitTorrent {
+		rules = append(rules, object{"ruleTag": ownRule + health.BitTorrent, "protocol": []string{"bittorrent"}, "outboundTag": block})
+	}
+	api, routing := inside(config, "api"), inside(config, "routing")
+	api["tag"] = cmp.Or(textOf(api, "tag"), "api")
+	services := slices.Concat(listOf[string](api, "services"), []string{"HandlerService", "StatsService", "RoutingService"})
+	api["services"] = slices.Compact(slices.Sorted(slices.Values(services)))
+	// An API that is reached through an inbound needs its rule before those that would block it.
+	var toAPI, others []object
+	for _, rule := range objects(routing, "rules") {
+		if rule["outboundTag"] == api["tag"] {
+			toAPI = append(toAPI, rule)
+		} else if !strings.HasPrefix(textOf(rule, "ruleTag"), ownRule) {
+			others = append(others, rule)
+		}
+	}
+	if len(toAPI) == 0 {
+		api["listen"] = o.XrayAPI
+	}
+	routing["rules"] = slices.Concat(toAPI, rules, others)
+	routing["domainStrategy"] = cmp.Or(textOf(routing, "domainStrategy"), "IPIfNonMatch")
+	return markSockets(objects(config, "outbounds"))
+}
+
+// sniff lets the router see a request's protocol. No destination is changed by it.
+func sniff(inbounds []object) {
+	for _, inbound := range inbounds {
+		if inside(inbound, "sniffing")["enabled"] != true {
+			inbound["sniffing"] = object{"enabled": true}
+		}
+	}
+}
+
+// isRedirected reports whether an outbound sends everything to one address, which the provider has chosen.
+func isRedirected(outbound object) bool {
+	settings, _ := outbound["settings"].(object)
+	return textOf(settings, "redirect") != ""
+}
+
+// outboundFor returns the tag of the first outbound of a protocol, and adds one if there is none.
+func outboundFor(config object, protocol, tag string) string {
+	outbounds := objects(config, "outbounds")
+	for withTag(outbounds, tag) != nil {
+		tag = ownRule + tag
+	}
+	for _, outbound := range outbounds {
+		if textOf(outbound, "protocol") == protocol && !isRedirected(outbound) {
+			outbound["tag"] = cmp.Or(textOf(outbound, "tag"), tag)
+			return textOf(outbound, "tag")
+		}
+	}
+	config["outbounds"] = append(outbounds, object{"tag": tag, "protocol": protocol})
+	return tag
+}
+
+func markSockets(outbounds []object) error {
+	for _, outbound := range outbounds {
+		if textOf(outbound, "protocol") != "freedom" || isRedirected(outbound) {
+			continue
+		}
+		options := inside(outbound, "streamSettings", "sockopt")
+		if had := numberOf(options, "mark"); had != 0 && had != mark {
+			return fmt.Errorf("the outbound %q has the mark %d, and the firewall needs %d there; change it, and whatever relies on it", textOf(outbound, "tag"), had, mark)
+		}
+		options["mark"] = mark
+	}
+	return nil
+}

@@ -1,0 +1,79 @@
+package nodesetup
+
+import (
+	"cmp"
+	"crypto/ecdh"
+	"crypto/rand"
+	"encoding/base64"
+	"encoding/hex"
+	"net/netip"
+	"strings"
+
+	"github.com/signpost-vpn/signpost/internal/sharelink"
+	"github.com/signpost-vpn/signpost/shared/node/health"
+)
+
+// newConfig returns the inbounds of a new server, with fresh keys.
+func newConfig(o Options) (object, error) {
+	key, err := ecdh.X25519().GenerateKey(rand.Reader)
+	if err != nil {
+		return nil, err
+	}
+	shortID := make([]byte, 8)
+	_, _ = rand.Read(shortID)
+	listen := "0.0.0.0"
+	if ip, _ := netip.ParseAddr(o.Address); ip.IsLoopback() {
+		listen = o.Address
+	}
+	inbound := func(protocol string, port int, settings object) object {
+		return object{
+			"tag": protocol, "listen": listen, "port": port, "protocol": protocol, "settings": settings,
+			"streamSettings": object{"network": sharelink.TCP, "security": sharelink.Reality, "realitySettings": object{
+				"privateKey":   base64.RawURLEncoding.EncodeToString(key.Bytes()),
+				"shortIds":     []string{hex.EncodeToString(shortID)},
+				"minClientVer": "1.0.0",
+			}},
+		}
+	}
+	inbounds := []object{inbound(sharelink.VLESS, o.Port, object{"decryption": "none", "clients": []object{}})}
+	if o.TrojanPort != 0 {
+		inbounds = append(inbounds, inbound(sharelink.Trojan, o.TrojanPort, object{"clients": []object{}}))
+	}
+	return object{"log": object{"loglevel": "warning", "access": "none"}, "inbounds": inbounds}, nil
+}
+
+// poseAsTarget gives an inbound the server's target, if it has Reality, and keeps the link that follows.
+func (s *Server) poseAsTarget(inbound object, flow string) {
+	stream, _ := inbound["streamSettings"].(object)
+	if textOf(stream, "security") != sharelink.Reality {
+		return
+	}
+	names := []string{s.ServerName}
+	if isIP(s.ServerName) {
+		names = append(names, "") // TLS sends no name for an address.
+	}
+	reality := inside(stream, "realitySettings")
+	reality["target"], reality["serverNames"] = s.Target, names
+	delete(reality, "dest") // This is the target's former name.
+
+	in := health.Inbound{
+		Protocol: textOf(inbound, "protocol"), Port: numberOf(inbound, "port"), Flow: flow,
+		Transport: strings.Replace(cmp.Or(textOf(stream, "network"), sharelink.TCP), "raw", sharelink.TCP, 1),
+		PublicKey: publicKey(textOf(reality, "privateKey")), ShortIDs: listOf[string](reality, "shortIds"), ServerNames: names,
+	}
+	if link := in.Link(s.Address, s.Name); in.Protocol == sharelink.Trojan {
+		s.TrojanLink = cmp.Or(s.TrojanLink, link)
+	} else {
+		s.Link = cmp.Or(s.Link, link)
+	}
+}
+
+// publicKey is empty if the private key cannot be read.
+func publicKey(private string) string {
+	raw, _ := base64.RawURLEncoding.DecodeString(private)
+	key, err := ecdh.X25519().NewPrivateKey(raw)
+	if err != nil {
+		return ""
+	}
+	return base64.RawURLEncoding.EncodeToString(key.PublicKey().Bytes())
+}
