@@ -1141,7 +1141,7 @@ paths:
     get:
       operationId: ProviderServers
       tags: [Providers]
-      summary: Each link parsed, with the formats that carry it, and the routing
+      summary: Each link parsed, with the formats that carry it and the nodes that it leads to, and the routing
       security: [{providerToken: []}]
       responses:
         "200":
@@ -1534,6 +1534,25 @@ components:
         users: {type: integer, description: How many users it serves.}
         active: {type: integer, description: How many of them moved a byte in the last five minutes.}
         trouble: {type: string, maxLength: 1000, description: What it cannot do.}
+        setup:
+          type: object
+          description: What it has found out about its machine. Each list has at most 12 items.
+          properties:
+            addresses: {type: array, items: {type: string}}
+            open: {type: array, items: {type: string}, description: "What subscribers can reach though nobody allowed it: private-network, smtp or bittorrent."}
+            inbounds:
+              type: array
+              items:
+                type: object
+                properties:
+                  protocol: {type: string}
+                  transport: {type: string}
+                  port: {type: integer}
+                  flow: {type: string}
+                  ciphers: {type: array, items: {type: string}}
+                  publicKey: {type: string}
+                  shortIds: {type: array, items: {type: string}}
+                  serverNames: {type: array, items: {type: string}}
     Usage:
       type: object
       required: [id]
@@ -1790,7 +1809,8 @@ components:
         token: {type: string, description: It is shown once.}
         id: {type: string, description: Of a reseller.}
         name: {type: string, description: Of a node.}
-        setup: {type: string, description: The command for a new node's server.}
+        install: {type: string, description: The command that puts the program on a new node's server.}
+        setup: {type: string, description: The command to run there next.}
         caddyfile: {type: string, description: Of a relay.}
     Servers:
       type: object
@@ -1809,10 +1829,14 @@ components:
               transport: {type: string}
               security: {type: string}
               link: {type: string}
+              nodes: {type: array, items: {type: string}, description: The names of the nodes that it leads to.}
+              problem: {type: object, description: Why nobody can connect., properties: {field: {type: string}, message: {type: string}}}
+              doubt: {type: object, description: Why that may be so., properties: {field: {type: string}, message: {type: string}}}
               formats:
                 type: array
                 items: {type: object, required: [name, carries], properties: {name: {type: string}, carries: {type: boolean}, lacks: {type: string}}}
         routing: {type: object, additionalProperties: {type: array, items: {type: string}}}
+        nodeNotes: {type: object, description: "What deserves a look on each node, by its name.", additionalProperties: {$ref: "#/components/schemas/Problems"}}
         problems: {$ref: "#/components/schemas/Problems"}
     Node:
       type: object

@@ -20,8 +20,8 @@ var providerServers = providerFunction("ProviderServers",
 	serverRoute(http.MethodDelete, "/relays/{domain}", revokeRelay),
 )
 
-func listServers(_ context.Context, d node.Desk, _ *call, _ map[string]any) (any, error) {
-	return d.Offer(), nil
+func listServers(ctx context.Context, d node.Desk, _ *call, _ map[string]any) (any, error) {
+	return d.Survey(ctx)
 }
 
 func listNodes(ctx context.Context, d node.Desk, _ *call, _ map[string]any) (any, error) {

@@ -17,6 +17,7 @@ import (
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/demo"
 	"github.com/signpost-vpn/signpost/functions"
 	"github.com/signpost-vpn/signpost/internal/atomicfile"
+	"github.com/signpost-vpn/signpost/internal/download"
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	"github.com/signpost-vpn/signpost/internal/local/stack"
 	"github.com/signpost-vpn/signpost/internal/redirectformat"
@@ -144,7 +145,7 @@ func (a *app) runFunctions(ctx context.Context, running *stack.Stack, firestore 
 			return nil, errors.Join(err, instance.Close())
 		}
 	}
-	running.Serve(instance.Public(), handlers)
+	running.Serve(download.Itself(instance.Public()), handlers)
 	return instance, nil
 }
 

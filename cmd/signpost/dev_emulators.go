@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 
 	signpost "github.com/signpost-vpn/signpost"
+	"github.com/signpost-vpn/signpost/internal/download"
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	"github.com/signpost-vpn/signpost/internal/local/suite"
 )
@@ -60,6 +62,9 @@ func (a *app) startSuite(ctx context.Context, o devOptions, stackURL string) (em
 	running, err := suite.Start(ctx, suite.Options{Project: a.settings.Project, Lookups: stackURL, Import: emulator.LatestSave(o.dataDir), Out: os.Stderr})
 	if err != nil {
 		return emulators{}, err
+	}
+	if err := download.PublishItself(); err != nil {
+		slog.WarnContext(ctx, "a node will not be able to download the program", "error", err)
 	}
 	a.settings.FirestoreEmulator, a.settings.AuthEmulator = running.Firestore, running.Auth
 	a.settings.PublicURL = "http://" + running.Hosting

@@ -16,6 +16,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/internal/download"
 	"github.com/signpost-vpn/signpost/internal/logging"
 	"github.com/signpost-vpn/signpost/internal/schema"
 )
@@ -54,7 +55,7 @@ func (a *app) serve(ctx context.Context, _ []string) error {
 		host = "127.0.0.1"
 	}
 	slog.InfoContext(ctx, "serving", "address", net.JoinHostPort(host, port), "function", target)
-	server := &http.Server{Addr: net.JoinHostPort(host, port), Handler: instance.Public(), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute}
+	server := &http.Server{Addr: net.JoinHostPort(host, port), Handler: download.Itself(instance.Public()), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute}
 	failed := make(chan error, 1)
 	go func() {
 		if target != "" {

@@ -7,9 +7,6 @@ import (
 
 	"cloud.google.com/go/firestore"
 
-	"github.com/signpost-vpn/signpost/internal/fault"
-	"github.com/signpost-vpn/signpost/internal/profile"
-	"github.com/signpost-vpn/signpost/internal/routing"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/quota"
@@ -37,58 +34,4 @@ func (d Desk) issue(ctx context.Context, kind token.Kind, name string, check fun
 		}
 		return check()
 	})
-}
-
-// Offer is what a provider's subscribers get.
-type Offer struct {
-	Servers []Server            `json:"servers"`
-	Routing map[string][]string `json:"routing"`
-	// Problems are the links and the routing entries that are left out.
-	Problems []fault.Problem `json:"problems"`
-}
-
-// Server is one link, parsed. Of protocols other than VLESS and Trojan, only the name is known.
-type Server struct {
-	Name      string   `json:"name"`
-	Protocol  string   `json:"protocol"`
-	Host      string   `json:"host,omitempty"`
-	Port      int      `json:"port,omitempty"`
-	Transport string   `json:"transport,omitempty"`
-	Security  string   `json:"security,omitempty"`
-	Link      string   `json:"link"`
-	Formats   []Format `json:"formats"`
-}
-
-// Format says whether one family of apps gets a server.
-type Format struct {
-	Name    string `json:"name"`
-	Carries bool   `json:"carries"`
-	// Lacks is the part of the link that the format cannot express.
-	Lacks string `json:"lacks,omitempty"`
-}
-
-// Offer reads the provider's links and routing.
-func (d Desk) Offer() Offer {
-	p := profile.Of(d.Provider.VPN())
-	offer := Offer{Servers: []Server{}, Routing: map[string][]string{}, Problems: []fault.Problem{}}
-	for _, s := range p.Servers {
-		server := Server{Name: s.Name, Protocol: s.Protocol, Host: s.Host, Port: s.Port, Transport: s.Transport.Kind, Security: s.Security.Kind, Link: s.Link}
-		for _, f := range []*profile.Format{profile.Links, profile.Xray, profile.SingBox, profile.Mihomo, profile.Stash} {
-			server.Formats = append(server.Formats, Format{Name: f.Title, Carries: f.Lacks(s) == "", Lacks: f.Lacks(s)})
-		}
-		offer.Servers = append(offer.Servers, server)
-	}
-	for _, action := range routing.Actions {
-		entries := []string{}
-		for _, entry := range p.Routing[action] {
-			entries = append(entries, entry.String())
-		}
-		offer.Routing[string(action)] = entries
-	}
-	for _, problem := range d.Provider.Problems {
-		if problem.Within("vpn.servers") || problem.Within("vpn.routing") {
-			offer.Problems = append(offer.Problems, problem)
-		}
-	}
-	return offer
 }

@@ -8,6 +8,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/signpost-vpn/signpost/internal/download"
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
@@ -36,8 +37,9 @@ var NodeFields = []schema.Field{
 type Access struct {
 	Name  string `json:"name"`
 	Token string `json:"token"`
-	// Setup is what to run on a new server.
-	Setup string `json:"setup,omitempty"`
+	// Install and then Setup are what to run on a new server.
+	Install string `json:"install,omitempty"`
+	Setup   string `json:"setup,omitempty"`
 }
 
 // Nodes returns the provider's nodes with their health.
@@ -69,8 +71,11 @@ func (d Desk) AddNode(ctx context.Context, request map[string]any) (Access, erro
 	values = values.Over(schema.Values{"address": "SERVER-ADDRESS", "target": "SITE-TO-POSE-AS"})
 	setup := fmt.Sprintf("SIGNPOST_URL=%s SIGNPOST_NODE_TOKEN=%s signpost node setup --address %s --port 443 --target %s:443 --name=%s --out /etc/signpost",
 		shellWord(d.URL), text, values.Text("address"), values.Text("target"), shellWord(name))
-	return Access{Name: name, Token: text, Setup: setup}, nil
+	return Access{Name: name, Token: text, Install: d.Install(), Setup: setup}, nil
 }
+
+// Install returns the command that puts the deployed release of the program on a server.
+func (d Desk) Install() string { return download.Command(shellWord(d.URL)) }
 
 func shellWord(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }
 

@@ -5,11 +5,13 @@ package rehearsal_test
 import (
 	"archive/zip"
 	"bytes"
+	"compress/gzip"
 	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"io"
 	"io/fs"
 	"net"
 	"net/http"
@@ -188,8 +190,12 @@ func (p *platform) serveDirect(w http.ResponseWriter, r *http.Request) {
 	p.forward(w, r, service)
 }
 
-// serveHosting takes the first of the released rewrites that matches.
+// serveHosting takes a file, or else the first of the released rewrites that matches.
 func (p *platform) serveHosting(w http.ResponseWriter, r *http.Request) {
+	if file, err := gzip.NewReader(bytes.NewReader(p.google.Hosted(r.URL.Path))); err == nil {
+		_, _ = io.Copy(w, file)
+		return
+	}
 	for _, rewrite := range p.rewrites() {
 		glob := strings.NewReplacer(`\*\*`, `.*`, `\*`, `[^/]+`).Replace(regexp.QuoteMeta(Text(rewrite, "glob")))
 		if !regexp.MustCompile("^" + glob + "$").MatchString(r.URL.Path) {

@@ -68,8 +68,11 @@ func newRehearsal(t testing.TB, options ...func(*cloud.Options)) *rehearsal {
 		"HOME="+home, "PATH="+Absolute("tests/web/node_modules/.bin")+":"+os.Getenv("PATH"),
 		"CLOUDSDK_CONFIG="+filepath.Join(home, "gcloud"), "CLOUDSDK_AUTH_ACCESS_TOKEN_FILE="+token, "CLOUDSDK_CORE_CHECK_GCE_METADATA=false",
 		"CLOUDSDK_CORE_DISABLE_USAGE_REPORTING=true", "CLOUDSDK_COMPONENT_MANAGER_DISABLE_UPDATE_CHECK=true",
-		"FIREBASE_TOKEN="+operatorToken, "METADATA_SERVER_DETECTION=none", "NO_UPDATE_NOTIFIER=1", "CI=true",
+		"FIREBASE_TOKEN="+operatorToken, "METADATA_SERVER_DETECTION=none", "NO_UPDATE_NOTIFIER=1", "CI=true", "GOPROXY=off",
 	)
+	for _, name := range []string{"GOCACHE", "GOMODCACHE"} {
+		r.env = append(r.env, name+"="+strings.TrimSpace(Execute(t, ".", nil, "go", "env", name).OK(t)))
+	}
 	t.Cleanup(r.checkReplies)
 	return r
 }

@@ -5,9 +5,12 @@ package rehearsal_test
 import (
 	"archive/zip"
 	"bytes"
+	"compress/gzip"
 	"crypto/ecdsa"
+	"debug/elf"
 	"encoding/json"
 	"fmt"
+	"io"
 	"net/http"
 	"path/filepath"
 	"regexp"
@@ -18,6 +21,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/internal/download"
 	"github.com/signpost-vpn/signpost/internal/redirectformat"
 	"github.com/signpost-vpn/signpost/shared/reconcile"
 	"github.com/signpost-vpn/signpost/tests/internal/cloud"
@@ -51,6 +55,7 @@ func TestRehearsalOfAFirstDeployment(t *testing.T) {
 	p.checkAlerts(operatorMail)
 	Equal(t, "the address was stored before the builds", first.first(`^POST monitoring/`).Before(first.first(`^PUT upload/`)), true)
 	p.checkAddresses(first)
+	p.checkPrograms()
 
 	p.world.Provider("acme", nil, OldDomain, NewDomain)
 	p.registerAndDecrypt("ann")
@@ -279,4 +284,21 @@ func TestRehearsalNoticesRepliesThatGoogleWouldNotGive(t *testing.T) {
 		call("GET firebaserules/v1/projects/p/releases/r", `{"size": 1}`),
 	})
 	Contains(t, report, "['state']", "['colour']", "no such method", "unknown field 'size'", "\n1 replies conform")
+}
+
+// checkPrograms installs the program as a provider does.
+func (p *platform) checkPrograms() {
+	installed := InstallBy(p.t, download.Command(p.hosting))
+	Contains(p.t, Execute(p.t, Scratch, nil, installed, "node", "setup", "--help").OK(p.t), "--update")
+	for name, machine := range map[string]elf.Machine{"x86_64": elf.EM_X86_64, "aarch64": elf.EM_AARCH64} {
+		packed, err := gzip.NewReader(bytes.NewReader(p.google.Hosted("/download/signpost-linux-" + name)))
+		Must(p.t, err)
+		content, err := io.ReadAll(packed)
+		Must(p.t, err)
+		p.t.Logf("the program for %s has %d bytes", name, len(content))
+		program, err := elf.NewFile(bytes.NewReader(content))
+		Must(p.t, err)
+		Equal(p.t, "its machine", program.Machine, machine)
+		Equal(p.t, "it needs no loader", program.Section(".interp") == nil, true)
+	}
 }

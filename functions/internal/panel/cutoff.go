@@ -1,7 +1,6 @@
 package panel
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 
@@ -20,7 +19,7 @@ func (pg *page) askIfCustomersLose(before, after *provider.Provider) error {
 	if lost := lostServers(before, after); len(lost) > 0 {
 		effects = append(effects,
 			lang.T("Servers that apps drop at their next update: %s", "Серверы, которые исчезнут из приложений при обновлении: %s").F(strings.Join(lost, ", ")),
-			lang.T("Servers that remain: %d", "Останется серверов: %d").F(len(profile.Of(after.VPN()).Servers)))
+			lang.T("Servers that remain: %d", "Останется серверов: %d").F(len(profile.Servers(after.VPN()))))
 	}
 	if after.VPN().Flag("requireHwid") && !before.VPN().Flag("requireHwid") {
 		effects = append(effects, lang.T("Every app that sends no HWID loses its servers at its next update.", "Каждое приложение без HWID потеряет серверы при следующем обновлении."))
@@ -38,16 +37,16 @@ func (pg *page) askIfCustomersLose(before, after *provider.Provider) error {
 
 // lostServers names the servers whose address no link has any more.
 func lostServers(before, after *provider.Provider) (names []string) {
-	kept := profile.Of(after.VPN()).Servers
-	for _, s := range profile.Of(before.VPN()).Servers {
+	kept := profile.Servers(after.VPN())
+	for _, s := range profile.Servers(before.VPN()) {
 		same := func(other sharelink.Server) bool {
-			if s.Host == "" { // Of its protocol, only the link is known.
+			if !s.IsUnderstood() { // Of its protocol, only the link is known.
 				return other.Link == s.Link
 			}
 			return other.Host == s.Host && other.Port == s.Port
 		}
 		if !slices.ContainsFunc(kept, same) {
-			names = append(names, cmp.Or(s.Name, s.Host, s.Protocol))
+			names = append(names, s.Label())
 		}
 	}
 	return names

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/node"
 	"github.com/signpost-vpn/signpost/shared/node/health"
@@ -17,6 +18,8 @@ type serversView struct {
 	node.Offer
 	Nodes []nodeView
 	Add   *form
+	// Update is the command that brings a node up to date.
+	Update string
 }
 
 type nodeView struct {
@@ -25,19 +28,22 @@ type nodeView struct {
 	Traffic      chart
 	// Trouble says what is wrong, and what to do.
 	Trouble []lang.Text
+	Notes   []fault.Problem
+	// Unlisted are its links, if no server leads to it or the one that does is wrong.
+	Unlisted []string
 }
 
 func (pg *page) showServers() error {
 	ctx, desk := pg.r.Context(), pg.servers()
-	v := serversView{Offer: desk.Offer(), Add: pg.newForm("node", node.NodeFields, nil)}
+	v := serversView{Add: pg.newForm("node", node.NodeFields, nil), Update: desk.Install() + " &&\nsignpost node setup --update --out /etc/signpost"}
 	return pg.act(map[string]action{
 		"node": pg.once(func() (string, error) {
 			values, _ := v.Add.values()
 			access, err := desk.AddNode(ctx, values)
 			if err == nil {
-				pg.reveal(secret{Title: lang.T("Set up %s", "Настройка узла %s").F(access.Name), Text: access.Setup, Advice: lang.T(
-					"Install signpost and Xray on the server, and run this as root. If it says SERVER-ADDRESS or SITE-TO-POSE-AS, fill those in first. It prints the commands that start the node, and a link to add to your servers.",
-					"Установите на сервер signpost и Xray и выполните это от root. Если здесь есть SERVER-ADDRESS или SITE-TO-POSE-AS, сначала замените их. Команда напечатает, как запустить узел, и ссылку для списка серверов.")})
+				pg.reveal(secret{Title: lang.T("Set up %s", "Настройка узла %s").F(access.Name), Text: access.Install + " &&\n" + access.Setup, Advice: lang.T(
+					"Run this on the server as root. If it says SERVER-ADDRESS or SITE-TO-POSE-AS, fill those in first. It installs signpost. Then it prints how to get Xray %s, which suits every app, the commands that start the node, and a link to add to your servers.",
+					"Выполните это на сервере от root. Если здесь есть SERVER-ADDRESS или SITE-TO-POSE-AS, сначала замените их. Команда установит signpost и напечатает, как получить Xray %s, который подходит всем приложениям, как запустить узел, и ссылку для списка серверов.").F(health.GoodXray)})
 			}
 			return "", err
 		}),
@@ -60,12 +66,13 @@ func (pg *page) showServers() error {
 			return pg.done("retire"), desk.RetireNode(ctx, pg.Typed("node"))
 		},
 	}, func() error {
-		nodes, err := desk.Nodes(ctx)
+		survey, err := desk.Survey(ctx)
 		if err != nil {
 			return err
 		}
-		for _, n := range nodes {
-			v.Nodes = append(v.Nodes, pg.describeNode(n))
+		v.Offer = survey.Offer
+		for _, n := range survey.Nodes {
+			v.Nodes = append(v.Nodes, pg.describeNode(n, survey))
 		}
 		return pg.render("servers", lang.T("Servers", "Серверы"), v)
 	})
@@ -85,9 +92,12 @@ func (pg *page) askAboutNode(title lang.Text) error {
 		lang.T("Users that it serves, each until their present end: %s", "Пользователей, которых он обслуживает до конца их нынешнего срока: %s").F(pg.Number(users)))
 }
 
-func (pg *page) describeNode(n health.Node) nodeView {
+func (pg *page) describeNode(n health.Node, survey node.Survey) nodeView {
 	now := time.Now()
-	v := nodeView{Node: n, Today: n.Health.Traffic(now, 1), Month: n.Health.Traffic(now, 30)}
+	v := nodeView{Node: n, Today: n.Health.Traffic(now, 1), Month: n.Health.Traffic(now, 30), Notes: survey.Notes[n.Label()]}
+	if !slices.ContainsFunc(survey.Servers, func(s node.Server) bool { return s.Problem == nil && slices.Contains(s.Nodes, n.Label()) }) {
+		v.Unlisted = n.Links()
+	}
 	days := make([]health.Day, chartDays)
 	for i := range days {
 		days[i].Date = health.Date(now.AddDate(0, 0, i+1-chartDays))

@@ -40,6 +40,7 @@ type Google struct {
 	mu          sync.Mutex
 	resources   map[string]Object
 	uploads     map[string][]byte
+	hosted      map[string]string
 	indexBuilds []*indexBuild
 	serial      int
 	calls       []Call
@@ -72,7 +73,7 @@ type Fault struct {
 
 // New returns a project that has billing and nothing else.
 func New(o Options) *Google {
-	g := &Google{Options: o, resources: map[string]Object{}, uploads: map[string][]byte{}}
+	g := &Google{Options: o, resources: map[string]Object{}, uploads: map[string][]byte{}, hosted: map[string]string{}}
 	g.serveProject()
 	g.serveFirestore()
 	g.serveFunctions()

@@ -21,7 +21,7 @@ from apitools.base.py import base_api, encoding
 
 FIREBASE = ("firebase", "firebasehosting", "firebaserules", "identitytoolkit")
 # Neither source defines a signed upload, OAuth's token, or this call of firebase-tools.
-UNDEFINED = re.compile(r"PUT upload/|POST oauth/|POST firebase/v1alpha/firebase:provisionFirebaseApp")
+UNDEFINED = re.compile(r"(PUT|POST) upload/|POST oauth/|POST firebase/v1alpha/firebase:provisionFirebaseApp")
 
 
 def matches(template, path):

@@ -76,6 +76,17 @@ func (g *Google) serveHosting() {
 	})
 	g.on("GET "+sites+"/*/channels", g.listAs("channels"))
 	g.on("POST "+sites+"/*/versions", func(r request) Object { return g.create(r.name+"/"+g.nextID(), r.body) })
+	g.on("POST "+sites+"/*/versions/*:populateFiles", g.existing(func(r request) Object {
+		hashes := []any{}
+		for name, hash := range child(r.body, "files") {
+			g.hosted[name], hashes = fmt.Sprint(hash), append(hashes, hash)
+		}
+		return Object{"uploadRequiredHashes": hashes, "uploadUrl": "http://" + r.host + "/upload/files"}
+	}))
+	g.on("POST upload/files/*", func(r request) Object {
+		g.uploads[path.Base(r.name)] = r.raw
+		return Object{}
+	})
 	g.on("PATCH "+sites+"/*/versions/*", g.existing(g.patch))
 	g.on("POST "+sites+"/*/channels/live/releases", func(r request) Object {
 		version := g.resources[r.query.Get("versionName")]
@@ -86,4 +97,11 @@ func (g *Google) serveHosting() {
 		g.resources[path.Dir(r.name)]["release"] = r.body
 		return g.create(r.name+"/"+g.nextID(), r.body)
 	})
+}
+
+// Hosted returns the file that Hosting has at a path, packed with gzip as it was uploaded, or nil.
+func (g *Google) Hosted(name string) []byte {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.uploads[g.hosted[name]]
 }

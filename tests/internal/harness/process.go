@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -211,4 +212,12 @@ func forward[T any](err error, receive func() (T, error), send func(T) error) er
 		return nil
 	}
 	return err
+}
+
+// InstallBy runs the command that installs the program on a node, with another folder for /usr/local/bin, and returns the program.
+func InstallBy(t testing.TB, command string) string {
+	t.Helper()
+	dir := t.TempDir()
+	Execute(t, Scratch, append(os.Environ(), "TMPDIR="+t.TempDir()), "/bin/sh", "-c", strings.Replace(command, "/usr/local/bin", dir, 1)).OK(t)
+	return filepath.Join(dir, "signpost")
 }

@@ -86,6 +86,9 @@ func (o Options) check() error {
 	if o.Partial {
 		return nil
 	}
+	if err := need("go", "Go, which builds the program for providers' nodes"); err != nil {
+		return err
+	}
 	return need("firebase", "firebase-tools (npm install -g firebase-tools)")
 }
 

@@ -59,36 +59,6 @@ func (d *deployment) deployFirestoreAndAuth(ctx context.Context) error {
 	return d.firebaseDeploy(ctx, "--only="+strings.Join(parts, ","))
 }
 
-// deployHosting knows its own release by the message, which holds the fingerprint of the config.
-func (d *deployment) deployHosting(ctx context.Context) error {
-	if err := d.ensure(ctx, d.firebase("hosting:sites:get", d.Project, "--json"), d.firebase("hosting:sites:create", d.Project)); err != nil {
-		return err
-	}
-	config, err := d.firebaseConfig()
-	if err != nil {
-		return err
-	}
-	message := "signpost-" + d.fingerprint(config)
-	var listed struct {
-		Result struct {
-			Channels []struct {
-				Name    string
-				Release struct{ Message string }
-			}
-		}
-	}
-	if err := d.look(ctx, d.firebase("hosting:channel:list", "--site="+d.Project, "--json"), &listed); err != nil {
-		return err
-	}
-	for _, channel := range listed.Result.Channels {
-		if strings.HasSuffix(channel.Name, "/channels/live") && channel.Release.Message == message {
-			d.note("Hosting is unchanged.")
-			return nil
-		}
-	}
-	return d.firebaseDeploy(ctx, "--only=hosting", "--message="+message)
-}
-
 var regionField = regexp.MustCompile(`"region":\s*"[^"]*"`)
 
 // firebaseConfig is firebase.json with rewrites that name the chosen region.
