@@ -1,7 +1,6 @@
 package node_test
 
 import (
-	"encoding/json"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -101,10 +100,14 @@ func TestALongDownloadIsCountedAsItGoes(t *testing.T) {
 	}
 }
 
-// xrayCounted asks Xray's own command for the sum of its download counters.
-func xrayCounted(v *VPN) (n int) {
-	for _, stat := range Items(Execute(v.T, Scratch, nil, Xray(v.T), "api", "statsquery", "-server="+v.API, "-pattern=downlink").JSON(v.T), "stat") {
-		n += Number(stat, "value")
+func xrayCounted(v *VPN) int { return xrayCountedAt(v.T, v.API) }
+
+// xrayCountedAt asks Xray's own command for the sum of its subscribers' download counters.
+func xrayCountedAt(t testing.TB, api string) (n int) {
+	for _, stat := range Items(Execute(t, Scratch, nil, Xray(t), "api", "statsquery", "-server="+api, "-pattern=downlink").JSON(t), "stat") {
+		if !strings.Contains(Text(stat, "name"), "signpost-test") {
+			n += Number(stat, "value")
+		}
 	}
 	return n
 }
@@ -178,29 +181,6 @@ func TestAMuxConnectionGetsNoNewRequestsAfterExpiry(t *testing.T) {
 	v.Expect(c, "after renewal", true)
 }
 
-func TestSingBoxConnectsToTheServerThatSetupWrote(t *testing.T) {
-	Slow(t, "it runs a real VPN program")
-	v := NewVPN(t, nil)
-	_, link := v.Buy()
-	served := Send(t, "GET", link+"/singbox", nil).JSON
-	v.Round()
-	tried := 0
-	for _, outbound := range Items(served, "outbounds") {
-		if Text(outbound, "server") == "" {
-			continue
-		}
-		socks := FreePort(t)
-		config, _ := json.Marshal(Object{"inbounds": []Object{{"type": "socks", "listen": "127.0.0.1", "listen_port": socks}}, "outbounds": []any{outbound}})
-		c := v.Through(Start(t, nil, SingBox(t), "run", "-c", WriteFile(t, "client.json", string(config))), socks)
-		Equal(t, Text(outbound, "type"), c.Download(100_000), true)
-		tried++
-	}
-	Equal(t, "servers", tried, 2)
-	c := v.Connect(link)
-	c.Site = "http://" + v.API
-	Equal(t, "Xray's API through the tunnel", c.Download(0), false)
-}
-
 func TestANodePastItsLimitOfUsersSaysSoAndGoesOn(t *testing.T) {
 	Slow(t, "it runs a real VPN program")
 	v := NewReseller(t, 5000, nil).SetUpVPN(t, filepath.Join(t.TempDir(), "state.json"))
@@ -257,9 +237,27 @@ func TestTheCheckAndTheNodeSayWhatToMend(t *testing.T) {
 	v.Round()
 	v.Watch()
 	Equal(t, "problems once it is mended", v.Problems("acme"), nil)
-	Equal(t, "checks passed", strings.Count(v.Check().OK(t), "ok    "), 7)
+	Contains(t, v.CLI("node", "list", "acme").OK(t), "leaves open to subscribers its private network")
+	checked := v.Check()
+	checked.Refused(t, "Xray's own connections are not filtered")
+	Equal(t, "checks passed, which is all but the firewall's", strings.Count(checked.Out, "ok    "), 11)
 	listed := v.CLI("node", "list", "acme", "--json").JSON(t)
 	Equal(t, "listed", fmt.Sprint(Text(listed, "0.state"), " ", Text(listed, "0.health.vitals.xrayVersion")), "working 26.3.27")
 	v.CLI("node", "revoke", "acme").OK(t)
 	v.Check().Refused(t, "the token is refused", "signpost node token")
+}
+
+func TestATargetThatDiesIsNoticed(t *testing.T) {
+	Slow(t, "it runs a real VPN program")
+	v := NewVPN(t, nil)
+	_, link := v.Buy()
+	c := v.Connect(link)
+	v.Expect(c, "at first", true)
+	v.Cover.Close()
+	v.Check().Refused(t, "the target "+v.Cover.Listener.Addr().String()+" does not answer")
+	v.AwaitLog("nobody can connect")
+	v.Expect(c, "with no target", false)
+	v.Watch()
+	Contains(t, v.Problems("acme")["nodes"], "node amsterdam says: cannot pose as another site")
+	Equal(t, "state", Text(v.CLI("node", "list", "acme", "--json").JSON(t), "0.state"), "troubled")
 }

@@ -15,6 +15,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -97,15 +98,22 @@ func newExit(t *testing.T) *exit {
 	var inbounds []Object
 	add := func(protocol, transport, security, variant, query string, change func(settings, stream Object)) {
 		name, port := strings.TrimSpace(strings.Join([]string{protocol, transport, security, variant}, " ")), FreePort(t)
+		transportQuery := transports[transport].query
+		if strings.Contains(query, "path=") || strings.Contains(query, "serviceName=") {
+			transportQuery = ""
+		}
 		settings := Object{"decryption": "none", "clients": []Object{{"id": credential, "password": credential}}}
 		stream := Object{"network": transport, transport + "Settings": transports[transport].settings, "security": security, security + "Settings": securities[security].settings}
 		change(settings, stream)
 		inbounds = append(inbounds, Object{"listen": "127.0.0.1", "port": port, "protocol": protocol, "settings": settings, "streamSettings": stream})
 		e.servers[name] = fmt.Sprintf("%s://{uuid}@%s?type=%s&security=%s%s%s%s#%s",
-			protocol, Loopback(port), transport, security, transports[transport].query, securities[security].query, query, name)
+			protocol, Loopback(port), transport, security, transportQuery, securities[security].query, query, name)
 	}
 	for transport := range transports {
 		for security := range securities {
+			if security != "reality" {
+				add("vmess", transport, security, "", "", func(_, _ Object) {})
+			}
 			if upgrades := transport == "ws" || transport == "httpupgrade"; !upgrades || security != "reality" {
 				add("vless", transport, security, "", "", func(_, _ Object) {})
 				add("trojan", transport, security, "", "", func(_, _ Object) {})
@@ -124,6 +132,13 @@ func newExit(t *testing.T) *exit {
 	add("vless", "tcp", "none", "encrypted", "&encryption=mlkem768x25519plus.native.0rtt."+public, func(settings, _ Object) {
 		settings["decryption"] = "mlkem768x25519plus.native.600s." + private
 	})
+	add("vless", "tcp", "reality", "android", "&fp=android", func(_, _ Object) {})
+	for variant, service := range map[string]string{"path": "/feed/live", "usual path": "/feed/Tun"} {
+		add("vless", "grpc", "tls", variant, "&serviceName="+service, func(_, stream Object) { stream["grpcSettings"] = Object{"serviceName": service} })
+	}
+	for _, transport := range []string{"ws", "httpupgrade"} {
+		add("vless", transport, "none", "query", "&path=%2Fw%3Fregion%3Dnl", func(_, stream Object) { stream[transport+"Settings"] = Object{"path": "/w"} })
+	}
 
 	config, _ := json.Marshal(Object{
 		"inbounds": inbounds,
@@ -206,10 +221,12 @@ func TestRealAppsConnectThroughEveryKindOfServer(t *testing.T) {
 		}
 		e.runSingBox(config).mustConnect(t, "sing-box, "+name)
 	}
-	Equal(t, "servers that sing-box lacks: six with XHTTP, and three variants", len(leftOut), 9)
+	lacked := fmt.Sprint(slices.Sorted(slices.Values(slices.DeleteFunc(leftOut, func(name string) bool { return strings.Contains(name, "xhttp") }))))
+	Equal(t, "servers that sing-box lacks, beside XHTTP", lacked,
+		"[vless grpc tls path vless httpupgrade none query vless tcp none disguised vless tcp none encrypted vless tcp tls pinned vless ws none query]")
 	configs, _ := e.served("Happ/3.1", all...).([]any)
 	Equal(t, "problems", e.Problems("acme"), map[string]string{})
-	Equal(t, "Xray configs", len(configs), 1+31)
+	Equal(t, "Xray configs", len(configs), 1+len(e.servers))
 	for _, config := range configs {
 		e.runXray(config).mustConnect(t, "Xray, "+Text(config, "remarks"))
 	}
@@ -256,4 +273,10 @@ func TestRealAppsTakeARefusal(t *testing.T) {
 	configs, _ := e.served("INCY/2", ShareLink).([]any)
 	Equal(t, "Xray's configs", fmt.Sprint(len(configs), " ", Text(configs[0], "remarks")), "1 "+reason)
 	Equal(t, "through Xray", e.runXray(configs[0]).visit("site.example"), "")
+
+	// Signpost's host here is loopback's address, so any site there stands for it.
+	own := siteSaying(t, "direct").Listener.Addr().String()
+	Equal(t, "the subscription's host through sing-box", e.runSingBox(config).visit(own), "direct")
+	Equal(t, "the subscription's host through Xray", e.runXray(configs[0]).visit(own), "direct")
+	Contains(t, Send(t, http.MethodGet, afresh(e.World, e.link)+"/mihomo", nil).Body, "DOMAIN,"+OldDomain+",DIRECT")
 }

@@ -167,15 +167,23 @@ func TestRoutingGoesWithLinks(t *testing.T) {
 	Equal(t, "LastUpdated is the edit's", Text(got, "LastUpdated") >= fmt.Sprint(before), true)
 	Equal(t, "routing", With(got, Object{"LastUpdated": nil}), Parse(t, `{
 		"Name": "Лиса \"VPN\"", "GlobalProxy": "true", "RouteOrder": "block-proxy-direct", "DomainStrategy": "IPIfNonMatch",
+		"RemoteDNSType": "DoH", "RemoteDNSDomain": "https://cloudflare-dns.com/dns-query", "RemoteDNSIP": "1.1.1.1", "DomesticDNSType": "DoU", "DomesticDNSIP": "77.88.8.8",
 		"DirectSites": ["domain:ru", "domain:xn--p1ai", "domain:bank.example", "geosite:category-ru"],
 		"DirectIp": ["geoip:ru", "192.0.2.0/24", "2001:db8::/32", "10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "169.254.0.0/16", "fc00::/7", "fe80::/10"],
 		"ProxySites": ["domain:news.ru"], "ProxyIp": [], "BlockSites": ["domain:ads.example"], "BlockIp": []}`))
 
+	changedAt := func() any { return Dig(s.Doc("providers/acme"), "status.routing.changedAt") }
+	first := changedAt()
+	s.Edit("providers/acme", Object{"vpn.announce": "Hello"})
+	Equal(t, "the routing's time after another edit", changedAt(), first)
+
 	var many []string
-	for i := range 500 {
+	for i := range 1200 {
 		many = append(many, fmt.Sprintf("bank%d.example", i))
 	}
 	s.Edit("providers/acme", Object{"vpn.routing.direct": many})
+	Equal(t, "problems", s.Problems("acme"), nil)
+	Equal(t, "the routing's time has moved", changedAt() != first, true)
 	link = afresh(s.World, link)
 	long := Fetch(t, link)
 	Equal(t, "a long list is not a header", long.Header.Get("routing"), "")
@@ -247,4 +255,24 @@ func TestProfilesAreSmallAndCheap(t *testing.T) {
 		Equal(t, "writes", spent.Writes, 0)
 		return spent.Reads == 1
 	})
+}
+
+func TestAPastedListRoutesOnlyWhatItNames(t *testing.T) {
+	s := NewReseller(t, 129, nil)
+	_, link := s.Buy()
+	s.Edit("providers/acme", Object{"vpn.routing.direct": "bank.example # not the com site\r\n# news.example\r\nshop,com\r\nDOMAIN-KEYWORD,google\r\ngeosite:ru"})
+	Contains(t, fmt.Sprint(s.Problems("acme")), "whole zones", "geosite:category-ru")
+	var config struct{ Rules []string }
+	Must(t, yaml.Unmarshal([]byte(Send(t, http.MethodGet, afresh(s.World, link)+"/mihomo", nil).Body), &config))
+	Equal(t, "rules by name", slices.DeleteFunc(config.Rules, func(rule string) bool { return strings.HasPrefix(rule, "IP-CIDR") }),
+		[]string{"DOMAIN-SUFFIX,bank.example,DIRECT", "DOMAIN-KEYWORD,google,DIRECT", "MATCH,VPN"})
+
+	random := rand.New(rand.NewPCG(1, 1))
+	var long []string
+	for range 2500 {
+		long = append(long, fmt.Sprintf("n%x.example", random.Uint64()))
+	}
+	s.Edit("providers/acme", Object{"vpn.routing.direct": strings.Join(long, "\n")})
+	Equal(t, "problems of the longest list", s.Problems("acme"), nil)
+	Contains(t, fmt.Sprint(Dig(s.Doc("providers/acme"), "status.notes")), "larger than 16 KB")
 }

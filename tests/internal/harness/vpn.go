@@ -38,6 +38,8 @@ type VPN struct {
 	Reseller
 	T   testing.TB
 	API string
+	// Cover is the site that it poses as.
+	Cover *httptest.Server
 	// site sends the bytes that it is asked for. With "hold" it then keeps the connection open.
 	site *httptest.Server
 	// These begin as the setup wrote them. A test may change them before it starts Xray or the node.
@@ -63,7 +65,7 @@ func (s Reseller) StartVPN(t testing.TB, stateFile string) *VPN {
 }
 
 func (s Reseller) SetUpVPN(t testing.TB, stateFile string) *VPN {
-	v, dir := &VPN{Reseller: s, T: t, API: Loopback(FreePort(t))}, t.TempDir()
+	v, dir := &VPN{Reseller: s, T: t, API: Loopback(FreePort(t)), Cover: CoverSite(t)}, t.TempDir()
 	v.site = httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		size, _ := strconv.Atoi(r.URL.Query().Get("size"))
 		_, _ = w.Write(make([]byte, size))
@@ -76,7 +78,7 @@ func (s Reseller) SetUpVPN(t testing.TB, stateFile string) *VPN {
 	token := Text(s.CLI("node", "token", "acme", "--name", "amsterdam", "--json").JSON(t), "token")
 	written := Execute(t, Scratch, []string{"SIGNPOST_NODE_TOKEN=" + token}, Binary(t), "node", "setup", "--json", "--out", dir,
 		"--address", "127.0.0.1", "--port", fmt.Sprint(FreePort(t)), "--trojan-port", fmt.Sprint(FreePort(t)),
-		"--target", CoverSite(t).Listener.Addr().String(), "--server-name", "example.com",
+		"--target", v.Cover.Listener.Addr().String(), "--server-name", "example.com",
 		"--url", v.startGate(), "--xray", Xray(t), "--xray-api", v.API).JSON(t)
 	v.Edit("providers/acme", Object{"vpn.servers": []string{Text(written, "link"), Text(written, "trojanLink")}})
 
@@ -86,9 +88,9 @@ func (s Reseller) SetUpVPN(t testing.TB, stateFile string) *VPN {
 	v.XrayEnv, v.nodeEnv = found("xray.env", `(?m)^\w+=.*`), found("node.env", `(?m)^\w+=.*`)
 	v.NodeArgs = strings.Fields(found("signpost-node.service", `ExecStart=.*`)[0])[1:]
 	v.NodeArgs = append(v.NodeArgs, "--state", stateFile, "--poll", "300ms", "--report", "300ms")
-	// The site is on loopback, which the rules keep subscribers from.
+	// The site is on loopback, which the rules keep subscribers from. So would the firewall, which is not loaded.
 	v.Config = Parse(t, ReadFile(t, filepath.Join(dir, "xray.json")))
-	private := Dig(v.Config, "routing.rules.1").(Object)
+	private := Dig(v.Config, "routing.rules.2").(Object)
 	private["ip"] = slices.DeleteFunc(private["ip"].([]any), func(ip any) bool { return ip == "127.0.0.0/8" })
 	t.Cleanup(func() {
 		if t.Failed() && v.Node != nil {
