@@ -34,6 +34,7 @@ func TestASubscriberReachesOnlyTheOutsideWorld(t *testing.T) {
 	written := signpost("node", "setup", "--json", "--out", dir, "--address", serverAddress, "--xray", Xray(t),
 		"--target", CoverSite(t).Listener.Addr().String(), "--server-name", "example.com").JSON(t)
 	var server *child.Process
+	s := subscriber{t, Loopback(1080)}
 	restart := func() {
 		if server != nil {
 			server.Kill()
@@ -41,6 +42,7 @@ func TestASubscriberReachesOnlyTheOutsideWorld(t *testing.T) {
 		config := Parse(t, ReadFile(t, filepath.Join(dir, "xray.json")))
 		Dig(config, "inbounds.0.settings").(Object)["clients"] = []Object{{"id": credential, "email": "ann", "flow": "xtls-rprx-vision"}}
 		server = runXray(t, config)
+		Eventually(t, "Reality to have studied its target", func() bool { return echoes(s.request(1, far.address), []byte("hello"), patience[true]) })
 	}
 	update := func(flags ...string) {
 		written = signpost(append([]string{"node", "setup", "--update", "--json", "--out", dir}, flags...)...).JSON(t)
@@ -56,7 +58,6 @@ func TestASubscriberReachesOnlyTheOutsideWorld(t *testing.T) {
 		"inbounds":  []Object{{"listen": "127.0.0.1", "port": 1080, "protocol": "socks", "settings": Object{"udp": true}}},
 		"outbounds": []any{Dig(Parse(t, `{"configs":`+body+`}`), "configs.0.outbounds.0")},
 	})
-	s := subscriber{t, Loopback(1080)}
 
 	// Xray's rules alone leave these open, which shows that the test can tell.
 	restart()

@@ -96,7 +96,7 @@ func inFarNetwork(t *testing.T, open func()) {
 	runtime.UnlockOSThread()
 }
 
-// startAlternatingResolver answers with a public address and with loopback, in turn.
+// startAlternatingResolver answers for a name with a public address, and from then on with loopback.
 func startAlternatingResolver(t *testing.T) {
 	conn, err := new(net.ListenConfig).ListenPacket(t.Context(), "udp", "127.0.0.1:53")
 	Must(t, err)
@@ -149,12 +149,16 @@ func (s subscriber) request(command byte, address string) net.Conn {
 	return conn
 }
 
+func echoes(conn net.Conn, message []byte, within time.Duration) bool {
+	_, _ = conn.Write(message)
+	_ = conn.SetReadDeadline(time.Now().Add(within))
+	n, _ := conn.Read(make([]byte, 2000))
+	return n > 0
+}
+
 func (s subscriber) expectEcho(conn net.Conn, what string, message []byte, want bool) {
 	s.t.Helper()
-	_, _ = conn.Write(message)
-	Must(s.t, conn.SetReadDeadline(time.Now().Add(patience[want])))
-	n, _ := conn.Read(make([]byte, 2000))
-	Equal(s.t, "an answer from "+what, n > 0, want)
+	Equal(s.t, "an answer from "+what, echoes(conn, message, patience[want]), want)
 }
 
 func (s subscriber) expectTCP(address, message string, want bool) {

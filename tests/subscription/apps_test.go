@@ -134,10 +134,11 @@ func newExit(t *testing.T) *exit {
 	})
 	add("vless", "tcp", "reality", "android", "&fp=android", func(_, _ Object) {})
 	for variant, service := range map[string]string{"path": "/feed/live", "usual path": "/feed/Tun"} {
-		add("vless", "grpc", "tls", variant, "&serviceName="+service, func(_, stream Object) { stream["grpcSettings"] = Object{"serviceName": service} })
+		add("vless", "grpc", "tls", variant, "&serviceName="+service, func(_, stream Object) { stream["grpcSettings"] = Object{"serviceName": service + "|multi"} })
 	}
-	for _, transport := range []string{"ws", "httpupgrade"} {
-		add("vless", transport, "none", "query", "&path=%2Fw%3Fregion%3Dnl", func(_, stream Object) { stream[transport+"Settings"] = Object{"path": "/w"} })
+	// To a server with httpupgrade, the query is a part of the path.
+	for transport, path := range map[string]string{"ws": "/w", "httpupgrade": "/w?region=nl"} {
+		add("vless", transport, "none", "query", "&path=%2Fw%3Fregion%3Dnl", func(_, stream Object) { stream[transport+"Settings"] = Object{"path": path} })
 	}
 
 	config, _ := json.Marshal(Object{
@@ -223,7 +224,7 @@ func TestRealAppsConnectThroughEveryKindOfServer(t *testing.T) {
 	}
 	lacked := fmt.Sprint(slices.Sorted(slices.Values(slices.DeleteFunc(leftOut, func(name string) bool { return strings.Contains(name, "xhttp") }))))
 	Equal(t, "servers that sing-box lacks, beside XHTTP", lacked,
-		"[vless grpc tls path vless httpupgrade none query vless tcp none disguised vless tcp none encrypted vless tcp tls pinned vless ws none query]")
+		"[vless grpc tls path vless tcp none disguised vless tcp none encrypted vless tcp tls pinned vless ws none query]")
 	configs, _ := e.served("Happ/3.1", all...).([]any)
 	Equal(t, "problems", e.Problems("acme"), map[string]string{})
 	Equal(t, "Xray configs", len(configs), 1+len(e.servers))
