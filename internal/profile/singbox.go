@@ -25,7 +25,8 @@ func writeSingBox(p Profile) (string, error) {
 	if !p.refused() {
 		outbounds = []object{
 			{"type": "selector", "tag": selectorName, "outbounds": slices.Concat([]string{automatic}, names), "interrupt_exist_connections": true},
-			{"type": "urltest", "tag": automatic, "outbounds": names, "url": probeURL, "interval": fmt.Sprint(probeSeconds, "s")},
+			// sing-box passes over a server whose last probe ended less than an interval ago, so it probes at every other tick.
+			{"type": "urltest", "tag": automatic, "outbounds": names, "url": probeURL, "interval": fmt.Sprint(probeSeconds/2, "s")},
 		}
 	}
 	for i, s := range p.Servers {
