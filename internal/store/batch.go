@@ -93,10 +93,10 @@ func (b *Batch) PutExcept(snap *Snapshot, record any, unread []string) {
 		b.Create(snap.Ref, record)
 		return
 	}
-	fields := Fields{}
-	for field, value := range reflect.Indirect(reflect.ValueOf(record)).Fields() {
+	fields, whole := Fields{}, reflect.Indirect(reflect.ValueOf(record))
+	for _, field := range reflect.VisibleFields(whole.Type()) {
 		name, omitEmpty := storedAs(field)
-		switch {
+		switch value := whole.FieldByIndex(field.Index); {
 		case name == "", slices.Contains(unread, name):
 		case omitEmpty && value.IsZero():
 			fields[name] = firestore.Delete

@@ -110,7 +110,7 @@ func (r *Reconciler) deleteDocument(ctx context.Context, id string) (freed []str
 		}
 		freed = append(freed, held.Domains()...)
 		batch.Delete(found.snap)
-		batch.Put(found.readingSnap, reading.Reading{MissingSince: time.Now().Add(-reading.AwaitedFor)})
+		batch.Put(found.readingSnap, reading.Record{Reading: reading.Reading{MissingSince: time.Now().Add(-reading.AwaitedFor)}})
 		return provider.Unclaim(ctx, r.DB, batch, id, freed...)
 	})
 	return freed, err

@@ -16,7 +16,7 @@ import (
 )
 
 // followLinks returns where a changed provider's links are now, and adds to batch the news of any move.
-func (r *Reconciler) followLinks(ctx context.Context, batch *store.Batch, report Report, last reading.Reading) (reading.Links, error) {
+func (r *Reconciler) followLinks(ctx context.Context, batch *store.Batch, report Report, last reading.Record) (reading.Links, error) {
 	past, err := r.pastLinks(ctx, report, last)
 	if err != nil {
 		return past, err
@@ -35,7 +35,7 @@ func (r *Reconciler) followLinks(ctx context.Context, batch *store.Batch, report
 }
 
 // pastLinks also finds those of a provider that has just taken another's place, or was last read by format 2.
-func (r *Reconciler) pastLinks(ctx context.Context, report Report, last reading.Reading) (reading.Links, error) {
+func (r *Reconciler) pastLinks(ctx context.Context, report Report, last reading.Record) (reading.Links, error) {
 	if last.Links.Home != "" {
 		return last.Links, nil
 	}

@@ -56,7 +56,7 @@ func (r *Reconciler) Rename(ctx context.Context, from, to string) error {
 
 // stored is a provider's document and its reading, either of which may be absent.
 type stored struct {
-	reading.Reading
+	reading.Record
 	id                string
 	snap, readingSnap *store.Snapshot
 }
@@ -69,7 +69,7 @@ func (r *Reconciler) find(ctx context.Context, id string) (s stored, err error) 
 	if err != nil && !fault.Is(err, fault.NotFound) {
 		return s, err
 	}
-	s.Reading, s.readingSnap, err = reading.Load(ctx, r.DB, id)
+	s.Record, s.readingSnap, err = reading.Load(ctx, r.DB, id)
 	return s, err
 }
 
@@ -93,7 +93,7 @@ func (r *Reconciler) startRename(ctx context.Context, batch *store.Batch, old st
 	}
 	if old.snap.Exists() {
 		batch.Create(next.snap.Ref, old.snap.Data())
-		batch.Put(next.readingSnap, old.Reading)
+		batch.Put(next.readingSnap, old.Record)
 		batch.Delete(old.snap)
 		// The plan must be there before the first device is, or its flag would be cleared.
 		plan, err := migration.Current(ctx, r.DB, old.id)
@@ -107,7 +107,7 @@ func (r *Reconciler) startRename(ctx context.Context, batch *store.Batch, old st
 		batch.Require(old.snap)
 	}
 	old.RenamedTo, old.MissingSince = to, time.Now()
-	batch.Put(old.readingSnap, old.Reading)
+	batch.Put(old.readingSnap, old.Record)
 	held, err := provider.Held(ctx, r.DB, old.id)
 	if err != nil {
 		return err
@@ -136,7 +136,7 @@ func (r *Reconciler) finishRename(ctx context.Context, from string) error {
 	})
 }
 
-func (r *Reconciler) moveEverything(ctx context.Context, from string, last reading.Reading) error {
+func (r *Reconciler) moveEverything(ctx context.Context, from string, last reading.Record) error {
 	to := last.RenamedTo
 	stillRenaming := func(ctx context.Context) (*store.Snapshot, error) {
 		now, snap, err := reading.Load(ctx, r.DB, from)

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/signpost-vpn/signpost/internal/profile"
+
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
@@ -112,7 +114,7 @@ type succession struct {
 // isCopy reports whether the heir is the deleted provider under a new id. It then
 // gets its customers and its tokens too, so any doubt means no.
 func (s succession) isCopy() bool {
-	servers := func(p *provider.Provider) []string { return p.VPN().Texts("servers") }
+	servers := func(p *provider.Provider) []profile.Entry { return profile.Entries(p.VPN()) }
 	anonymous := s.deleted.Name == "" && len(servers(s.deleted)) == 0
 	if anonymous || len(s.own) > 0 || len(s.deleted.Domains) == 0 {
 		return false

@@ -36,6 +36,15 @@ func (site Site) Path(rest string) string {
 // Pinned reports whether links are on one site, whatever domains their provider has.
 func (s Sites) Pinned() bool { return s.Fixed != "" && !strings.Contains(s.Fixed, DomainMark) }
 
+// SeenBy returns the sites as one visitor can reach them. One who has come through
+// a relay has reached a real domain, and not the site that stands in for it.
+func (s Sites) SeenBy(r Request) Sites {
+	if r.Relayed && !s.Pinned() {
+		s.Fixed = ""
+	}
+	return s
+}
+
 // On returns the site of a domain.
 func (s Sites) On(name string) Site {
 	if strings.Contains(s.Fixed, DomainMark) {

@@ -34,12 +34,17 @@ type Reading struct {
 	Typed  map[string]any `firestore:"typed,omitempty"`
 	Mended map[string]any `firestore:"mended,omitempty"`
 	// Held are the domains that the provider held.
-	Held  []string `firestore:"held,omitempty"`
-	Links Links    `firestore:"links,omitempty"`
+	Held []string `firestore:"held,omitempty"`
 	// MissingSince is when the document was found to be deleted.
 	MissingSince time.Time `firestore:"missingSince,omitempty"`
 	// RenamedTo is set while the provider's belongings move to another id.
 	RenamedTo string `firestore:"renamedTo,omitempty"`
+}
+
+// Record is a document of Collection.
+type Record struct {
+	Reading
+	Links Links `firestore:"links,omitempty"`
 }
 
 // Links is what the document alone cannot tell about where the provider's subscription links are.
@@ -61,21 +66,21 @@ type Withdrawal struct {
 }
 
 // LoadBrief is Load for only Held and Links.
-func LoadBrief(ctx context.Context, db *firestore.Client, providerID string) (Reading, *store.Snapshot, error) {
+func LoadBrief(ctx context.Context, db *firestore.Client, providerID string) (Record, *store.Snapshot, error) {
 	snaps, err := store.GetFields(ctx, db, []*firestore.DocumentRef{db.Collection(Collection).Doc(providerID)}, []string{"held", "links"})
 	if err != nil {
-		return Reading{}, nil, err
+		return Record{}, nil, err
 	}
-	r, err := store.Decode[Reading](snaps[0])
+	r, err := store.Decode[Record](snaps[0])
 	return r, snaps[0], err
 }
 
 // Load returns a provider's reading, which is zero if it has none.
-func Load(ctx context.Context, db *firestore.Client, providerID string) (Reading, *store.Snapshot, error) {
-	return store.Load[Reading](ctx, db.Collection(Collection).Doc(providerID))
+func Load(ctx context.Context, db *firestore.Client, providerID string) (Record, *store.Snapshot, error) {
+	return store.Load[Record](ctx, db.Collection(Collection).Doc(providerID))
 }
 
-// Equal reports whether two readings are the same but for their Links, which follow from the rest.
+// Equal reports whether two readings are the same.
 func (r Reading) Equal(other Reading) bool {
 	sameDocument := func(a, b map[string]any) bool { return maps.EqualFunc(a, b, reflect.DeepEqual) }
 	return sameDocument(r.Typed, other.Typed) && sameDocument(r.Mended, other.Mended) &&
