@@ -53,16 +53,6 @@ type Profile struct {
 	Footer string
 }
 
-// Servers returns the servers of a provider's vpn map.
-func Servers(vpn schema.Values) (servers []sharelink.Server) {
-	for _, link := range vpn.Texts("servers") {
-		if server, err := sharelink.Parse(link); err == nil {
-			servers = append(servers, server)
-		}
-	}
-	return servers
-}
-
 // Of returns the servers and the routing of a provider's vpn map, which holds only what has been read.
 func Of(vpn schema.Values) Profile {
 	p := Profile{Servers: Servers(vpn), Routing: routing.Lists{}, DirectDNS: cmp.Or(vpn.Object("routing").Text("directDns"), yandexDNS)}

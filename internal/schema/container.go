@@ -25,6 +25,21 @@ func Object(fields ...Field) Type {
 		}}
 }
 
+// Abbreviable is an Object that may be given as the text of its first field alone, and then stays a text.
+// Read a list of them with Values.Expanded.
+func Abbreviable(fields ...Field) Type {
+	t, first := Object(fields...), fields[0].Type
+	whole := t.read
+	t.abbreviable, t.Expect = true, first.Expect
+	t.read = func(r *reader, path string, value any) (any, bool) {
+		if _, isObject := value.(map[string]any); isObject {
+			return whole(r, path, value)
+		}
+		return first.read(r, path, value)
+	}
+	return t
+}
+
 var tooManyItems = lang.T("expected at most %d items, got %d", "ожидается не больше %d элементов, получено: %d")
 
 // List is up to most items. A bad item costs only itself, and a lone value
@@ -110,7 +125,7 @@ func Pasted(item Type, most int, split func(text string, inList bool) []string, 
 		for position, typed := range AsList(value) {
 			for _, raw := range t.pieces(typed, isList) {
 				if len(clean) == most {
-					r.report(path, tooManyItems.F(most, len(t.items(value))))
+					r.report(path, tooManyItems.F(most, len(t.Items(value))))
 					return clean, true
 				}
 				if !isList {
@@ -128,8 +143,8 @@ func Pasted(item Type, most int, split func(text string, inList bool) []string, 
 	return t
 }
 
-// items returns what a list of type t takes as its items.
-func (t Type) items(value any) []any {
+// Items returns what a list of type t takes as its items.
+func (t Type) Items(value any) []any {
 	if t.Words {
 		return AsWords(value)
 	}

@@ -71,18 +71,23 @@ func mendValue(t Type, typed any, past Past) any {
 
 func mendList(t Type, typed any, past Past) []any {
 	identify := func(item any) string { return identity(*t.Item, item) }
-	past.Typed, past.Mended = t.items(past.Typed), t.items(past.Mended)
-	items := slices.Clone(t.items(typed))
+	past.Typed, past.Mended = t.Items(past.Typed), t.Items(past.Mended)
+	items := slices.Clone(t.Items(typed))
 	lostItems := LostToSlips(items, past, identify)
 	typedBefore, mendedBefore := byName(past.Typed, identify), byName(past.Mended, identify)
 	var strays []string
 	for i, item := range items {
 		name := identify(item)
 		if name == "" {
-			strays = append(strays, fmt.Sprint(item))
+			strays = append(strays, fmt.Sprint(namingPart(*t.Item, item)))
 			continue
 		}
-		items[i] = mendValue(*t.Item, item, Past{Typed: typedBefore[name].value, Mended: mendedBefore[name].value, Unknown: past.Unknown})
+		before := Past{Typed: typedBefore[name].value, Mended: mendedBefore[name].value, Unknown: past.Unknown}
+		// Without its slip, a new one would pass for its abbreviation.
+		if t.Item.abbreviable && before.Mended == nil {
+			before.Unknown = true
+		}
+		items[i] = mendValue(*t.Item, item, before)
 	}
 	// Order can matter, so each goes back to where it was.
 	for _, lost := range lostItems {
@@ -143,12 +148,21 @@ func byName(list any, identify func(any) string) map[string]listItem {
 // identity tells an item of a list from the others: by its value, or for an object by its first field.
 func identity(t Type, item any) string {
 	if t.Kind == KindObject {
-		return identity(t.Fields[0].Type, ValueAt(item, t.Fields[0].Key))
+		return identity(t.Fields[0].Type, namingPart(t, item))
 	}
 	if clean, readable := readAlone(t, item); readable && !blank(item) {
 		return fmt.Sprint(clean)
 	}
 	return ""
+}
+
+// namingPart returns an object's first field, or else the item itself.
+func namingPart(t Type, item any) any {
+	_, isObject := item.(map[string]any)
+	if t.Kind != KindObject || t.abbreviable && !isObject {
+		return item
+	}
+	return ValueAt(item, t.Fields[0].Key)
 }
 
 func readAlone(t Type, value any) (clean any, readable bool) {

@@ -44,6 +44,8 @@ type Type struct {
 	// Words marks a list whose items one string may hold; see Words.
 	Words bool
 
+	// abbreviable marks an object for which its first field may stand; see Abbreviable.
+	abbreviable bool
 	// split finds the items in one string of a list, and standsFor tells which
 	// earlier item an unreadable one is a slip in; see Pasted.
 	split     func(text string, inList bool) []string

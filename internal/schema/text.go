@@ -10,6 +10,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/google/uuid"
 	"github.com/rivo/uniseg"
 
@@ -122,6 +124,17 @@ var Color = func() Type {
 	t.Kind = KindColor
 	return t
 }()
+
+// Slug is a short name that fits in an address or a command. Its case does not matter.
+var Slug = Custom(lang.T("up to 32 letters, digits, dashes and underscores", "до 32 букв, цифр, дефисов и подчёркиваний"), ReadSlug)
+
+var slugForm = regexp.MustCompile(`^[\pL\d][\pL\d_-]{0,31}$`)
+
+// ReadSlug reads a Slug.
+func ReadSlug(text string) (string, bool) {
+	text = strings.ToLower(norm.NFC.String(trim(text)))
+	return text, slugForm.MatchString(text)
+}
 
 // Domain is a host name, given back in its canonical spelling.
 var Domain = Custom(lang.T("a domain such as vpn.example.com", "домен, например vpn.example.com"), hostname.Canonical)

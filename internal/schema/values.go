@@ -2,6 +2,7 @@ package schema
 
 import (
 	"maps"
+	"slices"
 	"time"
 )
 
@@ -31,6 +32,11 @@ func (v Values) Has(key string) bool { return v[key] != nil && !v.Unreadable(key
 func (v Values) Unreadable(key string) bool {
 	_, bad := v[key].(unreadable)
 	return bad
+}
+
+// Lacking reports whether key is unreadable, or is a list with an unreadable item.
+func (v Values) Lacking(key string) bool {
+	return v.Unreadable(key) || slices.Contains(get[[]any](v, key), any(unreadable{}))
 }
 
 // Text returns a text field.
@@ -69,6 +75,19 @@ func (v Values) Objects(key string) []Values {
 	objects := make([]Values, len(items))
 	for i, item := range items {
 		objects[i], _ = item.(Values)
+	}
+	return objects
+}
+
+// Expanded returns the readable items of a list of Abbreviable objects, whose first field has the key first.
+func (v Values) Expanded(key, first string) (objects []Values) {
+	for _, item := range get[[]any](v, key) {
+		switch item := item.(type) {
+		case Values:
+			objects = append(objects, item)
+		case string:
+			objects = append(objects, Values{first: item})
+		}
 	}
 	return objects
 }

@@ -55,6 +55,9 @@ type Server struct {
 	Security  Security
 	// Unread are the parameters that Signpost does not know.
 	Unread []string
+
+	// Group is no part of the link. A server that has one is only for the subscriptions in that group.
+	Group string
 }
 
 // IsUnderstood reports whether the link's protocol is read in full.

@@ -144,11 +144,14 @@ func TestSplit(t *testing.T) {
 	const a, b = base + "#Riga #2", "Trojan://{uuid}@b.example:443#Join https://t.me/x"
 	for _, text := range []string{
 		a + " " + b, a + b, a + ", " + b, a + " - " + b, "\ufeff" + a + "\r\n\r\n  " + b + "\r\n",
-		"- " + a + "\n- " + b, "1. " + a + "\n2. <" + b + ">", `["` + a + `", "` + b + `"]`, a + "\n# " + base + "\n" + b,
+		"- " + a + "\n- " + b, "1. " + a + "\n2. <" + b + ">", `["` + a + `", "` + b + `"]`, a + "\n# the spare\n" + b,
 	} {
 		if diff := cmp.Diff([]string{a, b}, Split(text)); diff != "" {
 			t.Errorf("%q: %s", text, diff)
 		}
+	}
+	if diff := cmp.Diff([]string{"# " + a, b}, Split("##"+a+"\n"+b)); diff != "" {
+		t.Error(diff)
 	}
 	if diff := cmp.Diff([]string{"Riga:", a, "words"}, Split("Riga: "+a+"\nwords")); diff != "" {
 		t.Error(diff)

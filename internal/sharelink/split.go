@@ -15,16 +15,34 @@ var (
 	closingQuotes = map[string]string{`"`: `"`, "'": "'", "`": "`", "<": ">", "«": "»", "“": "”"}
 )
 
-// Split returns the links in a text, and any words that stand apart from them.
-// It drops bullets, quotes, and lines that are commented out with #.
+// Split returns the links in a text, and any words that stand apart from them. It drops
+// bullets, quotes and comments, but a sound link that is commented out stays, as "# link".
 func Split(text string) (pieces []string) {
 	for line := range strings.FieldsFuncSeq(text, func(c rune) bool { return c == '\n' || c == '\r' }) {
-		line = strings.TrimSpace(strings.TrimPrefix(line, "\ufeff"))
-		if line != "" && !strings.HasPrefix(line, "#") {
+		line, isComment := Uncomment(strings.TrimPrefix(line, "\ufeff"))
+		if line == "" {
+			continue
+		}
+		if !isComment {
 			pieces = append(pieces, splitLine(line)...)
+			continue
+		}
+		for _, piece := range splitLine(line) {
+			if _, err := Parse(piece); err == nil {
+				pieces = append(pieces, CommentOut(piece))
+			}
 		}
 	}
 	return pieces
+}
+
+// CommentOut returns the line of a link that is switched off.
+func CommentOut(link string) string { return "# " + link }
+
+// Uncomment returns a line without the # that it may begin with.
+func Uncomment(line string) (text string, wasComment bool) {
+	line = strings.TrimSpace(line)
+	return strings.TrimSpace(strings.TrimLeft(line, "#")), strings.HasPrefix(line, "#")
 }
 
 // linkStarts looks only just before each "://". A provider's links are split at
