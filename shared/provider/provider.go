@@ -75,7 +75,7 @@ func Parse(id string, raw map[string]any) *Provider {
 	delete(raw, "status")
 	values, problems := schema.Read(Fields, raw)
 	p := &Provider{ID: id, Name: values.Text("name"), MaxDevices: Unlimited, Values: values, Raw: raw, Problems: problems, mended: raw, asTyped: values}
-	p.Problems = slices.Concat(p.Problems, lostPorts(raw), oversized(raw))
+	p.Problems = slices.Concat(p.Problems, lostPorts(raw), takenTariffIDs(values), oversized(raw))
 	if values.Unreadable("premiumUntil") {
 		p.possibleEnds = schema.TimeReadings(schema.ValueAt(raw, "premiumUntil"))
 	}

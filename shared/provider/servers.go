@@ -11,13 +11,24 @@ var (
 	// A link is kept as it was typed, which its provider can read, and repaired when it is served.
 	shareLink = schema.Explained(lang.T("a share link such as vless://{uuid}@host:443", "ссылка вида vless://{uuid}@host:443"),
 		func(text string) (string, error) {
-			_, err := sharelink.Parse(text)
+			link, _ := sharelink.Uncomment(text)
+			_, err := sharelink.Parse(link)
 			return sharelink.SpellPlaceholder(text), err
 		})
+	server = schema.Abbreviable(
+		required(field("link", shareLink, "Share link", "Ссылка сервера")),
+		help(field("group", schema.Slug, "Group", "Группа"), "Without one, everybody gets the server.", "Сервер без группы получают все."),
+		preset(true, field("enabled", schema.Flag, "The server is on", "Сервер включён")),
+	)
 	// A broken link keeps alive only the server of its own name. Any other that
 	// left in the same edit may be in somebody else's hands by now.
-	serverList = schema.Pasted(shareLink, 200, func(text string, _ bool) []string { return sharelink.Split(text) }, sharelink.SameName)
+	serverList = schema.Pasted(server, 200, func(text string, _ bool) []string { return sharelink.Split(text) }, sharelink.SameName)
 )
+
+// TypedServers returns the items of vpn.servers as they were typed, the unreadable ones too.
+func (p *Provider) TypedServers() []any {
+	return serverList.Items(schema.ValueAt(schema.ValueAt(p.Raw, "vpn"), "servers"))
+}
 
 // maxRoutingEntries has room for two of the popular lists together.
 const maxRoutingEntries = 2500

@@ -58,12 +58,11 @@ func (p *Provider) VPN() schema.Values {
 			vpn[key] = value
 		}
 	}
-	closed := p.SaleStoppedBy() != ""
 	for _, list := range PriceFields {
 		if typed := p.asTyped.Object("vpn"); typed[list.Key] != nil {
 			vpn[list.Key] = typed[list.Key]
 		}
-		if closed {
+		if p.PricesStoppedBy(list.Key) != "" {
 			vpn[list.Key] = schema.Values{}
 		}
 	}
@@ -71,17 +70,31 @@ func (p *Provider) VPN() schema.Values {
 }
 
 // termsOfSale are the keys of vpn that decide what a buyer gets, or pays.
-var termsOfSale = []string{"deviceLimit", "trafficLimitBytes", "prices", "devicePrices"}
+var termsOfSale = []string{"groups", "deviceLimit", "trafficLimitBytes", "trafficReset", "trialDays", "prices", "devicePrices"}
 
-// SaleStoppedBy names the field whose slip leaves the terms of sale in doubt, or returns "".
+// SaleStoppedBy names the field whose slip leaves the default tariff's terms in doubt, or returns "".
 func (p *Provider) SaleStoppedBy() string {
+	for _, term := range termFields() {
+		if p.asTyped.Object("vpn").Lacking(term.Key) {
+			return "vpn." + term.Key
+		}
+	}
+	return p.slipInAllSales()
+}
+
+// PricesStoppedBy names the field whose slip closes one of the lists of PriceFields, or returns "".
+func (p *Provider) PricesStoppedBy(list string) string {
+	hasOtherTariffs := len(p.asTyped.Object("vpn").Objects("tariffs")) > 0
+	if list == "devicePrices" && hasOtherTariffs {
+		return p.slipInAllSales()
+	}
+	return p.SaleStoppedBy()
+}
+
+// slipInAllSales names the field whose slip could belong to any tariff, or returns "".
+func (p *Provider) slipInAllSales() string {
 	if p.asTyped.Unreadable("vpn") {
 		return "vpn"
-	}
-	for _, key := range []string{"deviceLimit", "trafficLimitBytes"} {
-		if p.asTyped.Object("vpn").Unreadable(key) {
-			return "vpn." + key
-		}
 	}
 	// Any unknown key could be meant for a term, unless it is plainly meant for something else.
 	for _, stray := range schema.StrayKeys(vpnFields, schema.ValueAt(p.Raw, "vpn")) {
