@@ -5,6 +5,8 @@ import (
 	"errors"
 	"time"
 
+	"github.com/signpost-vpn/signpost/shared/subscription"
+
 	"github.com/signpost-vpn/signpost/shared/reconcile"
 	"github.com/signpost-vpn/signpost/shared/subscription/desk"
 )
@@ -14,7 +16,7 @@ var watch = Function{
 	Name: "Watch", Caller: Platform, Access: Data, Schedule: "*/5 * * * *", Size: scheduled,
 	work: func(ctx context.Context, in *Instance, _ event) error {
 		err := errors.Join(
-			in.reconciler.WatchNodes(ctx), in.meter.WriteDue(ctx),
+			in.reconciler.WatchNodes(ctx), in.meter.WriteDue(ctx), subscription.StoreResets(ctx, in.db, time.Now().Add(90*time.Second)),
 			// Days come first, so that a reseller is not told of an expiry that they put off.
 			desk.FinishExtensions(ctx, in.db, time.Now().Add(3*time.Minute)), in.webhooks.Watch(ctx),
 		)

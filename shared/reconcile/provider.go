@@ -104,13 +104,13 @@ func (r *Reconciler) derive(ctx context.Context, id string) (report Report, err 
 	return report, err
 }
 
-func (r *Reconciler) derivePresent(ctx context.Context, batch *store.Batch, p *provider.Provider, last reading.Reading, lastSnap *store.Snapshot) (Report, error) {
+func (r *Reconciler) derivePresent(ctx context.Context, batch *store.Batch, p *provider.Provider, last reading.Record, lastSnap *store.Snapshot) (Report, error) {
 	report, err := inspect(ctx, r.DB, batch, p)
 	if err != nil {
 		return report, err
 	}
-	now := p.Remember(report.Held)
-	changed := !lastSnap.Exists() || !now.Equal(last)
+	now := reading.Record{Reading: p.Remember(report.Held)}
+	changed := !lastSnap.Exists() || !now.Equal(last.Reading)
 	linksAreUnknown := last.Links.Home == "" && slices.ContainsFunc(p.Domains, report.Held.Has)
 	if changed || linksAreUnknown {
 		if now.Links, err = r.followLinks(ctx, batch, report, last); err != nil {
@@ -118,13 +118,16 @@ func (r *Reconciler) derivePresent(ctx context.Context, batch *store.Batch, p *p
 		}
 		batch.Put(lastSnap, now)
 	}
+	if err := subscription.FollowTariffs(ctx, r.DB, batch, p); err != nil {
+		return report, err
+	}
 	return report, migration.Follow(ctx, r.DB, batch, p.ID, report.Plan)
 }
 
 // deriveDeleted keeps everything for the document's return. Only the plan
 // changes: it loses any domain that another provider has taken over, and it
 // ends once the document is no longer awaited.
-func (r *Reconciler) deriveDeleted(ctx context.Context, batch *store.Batch, id string, last reading.Reading, lastSnap *store.Snapshot) (Report, error) {
+func (r *Reconciler) deriveDeleted(ctx context.Context, batch *store.Batch, id string, last reading.Record, lastSnap *store.Snapshot) (Report, error) {
 	held, err := provider.Held(ctx, r.DB, id)
 	report := Report{Held: held}
 	if err != nil {

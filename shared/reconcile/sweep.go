@@ -51,7 +51,7 @@ func (r *Reconciler) Sweep(ctx context.Context) error {
 const (
 	sweepPath = "system/sweep"
 	// format is that of the documents which this code writes.
-	format = 2
+	format = 3
 )
 
 type sweepRecord struct {

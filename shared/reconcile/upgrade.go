@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/signpost-vpn/signpost/shared/subscription/desk"
+
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
@@ -13,12 +15,25 @@ import (
 	"github.com/signpost-vpn/signpost/shared/subscription"
 )
 
-// upgrade brings what is stored to the current format. For devices, it goes on from where the last sweep stopped.
+// upgrade brings what is stored to the current format.
 func (r *Reconciler) upgrade(ctx context.Context) error {
 	record, _, err := store.Load[sweepRecord](ctx, r.DB.Doc(sweepPath))
 	if err != nil || record.Format >= format {
 		return err
 	}
+	if record.Format < 2 {
+		if err := r.upgradeToFormat2(ctx, record); err != nil {
+			return err
+		}
+	}
+	if err := desk.IndexNames(ctx, r.DB); err != nil {
+		return fmt.Errorf("upgrade subscriptions' names: %w", err)
+	}
+	return nil
+}
+
+// upgradeToFormat2 goes on, for devices, from where the last sweep stopped.
+func (r *Reconciler) upgradeToFormat2(ctx context.Context, record sweepRecord) (err error) {
 	for {
 		record.Upgraded, err = r.Devices.Upgrade(ctx, record.Upgraded)
 		if err != nil {

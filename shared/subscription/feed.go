@@ -1,10 +1,14 @@
 package subscription
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
+	"strings"
 	"time"
+
+	"github.com/signpost-vpn/signpost/shared/provider"
 
 	"cloud.google.com/go/firestore"
 
@@ -22,22 +26,46 @@ type User struct {
 	// the others at ExpireAt by itself.
 	Credential string    `json:"credential,omitempty"`
 	ExpireAt   time.Time `json:"expireAt,omitzero"`
+	// Tariff is empty for the default. Groups are the subscription's own, with commas between them.
+	Tariff string `json:"tariff,omitempty"`
+	Groups string `json:"groups,omitempty"`
+	// A subscription that is out of traffic is served again from ResumeAt, with ResumeWith as its credential.
+	ResumeAt   time.Time `json:"resumeAt,omitzero"`
+	ResumeWith string    `json:"resumeWith,omitempty"`
+}
+
+// IsIn reports whether the user is in a server group.
+func (u User) IsIn(group string, tariffs feed.TariffGroups) bool {
+	byTariff := tariffs[cmp.Or(u.Tariff, provider.DefaultTariff)]
+	return slices.Contains(byTariff, group) || slices.Contains(strings.Split(u.Groups, ","), group)
 }
 
 func (s *Subscription) user() User {
-	if s.Deleted || s.Disabled || s.usedUp() {
+	u := User{ID: s.UUID, ExpireAt: s.ExpireAt.UTC(), Tariff: s.Tariff, Groups: strings.Join(s.Groups, ",")}
+	switch {
+	case s.Deleted, s.Disabled:
 		return User{ID: s.UUID}
+	case !s.usedUp():
+		u.Credential = s.Credential
+	case s.TrafficResetAt.IsZero():
+		return User{ID: s.UUID}
+	default:
+		u.ResumeAt, u.ResumeWith = s.TrafficResetAt.UTC(), s.Credential
 	}
-	return User{ID: s.UUID, Credential: s.Credential, ExpireAt: s.ExpireAt.UTC()}
+	return u
 }
 
 // news is what the feed's followers must hear of: the nodes, and the meter that holds traffic back.
 type news struct {
 	user                        User
 	trafficLimit, trafficResets int64
+	resetAt                     time.Time
+	waits                       bool
 }
 
-func (s *Subscription) news() news { return news{s.user(), s.TrafficLimitBytes, s.TrafficResets} }
+func (s *Subscription) news() news {
+	return news{s.user(), s.TrafficLimitBytes, s.TrafficResets, s.TrafficResetAt.UTC(), s.Waiting != nil}
+}
 
 // tellNodes moves the subscriptions that have news to the end of their provider's feed.
 func tellNodes(ctx context.Context, db *firestore.Client, batch *store.Batch, subscriptions []*Subscription) error {
@@ -65,6 +93,8 @@ type Changes struct {
 	More   bool  `json:"more"`
 	// Reset says that the page starts from the beginning, so the node must drop what it knew.
 	Reset bool `json:"reset"`
+	// TariffGroups has the server groups of every tariff that has any.
+	TariffGroups feed.TariffGroups `json:"tariffGroups,omitempty"`
 }
 
 func changedSince(db *firestore.Client, providerID string, version int64) firestore.Query {
@@ -92,7 +122,7 @@ func follow(ctx context.Context, db *firestore.Client, providerID string, cursor
 		return Changes{}, err
 	}
 	version := f.VersionAt(cursor)
-	c := Changes{Users: []User{}, Cursor: f.Version, Reset: version == 0}
+	c := Changes{Users: []User{}, Cursor: f.Version, Reset: version == 0, TariffGroups: f.TariffGroups}
 	if version == f.Version {
 		return c, nil
 	}
@@ -102,9 +132,9 @@ func follow(ctx context.Context, db *firestore.Client, providerID string, cursor
 			return Changes{}, err
 		}
 		read, version = read+1, s.Version
-		switch {
-		case s.Status(time.Now()) == Active:
-			c.Users = append(c.Users, s.user())
+		switch u := s.user(); {
+		case u.ExpireAt.After(time.Now()):
+			c.Users = append(c.Users, u)
 		case !c.Reset: // A node that starts afresh has nobody to drop.
 			c.Users = append(c.Users, User{ID: s.UUID})
 		}

@@ -19,7 +19,11 @@ func (v Visit) headers(host string, vpn schema.Values) http.Header {
 			header.Set(name, appheader.Text(text))
 		}
 	}
-	set("subscription-userinfo", fmt.Sprintf("upload=%d; download=%d; total=%d; expire=%d", s.Upload, s.Download, s.TrafficLimitBytes, s.ExpireAt.Unix()))
+	var expire int64
+	if s.HasEnd() {
+		expire = s.ExpireAt.Unix()
+	}
+	set("subscription-userinfo", fmt.Sprintf("upload=%d; download=%d; total=%d; expire=%d", s.Upload, s.Download, s.TrafficLimitBytes, expire))
 	set("profile-title", schema.Shorten(vpn.Text("title"), 25))
 	set("content-disposition", mime.FormatMediaType("attachment", map[string]string{"filename": profileName(vpn)}))
 	set("announce", schema.Shorten(vpn.Text("announce"), 200))

@@ -3,7 +3,6 @@ package subscription
 import (
 	"context"
 	"log/slog"
-	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -18,43 +17,6 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
 )
-
-// MaxDevices bounds a subscription's device limit, so that its devices fit in its document.
-const MaxDevices = 500
-
-// Device is an app that has fetched a subscription. All of it is the app's own claim.
-type Device struct {
-	HWID        string    `firestore:"hwid"`
-	Platform    string    `firestore:"platform"`
-	OSVersion   string    `firestore:"osVersion"`
-	DeviceModel string    `firestore:"deviceModel"`
-	UserAgent   string    `firestore:"userAgent"`
-	UpdatedAt   time.Time `firestore:"updatedAt"`
-}
-
-// Forget frees a device's slot, and reports whether it had one.
-func (s *Subscription) Forget(hwid string) bool {
-	before := len(s.Devices)
-	s.Devices = slices.DeleteFunc(s.Devices, func(d Device) bool { return d.HWID == hwid })
-	return len(s.Devices) < before
-}
-
-// admit gives a device a slot if it has one or there is room, and reports
-// whether that changed anything worth a write.
-func (s *Subscription) admit(d Device) (admitted, changed bool) {
-	at := slices.IndexFunc(s.Devices, func(known Device) bool { return known.HWID == d.HWID })
-	if at < 0 {
-		if int64(len(s.Devices)) >= s.DeviceLimit {
-			return false, false
-		}
-		s.Devices = append(s.Devices, d)
-		return true, true
-	}
-	known := s.Devices[at]
-	old := d.UpdatedAt.Sub(known.UpdatedAt) > time.Hour
-	s.Devices[at], known.UpdatedAt = d, d.UpdatedAt
-	return true, old || known != d
-}
 
 var linkForm = lazy.Pattern(`^[A-Z2-7]{26,64}$`)
 

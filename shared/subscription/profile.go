@@ -28,6 +28,7 @@ var Reasons = map[Status]lang.Text{
 type Request struct {
 	// Host is the canonical domain that was asked, if it is one.
 	Host     string
+	Relayed  bool
 	HasHWID  bool
 	Language lang.Language
 	// Format is links, mihomo, singbox or xray. If it is empty, UserAgent decides.
@@ -46,9 +47,14 @@ func (v Visit) Profile(ctx context.Context, db *firestore.Client, r Request) (ht
 			return nil, "", err
 		}
 	}
+	v.sites = v.sites.SeenBy(r)
 	header := v.headers(r.Host, vpn)
 	header.Set("Content-Type", format.ContentType)
-	p := v.offer.profile
+	groups, err := v.Subscription.AllGroups(ctx, db, v.Provider)
+	if err != nil {
+		return nil, "", err
+	}
+	p := v.offer.profile.For(groups)
 	p.Credential, p.Language, p.Refusal = v.Subscription.Credential, r.Language, v.refusal(header, vpn, r)
 	p.Hosts = v.hosts(r.Host)
 	if format == profile.Links && vpn.Has("routing") {

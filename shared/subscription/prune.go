@@ -2,22 +2,16 @@ package subscription
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"time"
 
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/provider/reading"
 	"github.com/signpost-vpn/signpost/shared/subscription/feed"
 )
 
-const (
-	// endedFor is how long an ended subscription stays in the feed. Many are renewed within it.
-	endedFor   = 24 * time.Hour
-	prunedPage = 400
-)
+// endedFor is how long an ended subscription stays in the feed. Many are renewed within it.
+const endedFor = 24 * time.Hour
 
 // PruneFeeds takes ended and deleted subscriptions out of the feeds, until a
 // deadline. A new node then reads only the living. A renewal brings one back.
@@ -25,27 +19,8 @@ func PruneFeeds(ctx context.Context, db *firestore.Client, deadline time.Time) e
 	// The stub of a deleted subscription has the zero time.
 	endedBy := time.Now().Add(-endedFor)
 	dead := collection(db).Where("expireAt", "<", endedBy).Where("version", ">", 0).
-		OrderBy("expireAt", firestore.Asc).OrderBy("version", firestore.Asc).Select("providerId", "expireAt", "version").Limit(prunedPage)
-	var errs []error
-	for q := dead; time.Now().Before(deadline); {
-		page, snaps, err := store.List[Subscription](ctx, q)
-		errs = append(errs, err)
-		byProvider := map[string][]string{}
-		for i, s := range page {
-			byProvider[s.ProviderID] = append(byProvider[s.ProviderID], snaps[i].Ref.ID)
-		}
-		for providerID, ids := range byProvider {
-			// A provider that is being renamed is pruned under its new id.
-			if err := prune(ctx, db, providerID, ids, endedBy); err != nil && !errors.Is(err, reading.ErrAway) {
-				errs = append(errs, fmt.Errorf("prune the feed of %s: %w", providerID, err))
-			}
-		}
-		if len(snaps) < prunedPage {
-			break
-		}
-		q = dead.StartAfter(snaps[len(snaps)-1])
-	}
-	return errors.Join(errs...)
+		OrderBy("expireAt", firestore.Asc).OrderBy("version", firestore.Asc).Select("providerId", "expireAt", "version")
+	return forEachPage(ctx, dead, deadline, func(providerID string, ids []string) error { return prune(ctx, db, providerID, ids, endedBy) })
 }
 
 func prune(ctx context.Context, db *firestore.Client, providerID string, ids []string, endedBy time.Time) error {

@@ -22,7 +22,12 @@ var bulkyFields = []string{DevicesField, HistoryField}
 func decode(snap *store.Snapshot, unread ...string) (*Subscription, error) {
 	s, err := store.Decode[Subscription](snap)
 	s.UUID, s.snap, s.unread = snap.Ref.ID, snap, unread
+	stored, wasUsedUp := s.news(), s.usedUp()
+	s.passResets(time.Now())
 	s.told, s.asRead = s.news(), s.standing()
+	if wasUsedUp {
+		s.told = stored // Only then is a reset news.
+	}
 	return &s, err
 }
 

@@ -43,9 +43,11 @@ type Subscription struct {
 	UUID       string `firestore:"-"`
 	ProviderID string `firestore:"providerId"`
 	Owner      Owner  `firestore:"owner"`
-	// Name is the provider's own note, and NameKey that as it is searched.
-	Name    string `firestore:"name,omitempty"`
-	NameKey string `firestore:"nameKey,omitempty"`
+	// Name and Note are the provider's own. NameKey is the name as it is searched, and NameStarts the beginnings of its words.
+	Name       string   `firestore:"name,omitempty"`
+	NameKey    string   `firestore:"nameKey,omitempty"`
+	NameStarts []string `firestore:"nameStarts,omitempty"`
+	Note       string   `firestore:"note,omitempty"`
 	// Link is the token in the subscription URL, and Credential the id that opens
 	// the tunnel. Both are given out again on request, so neither can be hashed.
 	Link       string `firestore:"link"`
@@ -54,19 +56,38 @@ type Subscription struct {
 	CreatedAt time.Time `firestore:"createdAt"`
 	ExpireAt  time.Time `firestore:"expireAt"`
 	// Day is the day of the month that ExpireAt returns to after a shorter month.
-	Day      int  `firestore:"day"`
-	Disabled bool `firestore:"disabled"`
-	Deleted  bool `firestore:"deleted"`
+	Day int `firestore:"day"`
+	// Waiting is the term that the first byte will start. Until then ExpireAt is far off.
+	Waiting  *Term `firestore:"waiting,omitempty"`
+	Disabled bool  `firestore:"disabled"`
+	Deleted  bool  `firestore:"deleted"`
 
+	// Tariff is empty for the default. Groups are those that it has beside its tariff's.
+	Tariff string   `firestore:"tariff,omitempty"`
+	Groups []string `firestore:"groups,omitempty"`
+	// TariffDevices is the device limit that came with the tariff, and MonthlyKopecks what a month
+	// of it cost at the last purchase. Both are 0 where that is not known.
+	TariffDevices  int64 `firestore:"tariffDevices,omitempty"`
+	MonthlyKopecks int64 `firestore:"monthlyKopecks,omitempty"`
+
+	// DeviceLimit and TrafficLimitBytes are 0 where there is no limit.
 	DeviceLimit       int64    `firestore:"deviceLimit"`
 	Devices           []Device `firestore:"devices"`
 	TrafficLimitBytes int64    `firestore:"trafficLimitBytes"`
 	Upload            int64    `firestore:"upload"`
 	Download          int64    `firestore:"download"`
+	// TrafficReset is day, week or month, or empty for never. TrafficResetAt is then the next
+	// reset, and ResetDay the day of the month that it returns to after a shorter month.
+	TrafficReset   string    `firestore:"trafficReset,omitempty"`
+	TrafficResetAt time.Time `firestore:"trafficResetAt,omitempty"`
+	ResetDay       int       `firestore:"resetDay,omitempty"`
 	// TrafficResets counts the allowances that have ended.
 	TrafficResets int64 `firestore:"trafficResets,omitempty"`
 	// UsedUp is set by Save, so that a query can find the subscriptions that are out of traffic.
 	UsedUp bool `firestore:"usedUp,omitempty"`
+
+	// SlotsFreedAt has the times at which the customer has lately freed a slot.
+	SlotsFreedAt []time.Time `firestore:"slotsFreedAt,omitempty"`
 
 	History []history.Entry `firestore:"history,omitempty"`
 
@@ -116,36 +137,6 @@ func (s *Subscription) Status(now time.Time) Status {
 	default:
 		return Active
 	}
-}
-
-func (s *Subscription) usedUp() bool {
-	return s.TrafficLimitBytes > 0 && s.Upload >= s.TrafficLimitBytes-s.Download
-}
-
-// Extend adds calendar months in UTC to the later of now and the expiry, and
-// starts a new traffic allowance.
-func (s *Subscription) Extend(now time.Time, months int) {
-	from := s.ExpireAt.UTC()
-	if now.After(from) {
-		from, s.Day = now.UTC().Truncate(time.Millisecond), 0
-	}
-	if onDay(from, 0, s.Day).Day() != from.Day() || s.Day == 0 {
-		s.Day = from.Day() // A new start, or an expiry that was edited by hand.
-	}
-	s.ExpireAt = onDay(from, months, s.Day)
-	s.ResetTraffic()
-}
-
-// ResetTraffic starts a new traffic allowance.
-func (s *Subscription) ResetTraffic() {
-	s.Upload, s.Download = 0, 0
-	s.TrafficResets++
-}
-
-// onDay returns the given day some months on, or the last day of a month that is shorter.
-func onDay(t time.Time, months, day int) time.Time {
-	first := t.AddDate(0, 0, 1-t.Day()).AddDate(0, months, 0)
-	return first.AddDate(0, 0, min(day, first.AddDate(0, 1, -1).Day())-1)
 }
 
 // Rotate replaces the link and the credential, and forgets the devices that had the old ones.

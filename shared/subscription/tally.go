@@ -80,7 +80,7 @@ func (t *tally) markOutdated(ids []string) {
 func (t *tally) add(ctx context.Context, usage map[string]Usage, atOnce bool) error {
 	var unknown []string
 	for id := range usage {
-		if e, found := t.held.Entries[id]; !found || e.Outdated {
+		if e, found := t.held.Entries[id]; !found || !e.IsCurrent(time.Now()) {
 			unknown = append(unknown, id)
 		}
 	}
@@ -150,12 +150,15 @@ func (t *tally) drop(id string) {
 
 func (t *tally) refresh(s *Subscription) {
 	e, found := t.held.Entries[s.UUID]
-	// What was held before a renewal belongs to the allowance that has ended.
+	// What was held before a renewal or a reset belongs to the allowance that has ended.
 	if !found || e.Resets != s.TrafficResets {
 		e = held.Entry{Since: time.Now(), Resets: s.TrafficResets}
 	}
-	e.Left, e.Outdated = unlimited, false
-	if s.TrafficLimitBytes > 0 && !s.usedUp() {
+	e.Left, e.ResetAt, e.Outdated = unlimited, s.TrafficResetAt, false
+	switch {
+	case s.Waiting != nil:
+		e.Left = 1 // The first byte starts its term.
+	case s.TrafficLimitBytes > 0 && !s.usedUp():
 		e.Left = s.TrafficLimitBytes - s.Upload - s.Download
 	}
 	t.held.Entries[s.UUID], t.changed = e, true

@@ -212,9 +212,13 @@ func TakeHeldTraffic(ctx context.Context, db *firestore.Client, batch *store.Bat
 	return nil
 }
 
-// addHeld passes over what was held before a renewal.
+// addHeld passes over what was held before a renewal or a reset.
 func (s *Subscription) addHeld(e held.Entry) {
-	if e.Resets == s.TrafficResets {
-		s.Upload, s.Download = plus(s.Upload, e.Upload), plus(s.Download, e.Download)
+	if e.Resets != s.TrafficResets {
+		return
+	}
+	s.Upload, s.Download = plus(s.Upload, e.Upload), plus(s.Download, e.Download)
+	if s.Waiting != nil && e.Bytes() > 0 {
+		s.start(time.Now())
 	}
 }

@@ -31,7 +31,13 @@ type Feed struct {
 	// changes. A node that stopped before it must start afresh. Cuts counts its moves.
 	Horizon int64 `firestore:"horizon,omitempty"`
 	Cuts    int64 `firestore:"cuts,omitempty"`
+	// TariffGroups lets an edit of a tariff reach nodes without a write to any subscription.
+	// A tariff that has been removed stays here, so that its subscriptions keep their servers.
+	TariffGroups TariffGroups `firestore:"tariffGroups,omitempty"`
 }
+
+// TariffGroups has server groups by the id of their tariff.
+type TariffGroups map[string][]string
 
 // FiledUnder returns the ids under which a provider's traffic reports may be filed, the present one first.
 func (f Feed) FiledUnder(providerID string) []string {

@@ -29,7 +29,7 @@ const (
 	// MaxEntries keeps all parts, old and new, within one commit.
 	MaxEntries = 60_000
 	// entriesPerPart keeps a part under a document's size, however large its numbers.
-	entriesPerPart = 15_000
+	entriesPerPart = 12_000
 )
 
 // Entry is one subscription's held traffic.
@@ -37,10 +37,16 @@ type Entry struct {
 	Upload, Download int64
 	// Since is when the subscription last had all of its traffic.
 	Since time.Time
-	// Left and Resets are from the subscription, as it was last read. Outdated is
+	// Left, Resets and ResetAt are from the subscription, as it was last read. Outdated is
 	// set if it may have changed since.
 	Left, Resets int64
+	ResetAt      time.Time
 	Outdated     bool
+}
+
+// IsCurrent reports whether traffic may be added to the entry without a look at its subscription.
+func (e Entry) IsCurrent(now time.Time) bool {
+	return !e.Outdated && (e.ResetAt.IsZero() || now.Before(e.ResetAt))
 }
 
 // Bytes is the traffic up and down.

@@ -23,8 +23,10 @@ func TestPackedEntriesComeBackWhole(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		entries, number := map[string]Entry{}, rapid.Int64Min(-1)
 		for range rapid.IntRange(1, 5).Draw(t, "entries") {
+			resetAt := time.UnixMilli(rapid.Int64Range(1, 1<<47).Draw(t, "reset"))
 			entries[uuid.NewString()] = Entry{
-				Upload: number.Draw(t, "up"), Download: number.Draw(t, "down"), Left: number.Draw(t, "left"), Resets: number.Draw(t, "resets"),
+				ResetAt: rapid.SampledFrom([]time.Time{{}, resetAt}).Draw(t, "resetAt"),
+				Upload:  number.Draw(t, "up"), Download: number.Draw(t, "down"), Left: number.Draw(t, "left"), Resets: number.Draw(t, "resets"),
 				Since: now.Add(-time.Duration(rapid.IntRange(-5, 1e6).Draw(t, "age")) * time.Second), Outdated: rapid.Bool().Draw(t, "outdated"),
 			}
 		}
@@ -40,7 +42,7 @@ func TestPackedEntriesComeBackWhole(t *testing.T) {
 
 func TestAFullPartFitsADocument(t *testing.T) {
 	id := uuid.NewString()
-	largest := Entry{Upload: math.MaxInt64, Download: math.MaxInt64, Left: math.MaxInt64, Resets: math.MaxInt64}
+	largest := Entry{Upload: math.MaxInt64, Download: math.MaxInt64, Left: math.MaxInt64, Resets: math.MaxInt64, ResetAt: time.UnixMilli(1 << 47)}
 	if size := entriesPerPart * len(pack([]string{id}, time.Now(), map[string]Entry{id: largest})); size > 1_000_000 {
 		t.Errorf("a part can take %d bytes", size)
 	}

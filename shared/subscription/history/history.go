@@ -11,12 +11,16 @@ const kept = 20
 
 // The actions. An edit's action is the name of its field, such as expireAt.
 const (
-	Issued       = "issued"
-	Bought       = "bought"
-	Renewed      = "renewed"
-	DaysAdded    = "daysAdded"
-	Rotated      = "rotated"
-	TrafficReset = "trafficReset"
+	Issued        = "issued"
+	Bought        = "bought"
+	Renewed       = "renewed"
+	TrialGiven    = "trial"
+	DaysAdded     = "daysAdded"
+	DaysTakenBack = "daysTakenBack"
+	Rotated       = "rotated"
+	TrafficReset  = "trafficReset"
+	// ResetPeriod is an edit of the field trafficReset.
+	ResetPeriod  = "resetPeriod"
 	DeviceFreed  = "deviceFreed"
 	DevicesFreed = "devicesFreed"
 )
@@ -27,6 +31,7 @@ const (
 	ByPanel    = "panel"
 	ByAPI      = "api"
 	ByReseller = "reseller"
+	ByCustomer = "customer"
 )
 
 // By names who makes a change. name may be empty.

@@ -66,6 +66,8 @@ func withTerm(q firestore.Query, field, use string) firestore.Query {
 		return q.OrderBy(field, firestore.Asc)
 	case "DESCENDING":
 		return q.OrderBy(field, firestore.Desc)
+	case "ARRAY_CONTAINS":
+		return q.Where(field, "array-contains", "doctor")
 	case "IN":
 		return q.Where(field, "in", []string{"doctor-1", "doctor-2"})
 	default:

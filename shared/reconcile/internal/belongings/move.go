@@ -2,6 +2,7 @@ package belongings
 
 import (
 	"context"
+	"maps"
 	"time"
 
 	"cloud.google.com/go/firestore"
@@ -15,7 +16,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/subscription/held"
 )
 
-// MoveSales gives subscriptions, their held traffic and extensions, resellers, tokens and claims to another id.
+// MoveSales gives subscriptions, their held traffic and extensions, trials, resellers, tokens and claims to another id.
 // Each caller is told to try again until all that it needs has moved.
 func (o Of) MoveSales(ctx context.Context, to string) error {
 	if err := o.closeFeed(ctx, to); err != nil {
@@ -27,7 +28,7 @@ func (o Of) MoveSales(ctx context.Context, to string) error {
 	if err := o.moveHeldTraffic(ctx, to); err != nil {
 		return err
 	}
-	for _, q := range []firestore.Query{o.in("extensions"), o.Resellers()} {
+	for _, q := range []firestore.Query{o.in("extensions"), o.in("trials"), o.Resellers()} {
 		if err := o.drain(ctx, q, store.SetAll(store.Fields{"providerId": to})); err != nil {
 			return err
 		}
@@ -67,6 +68,10 @@ func (o Of) closeFeed(ctx context.Context, to string) error {
 			next.CutAt(next.Version)
 			filedUnder = append(filedUnder, next.FiledUnder(to)...)
 		}
+		groups := feed.TariffGroups{}
+		maps.Copy(groups, old.TariffGroups)
+		maps.Copy(groups, next.TariffGroups)
+		next.TariffGroups = groups
 		next.FirstID, next.MergedIDs = filedUnder[0], filedUnder[1:]
 		batch.Put(oldSnap, old)
 		batch.Put(nextSnap, next)
