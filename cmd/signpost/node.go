@@ -27,7 +27,7 @@ func (f *nodeFlags) add(cmd *cobra.Command) *cobra.Command {
 	flags.StringVar(&f.API.URL, "url", "", "where Signpost is served (default: SIGNPOST_URL)")
 	flags.StringVar(&f.XrayProgram, "xray", "xray", "the Xray program")
 	flags.StringVar(&f.XrayAPI, "xray-api", nodesetup.DefaultXrayAPI, "the address of Xray's API")
-	flags.StringSliceVar(&f.inbounds, "inbound", []string{"vless"}, "an inbound to manage, as TAG, TAG:FLOW or TAG:CIPHER; may be repeated")
+	flags.StringSliceVar(&f.inbounds, "inbound", []string{"vless"}, "an inbound to manage, as TAG, TAG:FLOW or TAG:CIPHER, with @GROUP after it to serve only that server group; may be repeated")
 	flags.StringVar(&f.Address, "address", "", "the domain or IP address that apps connect to, by which links are matched to this node")
 	flags.StringSliceVar(&f.allowed, "allow", nil, "what Xray lets through on purpose, as given to the setup")
 	flags.IntVar(&f.MaxUsers, "max-users", 100_000, "the most users to serve")

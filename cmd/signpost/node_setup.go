@@ -36,7 +36,7 @@ func (a *app) nodeSetupCommand() *cobra.Command {
 	flags.StringVar(&f.Name, "name", "", "what apps call the server (default: its address)")
 	flags.StringVar(&f.Dir, "out", "", "the folder for the files, such as /etc/signpost")
 	flags.BoolVar(&f.update, "update", false, "bring the files in --out up to date, and keep the keys")
-	flags.StringSliceVar(&f.Inbounds, "inbound", nil, "with --update, an inbound to manage, as TAG, TAG:FLOW or TAG:CIPHER (default: as before); may be repeated")
+	flags.StringSliceVar(&f.Inbounds, "inbound", nil, "with --update, an inbound to manage, as TAG, TAG:FLOW or TAG:CIPHER, with @GROUP after it for one server group (default: as before); may be repeated")
 	flags.StringVar(&f.URL, "url", "", "where Signpost is served (default: SIGNPOST_URL)")
 	flags.StringVar(&f.XrayProgram, "xray", "", "the Xray program (default: xray)")
 	flags.StringVar(&f.XrayAPI, "xray-api", "", "the address of Xray's API (default: "+nodesetup.DefaultXrayAPI+")")

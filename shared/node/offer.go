@@ -3,6 +3,8 @@ package node
 import (
 	"context"
 
+	"github.com/signpost-vpn/signpost/internal/sharelink"
+
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/profile"
@@ -12,8 +14,10 @@ import (
 
 // Offer is what a provider's subscribers get.
 type Offer struct {
-	Servers []Server            `json:"servers"`
-	Routing map[string][]string `json:"routing"`
+	Servers []Server `json:"servers"`
+	// SwitchedOff are the servers that nobody gets.
+	SwitchedOff []Server            `json:"switchedOff,omitempty"`
+	Routing     map[string][]string `json:"routing"`
 	// Problems are the links and the routing entries that are left out.
 	Problems []fault.Problem `json:"problems"`
 }
@@ -28,10 +32,14 @@ type Server struct {
 	Security  string   `json:"security,omitempty"`
 	Link      string   `json:"link"`
 	Formats   []Format `json:"formats"`
+	// Group is empty if everybody gets the server.
+	Group string `json:"group,omitempty"`
 	// Nodes are the names of those that the link leads to. Problem says why nobody can connect, and Doubt why that may be so.
 	Nodes   []string       `json:"nodes,omitempty"`
 	Problem *fault.Problem `json:"problem,omitempty"`
 	Doubt   *fault.Problem `json:"doubt,omitempty"`
+	// Unguarded says that no node is known to enforce the server's group.
+	Unguarded *fault.Problem `json:"unguarded,omitempty"`
 }
 
 // Format says whether one family of apps gets a server.
@@ -47,11 +55,12 @@ func (d Desk) Offer() Offer {
 	p := profile.Of(d.Provider.VPN())
 	offer := Offer{Servers: []Server{}, Routing: map[string][]string{}, Problems: []fault.Problem{}}
 	for _, s := range p.Servers {
-		server := Server{Name: s.Name, Protocol: s.Protocol, Host: s.Host, Port: s.Port, Transport: s.Transport.Kind, Security: s.Security.Kind, Link: s.Link}
-		for _, f := range []*profile.Format{profile.Links, profile.Xray, profile.SingBox, profile.Mihomo, profile.Stash} {
-			server.Formats = append(server.Formats, Format{Name: f.Title, Carries: f.Lacks(s) == "", Lacks: f.Lacks(s)})
+		offer.Servers = append(offer.Servers, describeServer(s))
+	}
+	for _, e := range profile.Entries(d.Provider.VPN()) {
+		if !e.Enabled {
+			offer.SwitchedOff = append(offer.SwitchedOff, describeServer(e.Server()))
 		}
-		offer.Servers = append(offer.Servers, server)
 	}
 	for _, action := range routing.Actions {
 		entries := []string{}
@@ -66,6 +75,14 @@ func (d Desk) Offer() Offer {
 		}
 	}
 	return offer
+}
+
+func describeServer(s sharelink.Server) Server {
+	server := Server{Name: s.Name, Protocol: s.Protocol, Host: s.Host, Port: s.Port, Transport: s.Transport.Kind, Security: s.Security.Kind, Link: s.Link, Group: s.Group}
+	for _, f := range []*profile.Format{profile.Links, profile.Xray, profile.SingBox, profile.Mihomo, profile.Stash} {
+		server.Formats = append(server.Formats, Format{Name: f.Title, Carries: f.Lacks(s) == "", Lacks: f.Lacks(s)})
+	}
+	return server
 }
 
 // Survey is the offer with its servers matched to the provider's nodes.
@@ -83,6 +100,7 @@ func (d Desk) Survey(ctx context.Context) (Survey, error) {
 	matching := fleet.Match(profile.Servers(d.Provider.VPN()))
 	for i, match := range matching.Servers {
 		s.Servers[i].Nodes, s.Servers[i].Problem, s.Servers[i].Doubt = match.Nodes, aboutServers(match.Problem), aboutServers(match.Doubt)
+		s.Servers[i].Unguarded = aboutServers(match.Unguarded)
 	}
 	for _, n := range fleet.Nodes {
 		for _, note := range matching.Notes(n) {

@@ -16,6 +16,10 @@ type Match struct {
 	Nodes []string
 	// Problem says why nobody can connect, and Doubt why that may be so. Both are empty if nothing is known against the link.
 	Problem, Doubt lang.Text
+	// Unguarded says that the server has a group, and that no node is known to keep the others out.
+	Unguarded lang.Text
+
+	guarded bool
 }
 
 // Matching is how a provider's servers and nodes fit each other.
@@ -62,6 +66,12 @@ var (
 	noNodeText = lang.T(
 		"no node has the key, the address or the name of the server %s, so it may let no customer in",
 		"ни у одного узла нет ключа, адреса или имени сервера %s, поэтому он может не пускать клиентов")
+	unguardedText = lang.T(
+		"no node enforces the group %[1]s on the server %[2]s, so any customer who learns its link can connect; run its node with --inbound TAG@%[1]s",
+		"ни один узел не ограничивает сервер %[2]s группой %[1]s, поэтому подключится любой клиент, узнавший его ссылку; запустите его узел с --inbound ТЕГ@%[1]s")
+	otherGroupText = lang.T(
+		"the server %[1]s is offered to customers whom node %[2]s turns away, since it serves only the group %[3]s; give the server that group",
+		"сервер %[1]s получают клиенты, которых узел %[2]s не пустит: он обслуживает только группу %[3]s; укажите серверу эту группу")
 	noLinkText = lang.T(
 		"node %s has no link among your servers, so no app uses it",
 		"для узла %s нет ссылки в списке серверов, поэтому приложения его не используют")
@@ -71,7 +81,11 @@ var (
 func (f Fleet) Match(servers []sharelink.Server) Matching {
 	m := Matching{nodes: f.Nodes}
 	for _, s := range servers {
-		m.Servers = append(m.Servers, f.match(s))
+		match := f.match(s)
+		if s.Group != "" && !match.guarded && match.Problem.EN == "" {
+			match.Unguarded = unguardedText.F(s.Group, s.Label())
+		}
+		m.Servers = append(m.Servers, match)
 	}
 	return m
 }
@@ -110,23 +124,57 @@ func fit(s sharelink.Server, nodes []Node) (m Match) {
 	if slices.ContainsFunc(nodes, Node.isUnknown) {
 		return m
 	}
+	if m.Problem, m.Doubt = differences(s, nodes); m.Problem.EN != "" {
+		return m
+	}
+	m.guarded = true
+	for _, n := range nodes {
+		for _, in := range n.inboundsFor(s) {
+			m.guarded = m.guarded && in.Group != ""
+			if in.Group != "" && in.Group != s.Group {
+				m.Problem = otherGroupText.F(s.Label(), n.Label(), in.Group)
+			}
+		}
+	}
+	return m
+}
+
+// inboundsFor returns the node's inbounds that a link may lead to.
+func (n Node) inboundsFor(s sharelink.Server) (taking []Inbound) {
+	for _, in := range n.setup().Inbounds {
+		if _, difference := in.compare(s); difference.EN == "" {
+			taking = append(taking, in)
+		}
+	}
+	if at := slices.IndexFunc(taking, func(in Inbound) bool { return in.Port == s.Port }); at >= 0 {
+		return taking[at : at+1]
+	}
+	// Behind a web server, there is no telling which of them it leads to.
+	if at := slices.IndexFunc(taking, func(in Inbound) bool { return in.Group == s.Group }); at >= 0 {
+		return taking[at : at+1]
+	}
+	return taking
+}
+
+// differences goes by the inbound that is most like the link.
+func differences(s sharelink.Server, nodes []Node) (problem, doubt lang.Text) {
 	closest := -1
 	for _, n := range nodes {
 		for _, in := range n.setup().Inbounds {
 			agreed, difference := in.compare(s)
 			if difference.EN == "" {
-				m.Problem, m.Doubt, closest = lang.Text{}, lang.Text{}, agreed
+				problem, doubt, closest = lang.Text{}, lang.Text{}, agreed
 				// A link with TLS or none may well pass through a web server.
 				if in.Port == s.Port || in.PublicKey == "" || !hasAddress(s, n) {
-					return m
+					return problem, doubt
 				}
-				m.Doubt = otherPortText.F(s.Label(), s.Port, n.Label(), in.Port)
+				doubt = otherPortText.F(s.Label(), s.Port, n.Label(), in.Port)
 			} else if agreed > closest {
-				m.Problem, closest = misfitText.F(s.Label(), n.Label(), difference), agreed
+				problem, closest = misfitText.F(s.Label(), n.Label(), difference), agreed
 			}
 		}
 	}
-	return m
+	return problem, doubt
 }
 
 // compare returns the first thing in which a link differs from an inbound, and how many agree before it.
@@ -170,8 +218,10 @@ func (m Matching) Findings() (problems, notes []fault.Problem) {
 		if match.Problem.EN != "" {
 			problems = append(problems, fault.At("vpn.servers", match.Problem))
 		}
-		if match.Doubt.EN != "" {
-			notes = append(notes, fault.At("vpn.servers", match.Doubt))
+		for _, note := range []lang.Text{match.Doubt, match.Unguarded} {
+			if note.EN != "" {
+				notes = append(notes, fault.At("vpn.servers", note))
+			}
 		}
 	}
 	for _, n := range m.nodes {

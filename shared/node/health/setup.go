@@ -31,6 +31,8 @@ type Inbound struct {
 	Transport string `firestore:"transport" json:"transport"`
 	Port      int    `firestore:"port" json:"port"`
 	Flow      string `firestore:"flow" json:"flow,omitempty"`
+	// Group is the only server group that it serves, if any.
+	Group string `firestore:"group,omitempty" json:"group,omitempty"`
 	// Ciphers are for Shadowsocks.
 	Ciphers []string `firestore:"ciphers" json:"ciphers,omitempty"`
 	// These are for Reality. A list that would be longer than MaxListed is left out.
@@ -57,6 +59,7 @@ var (
 			schema.Field{Key: "transport", Type: setupText},
 			schema.Field{Key: "port", Type: schema.Int(0, 65535)},
 			schema.Field{Key: "flow", Type: setupText},
+			schema.Field{Key: "group", Type: setupText},
 			schema.Field{Key: "ciphers", Type: setupTexts},
 			schema.Field{Key: "publicKey", Type: setupText},
 			schema.Field{Key: "shortIds", Type: setupTexts},
@@ -69,7 +72,7 @@ func setupOf(v schema.Values) *Setup {
 	s := &Setup{Addresses: append([]string{}, v.Texts("addresses")...), Open: append([]string{}, v.Texts("open")...), Inbounds: []Inbound{}}
 	for _, in := range v.Objects("inbounds") {
 		s.Inbounds = append(s.Inbounds, Inbound{
-			Protocol: in.Text("protocol"), Transport: in.Text("transport"), Port: int(in.Int("port")), Flow: in.Text("flow"),
+			Protocol: in.Text("protocol"), Transport: in.Text("transport"), Port: int(in.Int("port")), Flow: in.Text("flow"), Group: in.Text("group"),
 			Ciphers: in.Texts("ciphers"), PublicKey: in.Text("publicKey"), ShortIDs: in.Texts("shortIds"), ServerNames: in.Texts("serverNames"),
 		})
 	}

@@ -3,7 +3,10 @@ package nodedaemon
 import (
 	"context"
 	"maps"
+	"slices"
 	"time"
+
+	"github.com/signpost-vpn/signpost/shared/subscription/feed"
 
 	"github.com/signpost-vpn/signpost/shared/subscription"
 )
@@ -21,6 +24,7 @@ func (n *node) follow(ctx context.Context) error {
 		cursor = 0
 	}
 	var changes []subscription.User
+	var groups feed.TariffGroups
 	reset := false
 	for more := true; more; {
 		page, err := n.API.changes(ctx, cursor)
@@ -30,9 +34,10 @@ func (n *node) follow(ctx context.Context) error {
 		if page.Reset {
 			changes, reset = nil, true
 		}
-		changes, cursor, more = append(changes, page.Users...), page.Cursor, page.More
+		changes, groups, cursor, more = append(changes, page.Users...), page.TariffGroups, page.Cursor, page.More
 	}
-	if !reset && len(changes) == 0 {
+	sameGroups := maps.EqualFunc(groups, n.state.TariffGroups, slices.Equal)
+	if !reset && len(changes) == 0 && sameGroups {
 		n.state.Cursor = cursor
 		return nil
 	}
@@ -44,14 +49,14 @@ func (n *node) follow(ctx context.Context) error {
 	}
 	for _, user := range changes {
 		users[user.ID] = user
-		if user.Credential == "" {
+		if user.Credential == "" && user.ResumeWith == "" {
 			delete(users, user.ID)
 		}
 	}
 	same := n.state.Users != nil && cursor == n.state.Cursor && maps.Equal(users, n.state.Users)
-	if same {
+	if same && sameGroups {
 		return nil
 	}
-	n.state.Cursor, n.state.Users = cursor, users
+	n.state.Cursor, n.state.Users, n.state.TariffGroups = cursor, users, groups
 	return n.save()
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/signpost-vpn/signpost/internal/schema"
+
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
 	"github.com/signpost-vpn/signpost/internal/sharelink"
 	"github.com/signpost-vpn/signpost/shared/subscription"
@@ -16,32 +18,67 @@ const Vision = "xtls-rprx-vision"
 
 // Inbound is an inbound of Xray whose users the node manages. Xray keeps a flow,
 // and a classic cipher, with each user, so the inbound itself does not tell them.
-type Inbound struct{ Tag, Flow, Cipher string }
+type Inbound struct {
+	Tag, Flow, Cipher string
+	// Group, if set, is the only server group that the inbound serves.
+	Group string
 
-// ParseInbounds reads values of the form TAG, TAG:FLOW or TAG:CIPHER.
+	// typed is the flag's value, which may be a tag that has an @ in it.
+	typed string
+}
+
+// ParseInbounds reads values of the form TAG[:FLOW][@GROUP], with a cipher for a flow in Shadowsocks.
 func ParseInbounds(values []string) (inbounds []Inbound, err error) {
 	for _, value := range values {
-		tag, choice, _ := strings.Cut(value, ":")
-		in := Inbound{Tag: strings.TrimSpace(tag)}
-		choice, isCipher := sharelink.CipherNamed(choice)
-		if isCipher {
-			in.Cipher = choice
-		} else {
-			in.Flow = choice
+		in, err := parseInbound(value)
+		if err != nil {
+			return nil, err
 		}
+		at := slices.IndexFunc(inbounds, func(other Inbound) bool { return other.Tag == in.Tag })
 		switch {
-		case slices.Contains(inbounds, in):
-			continue
-		case in.Tag == "":
-			return nil, fmt.Errorf("--inbound %q has no tag", value)
-		case in.Flow != "" && in.Flow != Vision:
-			return nil, fmt.Errorf("--inbound %q: the flow must be %s, or be left out; for Shadowsocks, give a cipher such as aes-256-gcm", value, Vision)
-		case slices.ContainsFunc(inbounds, func(other Inbound) bool { return other.Tag == in.Tag }):
+		case at < 0:
+			inbounds = append(inbounds, in)
+		case inbounds[at].Group != in.Group:
+			return nil, fmt.Errorf("--inbound gives %q twice, for different groups; if the @ is part of a tag, put a colon after the tag", in.Tag)
+		case inbounds[at].Flow != in.Flow, inbounds[at].Cipher != in.Cipher:
 			return nil, fmt.Errorf("--inbound gives %q both with and without a flow, or with two ciphers", in.Tag)
 		}
-		inbounds = append(inbounds, in)
 	}
 	return inbounds, nil
+}
+
+func parseInbound(value string) (Inbound, error) {
+	in, rest := Inbound{typed: strings.TrimSpace(value)}, value
+	if at := strings.LastIndex(value, "@"); at > strings.LastIndex(value, ":") {
+		group, isName := schema.ReadSlug(value[at+1:])
+		if !isName {
+			return in, fmt.Errorf("--inbound %q: the group must be %s; if the @ is part of the tag, put a colon after the tag", value, schema.Slug.Expect.EN)
+		}
+		in.Group, rest = group, value[:at]
+	}
+	tag, choice, _ := strings.Cut(rest, ":")
+	in.Tag = strings.TrimSpace(tag)
+	choice, isCipher := sharelink.CipherNamed(choice)
+	if isCipher {
+		in.Cipher = choice
+	} else {
+		in.Flow = choice
+	}
+	switch {
+	case in.Tag == "":
+		return in, fmt.Errorf("--inbound %q has no tag", value)
+	case in.Flow != "" && in.Flow != Vision:
+		return in, fmt.Errorf("--inbound %q: the flow must be %s, or be left out; for Shadowsocks, give a cipher such as aes-256-gcm", value, Vision)
+	}
+	return in, nil
+}
+
+// asTagged takes TAG@GROUP for one tag, if Xray has such a tag.
+func (in Inbound) asTagged(all map[string]xrayapi.Inbound) Inbound {
+	if _, isTag := all[in.typed]; isTag && in.Group != "" {
+		return Inbound{Tag: in.typed}
+	}
+	return in
 }
 
 // linkProtocols has the protocols that a node can manage, each with its name in a link.
@@ -58,6 +95,7 @@ type managed struct {
 
 // among finds the inbound among Xray's, and says so if the node cannot manage it.
 func (in Inbound) among(all map[string]xrayapi.Inbound) (managed, error) {
+	in = in.asTagged(all)
 	running, found := all[in.Tag]
 	m := managed{Inbound: in, running: running}
 	is2022 := running.Protocol == xrayapi.Shadowsocks2022

@@ -133,7 +133,7 @@ func (n *node) tend(ctx context.Context, x *xrayapi.Conn) {
 	}
 	active := n.active()
 	n.note(ctx, serving, n.serve(ctx, x, active))
-	n.note(ctx, refusing, refuse(ctx, x, n.Inbounds, former(known, active)))
+	n.note(ctx, refusing, n.refuse(ctx, x, known, active))
 }
 
 // stop takes a last reading, since Xray may be the next to stop.

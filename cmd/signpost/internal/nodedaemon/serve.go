@@ -38,15 +38,32 @@ func subscriptionOf(email string) string {
 
 // active returns the users who may connect now, by subscription.
 func (n *node) active() map[string]subscription.User {
-	active, now := maps.Clone(n.state.Users), time.Now()
-	maps.DeleteFunc(active, func(_ string, user subscription.User) bool { return !now.Before(user.ExpireAt) })
+	active, now := make(map[string]subscription.User, len(n.state.Users)), time.Now()
+	for id, user := range n.state.Users {
+		if user.ResumeWith != "" && !now.Before(user.ResumeAt) {
+			user.Credential = user.ResumeWith
+		}
+		if user.Credential != "" && now.Before(user.ExpireAt) {
+			active[id] = user
+		}
+	}
 	return active
+}
+
+// members returns those of the users who are in a group. Everybody is in the group that has no name.
+func (n *node) members(group string, users map[string]subscription.User) map[string]subscription.User {
+	if group == "" {
+		return users
+	}
+	members := maps.Clone(users)
+	maps.DeleteFunc(members, func(_ string, user subscription.User) bool { return !user.IsIn(group, n.state.TariffGroups) })
+	return members
 }
 
 // former returns those of the emails that no active user has.
 func former(emails []string, active map[string]subscription.User) []string {
 	ciphers := append([]string{""}, userCiphers...)
-	return slices.DeleteFunc(emails, func(email string) bool {
+	return slices.DeleteFunc(slices.Clone(emails), func(email string) bool {
 		user, isActive := active[subscriptionOf(email)]
 		return isActive && slices.ContainsFunc(ciphers, func(cipher string) bool { return emailOf(user, cipher) == email })
 	})
@@ -60,10 +77,11 @@ func (n *node) serve(ctx context.Context, x *xrayapi.Conn, active map[string]sub
 		return err
 	}
 	var errs []error
-	for _, in := range n.Inbounds {
+	for i, in := range n.Inbounds {
+		n.Inbounds[i] = in.asTagged(all)
 		m, err := in.among(all)
 		if err == nil {
-			err = n.serveInbound(ctx, x, m, m.users(active))
+			err = n.serveInbound(ctx, x, m, m.users(n.members(m.Group, active)))
 		}
 		errs = append(errs, err)
 	}
@@ -113,27 +131,34 @@ func (n *node) serveInbound(ctx context.Context, x *xrayapi.Conn, in managed, wa
 	return nil
 }
 
-// refuse keeps one routing rule that blocks the given users. Removing a user
-// does not stop new requests over a mux connection that it has open; a rule does.
-func refuse(ctx context.Context, x *xrayapi.Conn, inbounds []Inbound, emails []string) error {
-	// Xray also refuses a request whose outbound does not exist.
-	rule := xrayapi.Rule{Outbound: "block", Emails: slices.Sorted(slices.Values(emails))}
-	for _, in := range inbounds {
-		rule.Inbounds = append(rule.Inbounds, in.Tag)
-	}
+// refuse keeps a routing rule for each group's inbounds, which blocks those of the known emails that have no place
+// there. Removing a user does not stop new requests over a mux connection that it has open; a rule does.
+func (n *node) refuse(ctx context.Context, x *xrayapi.Conn, known []string, active map[string]subscription.User) error {
 	tags, err := x.RuleTags(ctx)
 	if err != nil {
 		return err
 	}
-	// The tag says what the rule holds, since Xray does not.
-	rule.Tag = rulePrefix + domain.Hash(fmt.Sprint(rule.Inbounds, rule.Emails))[:16]
-	if len(emails) > 0 && !slices.Contains(tags, rule.Tag) {
+	inbounds := map[string][]string{}
+	for _, in := range n.Inbounds {
+		inbounds[in.Group] = append(inbounds[in.Group], in.Tag)
+	}
+	var wanted []string
+	for group := range inbounds {
+		// Xray also refuses a request whose outbound does not exist.
+		rule := xrayapi.Rule{Outbound: "block", Inbounds: inbounds[group], Emails: former(known, n.members(group, active))}
+		slices.Sort(rule.Emails)
+		// The tag says what the rule holds, since Xray does not.
+		rule.Tag = rulePrefix + domain.Hash(fmt.Sprint(rule.Inbounds, rule.Emails))[:16]
+		wanted = append(wanted, rule.Tag)
+		if len(rule.Emails) == 0 || slices.Contains(tags, rule.Tag) {
+			continue
+		}
 		if err := x.AppendRule(ctx, rule); err != nil {
 			return err
 		}
 	}
 	for _, tag := range tags {
-		if tag == rule.Tag || !strings.HasPrefix(tag, rulePrefix) {
+		if slices.Contains(wanted, tag) || !strings.HasPrefix(tag, rulePrefix) {
 			continue
 		}
 		if err := x.RemoveRule(ctx, tag); err != nil {

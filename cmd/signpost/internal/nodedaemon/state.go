@@ -8,6 +8,8 @@ import (
 	"os"
 	"time"
 
+	"github.com/signpost-vpn/signpost/shared/subscription/feed"
+
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
 	"github.com/signpost-vpn/signpost/internal/atomicfile"
 	"github.com/signpost-vpn/signpost/shared/subscription"
@@ -21,7 +23,8 @@ type state struct {
 	Format int   `json:"format"`
 	Cursor int64 `json:"cursor"`
 	// Users is nil until Signpost has been heard from.
-	Users map[string]subscription.User `json:"users"`
+	Users        map[string]subscription.User `json:"users"`
+	TariffGroups feed.TariffGroups            `json:"tariffGroups,omitempty"`
 	// Readings are Xray's counters as they were last read, by email, and nil until then.
 	Readings   map[string]xrayapi.Counter    `json:"readings"`
 	Unreported map[string]subscription.Usage `json:"unreported"`

@@ -58,7 +58,7 @@ func (m managed) describe() health.Inbound {
 	running := m.running
 	in := health.Inbound{
 		Protocol: linkProtocols[running.Protocol], Transport: cmp.Or(linkTransports[running.Transport], running.Transport),
-		Port: running.Port, Flow: m.Flow,
+		Port: running.Port, Flow: m.Flow, Group: m.Group,
 	}
 	switch running.Protocol {
 	case xrayapi.Shadowsocks:
