@@ -112,7 +112,8 @@ func Catalog() []Function {
 	return []Function{
 		subscriptionConfig,
 		deviceRegister, deviceSync, deviceAck, deviceUnregister, deviceNotify,
-		resellerBalance, resellerWebhook, vpnQuote, vpnBuy, vpnRenew, vpnDelete, vpnInfo, vpnList,
+		resellerBalance, resellerWebhook, resellerLinks,
+		vpnTariffs, vpnQuote, vpnBuy, vpnTrial, vpnRenew, vpnDelete, vpnInfo, vpnList,
 		hwidDevices, hwidReset, hwidResetAll, hwidQuote, hwidIncrease,
 		subscriptionLink, subscriptionRedirect, nodeUsers, nodeTraffic,
 		providerProfile, providerDomains, providerMigrations, providerNotifications, providerStats, providerRedirects,

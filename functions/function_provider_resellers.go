@@ -12,7 +12,8 @@ var providerResellers = providerFunction("ProviderResellers",
 	resellerRoute(http.MethodGet, "", listResellers),
 	resellerRoute(http.MethodPost, "", createReseller),
 	resellerRoute(http.MethodGet, "/{id}", getReseller),
-	resellerRoute(http.MethodPatch, "/{id}", setResellerPrices),
+	resellerRoute(http.MethodPatch, "/{id}", editReseller),
+	resellerRoute(http.MethodDelete, "/{id}", deleteReseller),
 	resellerRoute(http.MethodPost, "/{id}/credit", creditReseller),
 	resellerRoute(http.MethodPost, "/{id}/debit", debitReseller),
 	resellerRoute(http.MethodPost, "/{id}/token", replaceResellerToken),
@@ -32,8 +33,12 @@ func getReseller(ctx context.Context, d desk.Desk, c *call, _ map[string]any) (a
 	return d.Get(ctx, c.r.PathValue("id"))
 }
 
-func setResellerPrices(ctx context.Context, d desk.Desk, c *call, input map[string]any) (any, error) {
-	return d.SetPrices(ctx, c.r.PathValue("id"), input)
+func editReseller(ctx context.Context, d desk.Desk, c *call, input map[string]any) (any, error) {
+	return d.Edit(ctx, c.r.PathValue("id"), input)
+}
+
+func deleteReseller(ctx context.Context, d desk.Desk, c *call, _ map[string]any) (any, error) {
+	return deleted, d.Delete(ctx, c.r.PathValue("id"))
 }
 
 func creditReseller(ctx context.Context, d desk.Desk, c *call, input map[string]any) (any, error) {

@@ -50,6 +50,8 @@ func (a *app) resellerCommand() *cobra.Command {
 		a.connected("revoke ID", "Revoke a reseller's token; its balance and subscriptions stay", func(ctx context.Context, args []string) error {
 			return a.revoke(ctx, args[0], "", token.Reseller)
 		}),
+		a.suspendResellerCommand("suspend ID", "Stop a reseller's sales; what it has sold keeps working", true, "Reseller %s is suspended."),
+		a.suspendResellerCommand("resume ID", "Let a suspended reseller sell again", false, "Reseller %s can sell again."),
 		a.connected("list", "List resellers", func(ctx context.Context, _ []string) error {
 			all, err := reseller.List(ctx, a.db)
 			if err != nil {
@@ -159,4 +161,13 @@ func priceList(quote any) string {
 		parts = append(parts, fmt.Sprintf("%d=%s", quantity, prices[quantity]))
 	}
 	return strings.Join(parts, "  ")
+}
+
+func (a *app) suspendResellerCommand(use, short string, suspended bool, done string) *cobra.Command {
+	return a.connected(use, short, func(ctx context.Context, args []string) error {
+		if err := reseller.Suspend(ctx, a.db, args[0], suspended); err != nil {
+			return err
+		}
+		return a.say(map[string]any{"id": args[0], "suspended": suspended}, done, args[0])
+	})
 }

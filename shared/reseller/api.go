@@ -2,17 +2,12 @@ package reseller
 
 import (
 	"context"
-	"fmt"
-	"maps"
 	"math"
 	"slices"
-	"strings"
 	"time"
 
 	"cloud.google.com/go/firestore"
 
-	"github.com/signpost-vpn/signpost/internal/fault"
-	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
@@ -43,6 +38,7 @@ var (
 	}
 	uuidField   = schema.Field{Key: "uuid", Type: schema.UUID, Required: true}
 	monthsField = schema.Field{Key: "period_months", Type: schema.Int(1, 120), Required: true}
+	tariffField = schema.Field{Key: "tariff", Type: schema.Slug}
 )
 
 // order is a checked request about one client.
@@ -95,45 +91,45 @@ func (s *Shop) change(ctx context.Context, r Request, kind string, fields []sche
 			return nil, err
 		}
 		if data["uuid"] = sub.UUID; !sub.Deleted {
-			sub.History = history.With(sub.History, historyEntry(kind, reseller.ID, &was, sub))
+			record(kind, history.By(history.ByReseller, reseller.ID), &was, sub)
 		}
 		return o.reply(data), subscription.Save(ctx, s.DB, batch, sub)
 	})
 }
 
-func historyEntry(kind, resellerID string, was, now *subscription.Subscription) history.Entry {
-	e := history.Entry{By: history.By(history.ByReseller, resellerID)}
+// record adds a reseller's change to the subscription's history.
+func record(kind, by string, was, now *subscription.Subscription) {
+	add := func(action string, from, to any) {
+		now.History = history.With(now.History, history.Entry{By: by, Action: action, From: from, To: to})
+	}
 	switch kind {
 	case "buy":
-		e.Action, e.To = history.Bought, now.ExpireAt
+		add(history.Bought, nil, now.ExpireAt)
+	case "trial":
+		add(history.TrialGiven, nil, now.ExpireAt)
 	case "renew":
-		e.Action, e.From, e.To = history.Renewed, was.ExpireAt, now.ExpireAt
+		if was.Tariff != now.Tariff {
+			add("tariff", was.TariffID(), now.TariffID())
+		}
+		add(history.Renewed, was.ExpireAt, now.ExpireAt)
 	case "increase":
-		e.Action, e.From, e.To = "deviceLimit", was.DeviceLimit, now.DeviceLimit
+		add("deviceLimit", was.DeviceLimit, now.DeviceLimit)
 	default:
-		e.Action, e.To = history.DevicesFreed, len(was.Devices)-len(now.Devices)
+		add(history.DevicesFreed, nil, len(was.Devices)-len(now.Devices))
 	}
-	return e
 }
 
-// charge pays for the quantity in one of the request's fields, by a price list.
-func (o order) charge(p *provider.Provider, kind, list, field string, sub *subscription.Subscription) (Kopecks, error) {
-	if err := p.MaySell(); err != nil {
+// charge pays for the quantity in one of the request's fields.
+func (o order) charge(kind string, list priceList, field string, sub *subscription.Subscription) (Kopecks, error) {
+	price, err := list.priceOf(field, o.Int(field))
+	if err != nil {
 		return 0, err
 	}
-	if slip := p.SaleStoppedBy(); slip != "" {
-		return 0, fault.Fields(fault.At(field, lang.Text{EN: "not on sale until the provider corrects %q in its settings"}.F(slip)))
+	e := Entry{Kind: kind, Amount: -price, Quantity: o.Int(field), Subscription: sub.UUID, TelegramID: o.owner.TelegramID, ClientKey: o.owner.ClientKey}
+	if field == monthsField.Key {
+		e.Tariff = sub.Tariff
 	}
-	prices := o.reseller.prices(p, list)
-	price, onSale := prices[o.Int(field)]
-	if !onSale {
-		quoted := strings.Trim(fmt.Sprint(slices.Sorted(maps.Keys(prices))), "[]")
-		return 0, fault.Fields(fault.At(field, lang.Text{EN: "expected one of the quoted values (%s), got %d"}.F(strings.ReplaceAll(quoted, " ", ", "), o.Int(field))))
-	}
-	return price, o.reseller.post(o.batch, Entry{
-		Kind: kind, Amount: -price, Quantity: o.Int(field),
-		Subscription: sub.UUID, TelegramID: o.owner.TelegramID, ClientKey: o.owner.ClientKey,
-	})
+	return price, o.reseller.post(o.batch, e)
 }
 
 func (s *Shop) withProvider(ctx context.Context, resellerID string) (*Reseller, *provider.Provider, error) {
@@ -143,14 +139,6 @@ func (s *Shop) withProvider(ctx context.Context, resellerID string) (*Reseller, 
 	}
 	p, err := r.provider(ctx, s.DB)
 	return r, p, err
-}
-
-func (s *Shop) quote(ctx context.Context, r Request, list string) (any, error) {
-	reseller, p, err := s.withProvider(ctx, r.ResellerID)
-	if err != nil {
-		return nil, err
-	}
-	return reseller.prices(p, list), nil
 }
 
 // Balance answers /balance.

@@ -3,6 +3,7 @@ package reseller
 import (
 	"context"
 	"fmt"
+	"strings"
 	"time"
 
 	"cloud.google.com/go/firestore"
@@ -19,6 +20,9 @@ func errExists(id string) error { return fault.New(fault.Conflict, "reseller %s 
 func former(db *firestore.Client, id string) *firestore.DocumentRef {
 	return db.Collection("formerResellers").Doc(id + "~" + time.Now().UTC().Format("20060102T150405.000"))
 }
+
+// IsDeleted reports whether the reseller that a subscription names has been deleted.
+func IsDeleted(id string) bool { return strings.Contains(id, "~") }
 
 // Delete removes a reseller and ends its tokens and its webhook. What it has sold keeps working,
 // but nobody can renew it. Its balance and ledger are kept, at the path that is returned.

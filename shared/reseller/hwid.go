@@ -11,7 +11,11 @@ import (
 
 // QuoteDevices answers /vpn/hwid/quote.
 func (s *Shop) QuoteDevices(ctx context.Context, r Request) (any, error) {
-	return s.quote(ctx, r, "devicePrices")
+	reseller, p, err := s.withProvider(ctx, r.ResellerID)
+	if err != nil {
+		return nil, err
+	}
+	return reseller.devicePrices(p).prices, nil
 }
 
 // Devices answers /vpn/hwid/devices.
@@ -62,10 +66,13 @@ func (s *Shop) IncreaseDevices(ctx context.Context, r Request) (any, error) {
 			return nil, nil, err
 		}
 		current := sub.DeviceLimit
+		if current == 0 {
+			return nil, nil, fault.Fields(fault.At("delta", lang.Text{EN: "the subscription has no device limit to raise"}))
+		}
 		if sub.DeviceLimit += o.Int("delta"); sub.DeviceLimit > subscription.MaxDevices {
 			return nil, nil, fault.Fields(fault.At("delta", lang.Text{EN: "expected a limit of at most %d devices in all"}.F(subscription.MaxDevices)))
 		}
-		price, err := o.charge(p, "increase", "devicePrices", "delta", sub)
+		price, err := o.charge("increase", o.reseller.devicePrices(p), "delta", sub)
 		return sub, object{"current_limit": current, "delta": o.Int("delta"), "target_limit": sub.DeviceLimit, "price_rub": price}, err
 	})
 }

@@ -27,8 +27,10 @@ type Entry struct {
 	TelegramID   int64  `firestore:"telegramId,omitempty" json:"telegram_id,omitempty"`
 	ClientKey    string `firestore:"clientKey,omitempty" json:"client_key,omitempty"`
 	// Quantity is the months or the devices that were bought.
-	Quantity int64  `firestore:"quantity,omitempty" json:"quantity,omitempty"`
-	Note     string `firestore:"note,omitempty" json:"note,omitempty"`
+	Quantity int64 `firestore:"quantity,omitempty" json:"quantity,omitempty"`
+	// Tariff is that of the months, unless it is the default.
+	Tariff string `firestore:"tariff,omitempty" json:"tariff,omitempty"`
+	Note   string `firestore:"note,omitempty" json:"note,omitempty"`
 }
 
 // post adds an entry, and the balance that results, to batch.

@@ -10,6 +10,7 @@
 //	resellers/{id}/ledger/{n}   every change to the balance; only ever added to
 //	formerResellers/{id~time}   a deleted reseller, with its ledger
 //	receipts/{hash}             the reply to a request that has been carried out, under a TTL policy
+//	trials/{hash}               a Telegram id that has had its trial at a provider
 package reseller
 
 import (
@@ -23,7 +24,6 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/lazy"
-	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/quota"
@@ -59,6 +59,9 @@ type Reseller struct {
 	CreatedAt time.Time `firestore:"createdAt" json:"createdAt"`
 	// Sales is nil until there is one.
 	Sales *sales.Record `firestore:"sales,omitempty" json:"-"`
+	// Suspended is its provider's switch. It can then neither sell nor delete.
+	Suspended bool  `firestore:"suspended,omitempty" json:"suspended,omitempty"`
+	Links     Links `firestore:"links,omitempty" json:"-"`
 
 	snap *store.Snapshot
 }
@@ -143,51 +146,32 @@ func checkRoom(ctx context.Context, db *firestore.Client, batch *store.Batch, pr
 	return err
 }
 
-// SetPrices gives a reseller price lists of its own, by the keys of
-// provider.PriceFields. A nil list goes back to the provider's.
-func SetPrices(ctx context.Context, db *firestore.Client, id string, lists map[string]any) error {
-	values, problems := schema.Read(provider.PriceFields, lists)
-	if err := fault.Fields(problems...); err != nil {
-		return err
-	}
-	return store.Transact(ctx, db, func(batch *store.Batch) error {
-		r, err := Load(ctx, db, id)
-		if err != nil {
-			return err
-		}
-		fields := store.Fields{}
-		for _, list := range provider.PriceFields {
-			if values.Has(list.Key) {
-				fields[list.Key] = values.Plain()[list.Key]
-			} else if _, given := lists[list.Key]; given {
-				fields[list.Key] = firestore.Delete
-			}
-		}
-		batch.Update(r.snap, fields)
-		return nil
-	})
-}
-
 func (r *Reseller) provider(ctx context.Context, db *firestore.Client) (*provider.Provider, error) {
 	p, _, err := provider.Load(ctx, db, r.ProviderID)
 	return p, reading.Explain(ctx, db, r.ProviderID, err)
 }
 
-// HasOwnPrices reports whether the reseller has its own list under a key of provider.PriceFields.
-func (r *Reseller) HasOwnPrices(key string) bool { return r.snap.Data()[key] != nil }
+// Suspend stops a reseller's sales, or lets them go on. What it has sold keeps working.
+func Suspend(ctx context.Context, db *firestore.Client, id string, suspended bool) error {
+	return update(ctx, db, id, store.Fields{"suspended": suspended})
+}
 
-// prices returns one of the reseller's price lists, or else its provider's.
-func (r *Reseller) prices(p *provider.Provider, key string) map[int64]Kopecks {
-	if p.MaySell() != nil {
-		return map[int64]Kopecks{}
+var errSuspended = fault.New(fault.Forbidden, "the provider has suspended this reseller")
+
+func (r *Reseller) maySell(p *provider.Provider) error {
+	if r.Suspended {
+		return errSuspended
 	}
-	source, _ := schema.Read(provider.PriceFields, map[string]any{key: r.snap.Data()[key]})
-	if source[key] == nil || p.SaleStoppedBy() != "" {
-		source = p.VPN()
-	}
-	prices := map[int64]Kopecks{}
-	for quantity, price := range source.Kopecks(key) {
-		prices[quantity] = Kopecks(price)
-	}
-	return prices
+	return p.MaySell()
+}
+
+func update(ctx context.Context, db *firestore.Client, id string, fields store.Fields) error {
+	return store.Transact(ctx, db, func(batch *store.Batch) error {
+		r, err := Load(ctx, db, id)
+		if err != nil {
+			return err
+		}
+		batch.Update(r.snap, fields)
+		return nil
+	})
 }

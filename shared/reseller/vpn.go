@@ -12,41 +12,6 @@ import (
 	"github.com/signpost-vpn/signpost/shared/subscription"
 )
 
-// Quote answers /vpn/quote.
-func (s *Shop) Quote(ctx context.Context, r Request) (any, error) { return s.quote(ctx, r, "prices") }
-
-// Buy answers /vpn/buy.
-func (s *Shop) Buy(ctx context.Context, r Request) (any, error) {
-	return s.sellMonths(ctx, r, "buy", monthsField)
-}
-
-// Renew answers /vpn/renew.
-func (s *Shop) Renew(ctx context.Context, r Request) (any, error) {
-	return s.sellMonths(ctx, r, "renew", uuidField, monthsField)
-}
-
-func (s *Shop) sellMonths(ctx context.Context, r Request, kind string, fields ...schema.Field) (any, error) {
-	return s.change(ctx, r, kind, fields, func(o order, sub *subscription.Subscription) (*subscription.Subscription, object, error) {
-		p, err := o.reseller.provider(ctx, s.DB)
-		if err != nil {
-			return nil, nil, err
-		}
-		directory, err := s.Sites.Directory(ctx, s.DB, p)
-		if err != nil {
-			return nil, nil, err
-		}
-		if vpn := p.VPN(); sub == nil {
-			sub = subscription.New(p.ID, o.owner, vpn.Int("deviceLimit"), vpn.Int("trafficLimitBytes"))
-			directory.HandOut(sub)
-		}
-		if _, err := o.charge(p, kind, "prices", monthsField.Key, sub); err != nil {
-			return nil, nil, err
-		}
-		sub.Extend(time.Now(), int(o.Int(monthsField.Key)))
-		return sub, terms(sub, directory.URL(sub)), nil
-	})
-}
-
 func terms(sub *subscription.Subscription, url string) object {
 	return object{
 		"uuid": sub.UUID, "subscriptionUrl": url,
@@ -56,7 +21,10 @@ func terms(sub *subscription.Subscription, url string) object {
 
 // Delete answers /vpn/delete. It refunds nothing.
 func (s *Shop) Delete(ctx context.Context, r Request) (any, error) {
-	return s.change(ctx, r, "delete", []schema.Field{uuidField}, func(_ order, sub *subscription.Subscription) (*subscription.Subscription, object, error) {
+	return s.change(ctx, r, "delete", []schema.Field{uuidField}, func(o order, sub *subscription.Subscription) (*subscription.Subscription, object, error) {
+		if o.reseller.Suspended {
+			return nil, nil, errSuspended
+		}
 		sub.Delete()
 		return sub, object{"deleted": true}, nil
 	})
@@ -138,6 +106,10 @@ func (s *Shop) describe(ctx context.Context, resellerID string, q firestore.Quer
 		}
 		item := terms(sub, urlOf(sub))
 		item["status"], item["trafficLimitBytes"] = sub.Status(time.Now()), sub.TrafficLimitBytes
+		item["tariff"], item["usedBytes"], item["trafficResetAt"] = sub.TariffID(), sub.Upload+sub.Download, nil
+		if !sub.TrafficResetAt.IsZero() {
+			item["trafficResetAt"] = timestamp(sub.TrafficResetAt)
+		}
 		list = append(list, described{item, sub.Owner, sub.CreatedAt})
 	}
 	return list, nil

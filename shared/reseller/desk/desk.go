@@ -5,7 +5,9 @@ package desk
 import (
 	"context"
 	"fmt"
+	"maps"
 	"regexp"
+	"slices"
 	"time"
 
 	"cloud.google.com/go/firestore"
@@ -46,7 +48,8 @@ type Item struct {
 	Spent     reseller.Kopecks `json:"spent_rub"`
 	CreatedAt time.Time        `json:"createdAt"`
 	// Recent is what it has spent in the days of SalesByDay.
-	Recent reseller.Kopecks `json:"recent_rub"`
+	Recent    reseller.Kopecks `json:"recent_rub"`
+	Suspended bool             `json:"suspended"`
 }
 
 // Detail is all that a provider sees of one reseller.
@@ -58,6 +61,7 @@ type Detail struct {
 	OwnPrices    []string                   `json:"ownPrices"`
 	SalesByDay   []Day                      `json:"salesByDay"`
 	Webhook      webhook.Condition          `json:"webhook"`
+	Links        reseller.Links             `json:"links"`
 }
 
 // Day is a reseller's purchases on one day in UTC.
@@ -68,7 +72,7 @@ type Day struct {
 }
 
 func describe(r *reseller.Reseller) Detail {
-	detail := Detail{Item: Item{ID: r.ID, Balance: r.Balance, Spent: r.Spent, CreatedAt: r.CreatedAt.UTC()}, OwnPrices: []string{}}
+	detail := Detail{Item: Item{ID: r.ID, Balance: r.Balance, Spent: r.Spent, CreatedAt: r.CreatedAt.UTC(), Suspended: r.Suspended}, OwnPrices: []string{}, Links: r.Links}
 	for _, day := range r.Sales.Recent(time.Now()) {
 		detail.SalesByDay = append(detail.SalesByDay, Day{day.Date, day.Count, reseller.Kopecks(day.Kopecks)})
 		detail.Recent += reseller.Kopecks(day.Kopecks)
@@ -106,6 +110,12 @@ func (d Desk) List(ctx context.Context, cursor string) (Page, error) {
 		page.Items = append(page.Items, describe(&r).Item)
 	}
 	return page, nil
+}
+
+// IDs returns the ids of all the provider's resellers, in order.
+func (d Desk) IDs(ctx context.Context) ([]string, error) {
+	snaps, err := d.all().Select().Documents(ctx).GetAll()
+	return store.IDs(snaps), err
 }
 
 var errNotFound = fault.Say(fault.NotFound, lang.T("there is no such reseller", "такого реселлера нет"))
@@ -190,13 +200,12 @@ var errNameTaken = fault.Say(fault.Conflict, lang.T("you have a reseller with th
 // freeID allows for renames, in which resellers keep the ending of their provider's earlier id.
 func (d Desk) freeID(ctx context.Context, name string) (string, error) {
 	sameName := regexp.MustCompile(fmt.Sprintf(`^%s-[0-9a-f]{%d}$`, regexp.QuoteMeta(name), endingLength))
-	for snap, err := range store.Each(ctx, d.all().Select()) {
-		if err != nil {
-			return "", err
-		}
-		if sameName.MatchString(snap.Ref.ID) {
-			return "", errNameTaken
-		}
+	ids, err := d.IDs(ctx)
+	if err != nil {
+		return "", err
+	}
+	if slices.ContainsFunc(ids, sameName.MatchString) {
+		return "", errNameTaken
 	}
 	for ending := domain.Hash(d.ProviderID); ; ending = domain.Hash(ending) {
 		id := name + "-" + ending[:endingLength]
@@ -267,4 +276,39 @@ func (d Desk) SetPrices(ctx context.Context, id string, lists map[string]any) (D
 		return Detail{}, err
 	}
 	return d.Get(ctx, id)
+}
+
+var suspendedField = schema.Field{Key: "suspended", Type: schema.Flag}
+
+// Edit is SetPrices, and also takes suspended.
+func (d Desk) Edit(ctx context.Context, id string, request map[string]any) (Detail, error) {
+	values, problems := schema.Read(append([]schema.Field{suspendedField}, provider.PriceFields...), request)
+	if err := fault.Fields(problems...); err != nil {
+		return Detail{}, err
+	}
+	if values.Has(suspendedField.Key) {
+		if err := d.Suspend(ctx, id, values.Flag(suspendedField.Key)); err != nil {
+			return Detail{}, err
+		}
+	}
+	lists := maps.Clone(request)
+	delete(lists, suspendedField.Key)
+	return d.SetPrices(ctx, id, lists)
+}
+
+// Suspend stops a reseller's sales, or lets them go on.
+func (d Desk) Suspend(ctx context.Context, id string, suspended bool) error {
+	if _, err := d.load(ctx, id); err != nil {
+		return err
+	}
+	return reseller.Suspend(ctx, d.Shop.DB, id, suspended)
+}
+
+// Delete removes a reseller. Its customers become the provider's to renew, and the operator keeps its ledger.
+func (d Desk) Delete(ctx context.Context, id string) error {
+	if _, err := d.load(ctx, id); err != nil {
+		return err
+	}
+	_, err := reseller.Delete(ctx, d.Shop.DB, id)
+	return err
 }

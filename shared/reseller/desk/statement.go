@@ -71,10 +71,10 @@ type Ledger []reseller.Entry
 
 // WriteCSV writes them for a spreadsheet.
 func (entries Ledger) WriteCSV(w io.Writer) error {
-	return sheet.Write(w, "number,time,kind,quantity,amount_rub,balance_rub,uuid,telegram_id,client_key,note", entries, func(e reseller.Entry) []string {
+	return sheet.Write(w, "number,time,kind,quantity,amount_rub,balance_rub,uuid,telegram_id,client_key,note,tariff", entries, func(e reseller.Entry) []string {
 		return []string{
 			sheet.Optional(e.Number), e.At.UTC().Format(time.RFC3339), e.Kind, sheet.Optional(e.Quantity), e.Amount.String(), e.Balance.String(),
-			e.Subscription, sheet.Text(sheet.Optional(e.TelegramID)), sheet.Text(e.ClientKey), sheet.Text(e.Note),
+			e.Subscription, sheet.Text(sheet.Optional(e.TelegramID)), sheet.Text(e.ClientKey), sheet.Text(e.Note), sheet.Text(e.Tariff),
 		}
 	})
 }
