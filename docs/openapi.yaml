@@ -186,12 +186,26 @@ paths:
                   - properties: {data: {$ref: "#/components/schemas/Balance"}}
         default: {$ref: "#/components/responses/Error"}
 
+  /api/v1/vpn/tariffs:
+    get:
+      operationId: VpnTariffs
+      tags: [Resellers]
+      summary: The tariffs that can be bought or tried
+      security: [{resellerToken: []}]
+      responses:
+        "200":
+          description: The default comes first.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Tariffs"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+
   /api/v1/vpn/quote:
     get:
       operationId: VpnQuote
       tags: [Resellers]
       summary: Prices by months
       security: [{resellerToken: []}]
+      parameters:
+        - {name: tariff, in: query, description: The default if absent., schema: {type: string}}
       responses:
         "200":
           description: Rubles by months.
@@ -208,7 +222,7 @@ paths:
       operationId: VpnBuy
       tags: [Resellers]
       summary: Buy a subscription
-      description: Like every sale, it gets a 403 while the operator has suspended the provider's selling.
+      description: Like every sale, it gets a 403 while the operator has suspended the provider's selling, or the provider this reseller.
       security: [{resellerToken: []}]
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
@@ -219,6 +233,7 @@ paths:
             schema:
               allOf:
                 - $ref: "#/components/schemas/Client"
+                - $ref: "#/components/schemas/TariffId"
                 - {required: [period_months], properties: {period_months: {type: integer, description: A key of /vpn/quote.}}}
       responses:
         "200":
@@ -231,11 +246,28 @@ paths:
                   - properties: {data: {$ref: "#/components/schemas/Sale"}}
         default: {$ref: "#/components/responses/Error"}
 
+  /api/v1/vpn/trial:
+    post:
+      operationId: VpnTrial
+      tags: [Resellers]
+      summary: A free subscription of the tariff's trialDays
+      security: [{resellerToken: []}]
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Client", $ref: "#/components/schemas/TariffId"]}}}
+      responses:
+        "200":
+          description: A Telegram id that has had a trial at this provider gets a 409.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Sale"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+
   /api/v1/vpn/renew:
     post:
       operationId: VpnRenew
       tags: [Resellers]
-      summary: Add months and start a new traffic allowance
+      summary: Add months, on its own tariff or on another
       security: [{resellerToken: []}]
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
@@ -247,6 +279,7 @@ paths:
               allOf:
                 - $ref: "#/components/schemas/Client"
                 - $ref: "#/components/schemas/Uuid"
+                - $ref: "#/components/schemas/TariffId"
                 - {required: [period_months], properties: {period_months: {type: integer, description: A key of /vpn/quote.}}}
       responses:
         "200":
@@ -318,6 +351,31 @@ paths:
         "200":
           description: Up to 100, in the order of their uuids.
           content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/List"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/v1/links:
+    get:
+      operationId: GetLinks
+      tags: [Resellers]
+      summary: The links on your customers' pages
+      security: [{resellerToken: []}]
+      responses:
+        "200":
+          description: While both are empty, the pages show the provider's.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Links"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: SetLinks
+      tags: [Resellers]
+      summary: Set either link, or remove it with an empty text
+      security: [{resellerToken: []}]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Links"}}}
+      responses:
+        "200":
+          description: A link that is left out stays.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Links"}}]}}}
         default: {$ref: "#/components/responses/Error"}
 
   /api/v1/webhook:
@@ -858,6 +916,8 @@ paths:
         - $ref: "#/components/parameters/Reseller"
         - $ref: "#/components/parameters/FetchedOn"
         - $ref: "#/components/parameters/ToTell"
+        - $ref: "#/components/parameters/Tariff"
+        - $ref: "#/components/parameters/EndingInDays"
         - $ref: "#/components/parameters/Page"
       responses:
         "200":
@@ -873,10 +933,10 @@ paths:
         - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
         required: true
-        content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Terms", properties: {months: {type: integer, minimum: 1, maximum: 120}}]}}}
+        content: {application/json: {schema: {$ref: "#/components/schemas/Terms"}}}
       responses:
         "200":
-          description: Give months or expireAt. The limits default to those in vpn.
+          description: Give one of months, days, expireAt and neverExpires. The limits default to the tariff's.
           content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Customer"}}]}}}
         default: {$ref: "#/components/responses/Error"}
 
@@ -892,6 +952,8 @@ paths:
         - $ref: "#/components/parameters/Reseller"
         - $ref: "#/components/parameters/FetchedOn"
         - $ref: "#/components/parameters/ToTell"
+        - $ref: "#/components/parameters/Tariff"
+        - $ref: "#/components/parameters/EndingInDays"
       responses:
         "200": {description: Up to 50000 rows., content: {text/csv: {}}}
         default: {$ref: "#/components/responses/Error"}
@@ -910,16 +972,56 @@ paths:
     post:
       operationId: ExtendAll
       tags: [Providers]
-      summary: Add days to every active subscription, once
+      summary: Add days to running subscriptions, once
       security: [{providerToken: []}]
       parameters:
         - {name: Idempotency-Key, in: header, required: true, description: Names the occasion. A repeat adds nothing., schema: {type: string}}
       requestBody:
         required: true
-        content: {application/json: {schema: {type: object, required: [days], properties: {days: {type: integer, minimum: 1, maximum: 365}}}}}
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [days]
+              properties:
+                days: {type: integer, minimum: 1, maximum: 365}
+                tariff: {type: string}
+                reseller: {type: string, description: "A reseller's id, or - for those with none."}
+                endedSince: {type: string, description: Those that have ended since this time get the days from now.}
       responses:
         "200":
           description: If it is not done, the rest follows within five minutes, or when the request is repeated.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Extension"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/provider/subscriptions/extend/count:
+    get:
+      operationId: CountExtended
+      tags: [Providers]
+      summary: How many subscriptions would get the days
+      security: [{providerToken: []}]
+      parameters:
+        - {name: days, in: query, required: true, schema: {type: integer}}
+        - {name: endedSince, in: query, schema: {type: string}}
+        - $ref: "#/components/parameters/Tariff"
+        - $ref: "#/components/parameters/Reseller"
+      responses:
+        "200":
+          description: It changes nothing.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {type: object, required: [count], properties: {count: {type: integer}}}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/provider/subscriptions/extend/{id}/undo:
+    parameters:
+      - {name: id, in: path, required: true, schema: {type: string}}
+    post:
+      operationId: UndoExtension
+      tags: [Providers]
+      summary: Take the days back
+      security: [{providerToken: []}]
+      responses:
+        "200":
+          description: A repeat takes nothing more. If it is not done, the rest follows within five minutes.
           content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Extension"}}]}}}
         default: {$ref: "#/components/responses/Error"}
 
@@ -1046,15 +1148,23 @@ paths:
     patch:
       operationId: SetResellerPrices
       tags: [Providers]
-      summary: Replace its price lists
+      summary: Replace its price lists, or suspend it
       security: [{providerToken: []}]
       requestBody:
         required: true
-        content: {application/json: {schema: {type: object, properties: {prices: {type: object, nullable: true}, devicePrices: {type: object, nullable: true}}}}}
+        content: {application/json: {schema: {type: object, properties: {prices: {type: object, nullable: true}, devicePrices: {type: object, nullable: true}, suspended: {type: boolean}}}}}
       responses:
         "200":
           description: A null list goes back to the provider's.
           content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Reseller"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: DeleteReseller
+      tags: [Providers]
+      summary: Delete a reseller; what it has sold keeps working
+      security: [{providerToken: []}]
+      responses:
+        "200": {$ref: "#/components/responses/Deleted"}
         default: {$ref: "#/components/responses/Error"}
 
   /api/provider/resellers/{id}/credit:
@@ -1256,9 +1366,11 @@ components:
     Uuid: {name: uuid, in: query, required: true, schema: {type: string, format: uuid}}
     Cursor: {name: cursor, in: query, description: "From the last reply, unchanged. 0 or absent starts over, as does one that the feed has left behind.", schema: {type: integer, format: int64}}
     Page: {name: cursor, in: query, description: From the last reply., schema: {type: string}}
-    Search: {name: q, in: query, description: "A Telegram id, a client key, a uuid, a link, or the start of a name in any case.", schema: {type: string}}
+    Search: {name: q, in: query, description: "A Telegram id, a client key, a uuid, a link, or the starts of words in a name, in any case.", schema: {type: string}}
     Status: {name: status, in: query, schema: {type: string, enum: [ACTIVE, DISABLED, LIMITED, EXPIRED]}}
     Reseller: {name: reseller, in: query, description: "A reseller's id, or - for those with none.", schema: {type: string}}
+    Tariff: {name: tariff, in: query, description: "A tariff's id, or default.", schema: {type: string}}
+    EndingInDays: {name: endingInDays, in: query, description: Those that are running and end within so many days., schema: {type: integer, minimum: 1, maximum: 365}}
     FetchedOn: {name: domain, in: query, description: Those that an app last fetched on this domain., schema: {type: string}}
     ToTell: {name: toTell, in: query, description: "Those that a migration leaves to be told by hand. subscriptionUrl is each one's new link.", schema: {type: boolean}}
 
@@ -1409,6 +1521,34 @@ components:
         expireAt: {type: string, format: date-time}
         expireAt_date: {type: string, pattern: '^\d\d\.\d\d\.\d{4}$', description: The day in UTC.}
         trafficLimitBytes: {type: integer, format: int64}
+        tariff: {type: string}
+        usedBytes: {type: integer, format: int64, description: It can be an hour old.}
+        trafficResetAt: {type: string, format: date-time, nullable: true, description: Null if the traffic never resets by itself.}
+    TariffId:
+      type: object
+      properties:
+        tariff: {type: string, description: "An id from /vpn/tariffs. Without it, a purchase gets the default, and a renewal keeps its own."}
+    TrafficReset: {type: string, enum: [never, day, week, month]}
+    Tariffs:
+      type: object
+      required: [items]
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            required: [id, name, deviceLimit, trafficLimitBytes, trafficReset, prices, trialDays]
+            properties:
+              id: {type: string}
+              name: {type: string}
+              deviceLimit: {type: integer, description: 0 is unlimited.}
+              trafficLimitBytes: {type: integer, format: int64, description: 0 is unlimited.}
+              trafficReset: {$ref: "#/components/schemas/TrafficReset"}
+              prices: {$ref: "#/components/schemas/Quote"}
+              trialDays: {type: integer}
+    Links:
+      type: object
+      properties: {botUrl: {type: string}, supportUrl: {type: string}}
     List:
       type: object
       required: [items, cursor]
@@ -1511,6 +1651,10 @@ components:
         cursor: {type: integer, format: int64}
         more: {type: boolean}
         reset: {type: boolean, description: The page starts from the beginning; drop what you knew.}
+        tariffGroups:
+          type: object
+          description: The server groups of every tariff that has any, as they are now.
+          additionalProperties: {type: array, items: {type: string}}
     User:
       type: object
       required: [id]
@@ -1518,6 +1662,10 @@ components:
         id: {type: string, format: uuid}
         credential: {type: string, format: uuid, description: Absent if the user must not be served.}
         expireAt: {type: string, format: date-time}
+        tariff: {type: string, description: Absent for the tariff default.}
+        groups: {type: string, description: "Its server groups beside the tariff's, with commas between them."}
+        resumeAt: {type: string, format: date-time, description: When a user who is out of traffic is served again.}
+        resumeWith: {type: string, format: uuid, description: The credential from then on.}
     Report:
       type: object
       required: [id, usage]
@@ -1549,6 +1697,7 @@ components:
                   transport: {type: string}
                   port: {type: integer}
                   flow: {type: string}
+                  group: {type: string}
                   ciphers: {type: array, items: {type: string}}
                   publicKey: {type: string}
                   shortIds: {type: array, items: {type: string}}
@@ -1681,8 +1830,18 @@ components:
       properties:
         name: {type: string, maxLength: 100}
         expireAt: {type: string, description: A timestamp or a date.}
-        deviceLimit: {type: integer, minimum: 1, maximum: 500}
+        months: {type: integer, minimum: 1, maximum: 120, description: A term from now.}
+        days: {type: integer, minimum: 1, maximum: 3660, description: A term from now.}
+        neverExpires: {type: boolean}
+        startsOnFirstUse: {type: boolean, description: The months or days count from the first byte.}
+        tariff: {type: string, description: "It brings its limits, unless the request gives others."}
+        groups: {type: array, items: {type: string}, description: Server groups beside the tariff's.}
+        deviceLimit: {type: integer, minimum: 0, maximum: 500, description: 0 is unlimited.}
         trafficLimitBytes: {description: "Bytes, or a size such as 100 GB. 0 is unlimited."}
+        trafficReset: {$ref: "#/components/schemas/TrafficReset"}
+        trafficResetAt: {type: string, description: The next reset. One in the past happens at once.}
+        telegram_id: {type: integer, format: int64, description: Only where there is no reseller.}
+        note: {type: string, maxLength: 500}
     CustomerItem:
       type: object
       required: [uuid, name, status, subscriptionUrl, createdAt, expireAt, disabled, reseller, telegram_id, client_key, devices, deviceLimit,
@@ -1708,6 +1867,12 @@ components:
           properties: {domain: {type: string}, at: {type: string, format: date-time}, app: {type: string, description: Its User-Agent.}}
         usedBytes: {type: integer, format: int64}
         trafficLimitBytes: {type: integer, format: int64}
+        tariff: {type: string}
+        trafficReset: {$ref: "#/components/schemas/TrafficReset"}
+        trafficResetAt: {type: string, format: date-time, nullable: true}
+        neverExpires: {type: boolean, description: "With this or startsOnFirstUse, expireAt is in the year 2200."}
+        startsOnFirstUse: {type: boolean, description: True until the first byte.}
+        term: {type: object, description: What the first byte will start., properties: {months: {type: integer}, days: {type: integer}}}
     Customers:
       type: object
       required: [items, cursor]
@@ -1719,6 +1884,8 @@ components:
         - $ref: "#/components/schemas/CustomerItem"
         - required: [works, findings, deviceList, history]
           properties:
+            groups: {type: array, items: {type: string}}
+            note: {type: string}
             works: {type: boolean, description: False if any finding stops it.}
             findings: {type: array, items: {type: object, required: [stops, message], properties: {stops: {type: boolean}, message: {type: string}}}}
             deviceList: {type: array, items: {$ref: "#/components/schemas/Device"}}
@@ -1730,11 +1897,12 @@ components:
                 required: [at, by, action]
                 properties:
                   at: {type: string, format: date-time}
-                  by: {type: string, description: "operator, panel, api or reseller, and after a colon its name or id if it has one."}
+                  by: {type: string, description: "operator, panel, api, reseller or customer, and after a colon its name or id if it has one."}
                   action:
                     type: string
-                    enum: [issued, bought, renewed, daysAdded, rotated, trafficReset, deviceFreed, devicesFreed,
-                           name, expireAt, disabled, deviceLimit, trafficLimitBytes]
+                    enum: [issued, bought, trial, renewed, daysAdded, daysTakenBack, rotated, trafficReset, resetPeriod, deviceFreed, devicesFreed,
+                           name, note, telegram_id, tariff, groups, expireAt, neverExpires, startsOnFirstUse, disabled,
+                           deviceLimit, trafficLimitBytes, trafficResetAt]
                   from: {}
                   to: {}
     Extension:
@@ -1745,7 +1913,14 @@ components:
         by: {type: string}
         startedAt: {type: string, format: date-time}
         extended: {type: integer, description: The subscriptions that have had the days so far.}
-        done: {type: boolean}
+        done: {type: boolean, description: "With undoneBy, it says that the undoing is done."}
+        id: {type: string}
+        tariff: {type: string}
+        reseller: {type: string}
+        endedSince: {type: string, format: date-time}
+        canUndo: {type: boolean}
+        undoneBy: {type: string}
+        takenBack: {type: integer}
     Extensions:
       type: object
       required: [items]
@@ -1759,6 +1934,7 @@ components:
         balance_rub: {type: number}
         spent_rub: {type: number}
         recent_rub: {type: number, description: Spent in the last 30 days.}
+        suspended: {type: boolean}
         createdAt: {type: string, format: date-time}
     Resellers:
       type: object
@@ -1774,6 +1950,7 @@ components:
             prices: {$ref: "#/components/schemas/Quote"}
             devicePrices: {$ref: "#/components/schemas/Quote"}
             webhook: {type: string, enum: [none, untried, working, failing, "off"], description: By the last event that it was sent.}
+            links: {$ref: "#/components/schemas/Links"}
             ownPrices: {type: array, items: {type: string}, description: The lists that are not the provider's.}
             salesByDay:
               type: array
@@ -1795,6 +1972,7 @@ components:
         telegram_id: {type: integer, format: int64}
         client_key: {type: string}
         quantity: {type: integer}
+        tariff: {type: string, description: "That of the months, unless it is the default."}
         note: {type: string}
     Statement:
       type: object
@@ -1812,29 +1990,31 @@ components:
         install: {type: string, description: The command that puts the program on a new node's server.}
         setup: {type: string, description: The command to run there next.}
         caddyfile: {type: string, description: Of a relay.}
+    Server:
+      type: object
+      required: [name, protocol, link, formats]
+      properties:
+        name: {type: string}
+        protocol: {type: string}
+        host: {type: string}
+        port: {type: integer}
+        transport: {type: string}
+        security: {type: string}
+        link: {type: string}
+        nodes: {type: array, items: {type: string}, description: The names of the nodes that it leads to.}
+        problem: {type: object, description: Why nobody can connect., properties: {field: {type: string}, message: {type: string}}}
+        doubt: {type: object, description: Why that may be so., properties: {field: {type: string}, message: {type: string}}}
+        group: {type: string}
+        unguarded: {type: object, description: No node is known to enforce its group., properties: {field: {type: string}, message: {type: string}}}
+        formats:
+          type: array
+          items: {type: object, required: [name, carries], properties: {name: {type: string}, carries: {type: boolean}, lacks: {type: string}}}
     Servers:
       type: object
       required: [servers, routing, problems]
       properties:
-        servers:
-          type: array
-          items:
-            type: object
-            required: [name, protocol, link, formats]
-            properties:
-              name: {type: string}
-              protocol: {type: string}
-              host: {type: string}
-              port: {type: integer}
-              transport: {type: string}
-              security: {type: string}
-              link: {type: string}
-              nodes: {type: array, items: {type: string}, description: The names of the nodes that it leads to.}
-              problem: {type: object, description: Why nobody can connect., properties: {field: {type: string}, message: {type: string}}}
-              doubt: {type: object, description: Why that may be so., properties: {field: {type: string}, message: {type: string}}}
-              formats:
-                type: array
-                items: {type: object, required: [name, carries], properties: {name: {type: string}, carries: {type: boolean}, lacks: {type: string}}}
+        servers: {type: array, items: {$ref: "#/components/schemas/Server"}}
+        switchedOff: {type: array, items: {$ref: "#/components/schemas/Server"}}
         routing: {type: object, additionalProperties: {type: array, items: {type: string}}}
         nodeNotes: {type: object, description: "What deserves a look on each node, by its name.", additionalProperties: {$ref: "#/components/schemas/Problems"}}
         problems: {$ref: "#/components/schemas/Problems"}

@@ -16,6 +16,8 @@ var providerSubscriptions = providerFunction("ProviderSubscriptions",
 	subscriptionRoute(http.MethodGet, "/export", exportSubscriptions),
 	subscriptionRoute(http.MethodGet, "/extend", listExtensions),
 	subscriptionRoute(http.MethodPost, "/extend", extendSubscriptions),
+	subscriptionRoute(http.MethodGet, "/extend/count", countExtended),
+	subscriptionRoute(http.MethodPost, "/extend/{id}/undo", undoExtension),
 	subscriptionRoute(http.MethodGet, "/{uuid}", getSubscription),
 	subscriptionRoute(http.MethodPatch, "/{uuid}", editSubscription),
 	subscriptionRoute(http.MethodDelete, "/{uuid}", deleteSubscription),
@@ -35,6 +37,15 @@ func listExtensions(ctx context.Context, d desk.Desk, _ *call, _ map[string]any)
 
 func extendSubscriptions(ctx context.Context, d desk.Desk, c *call, input map[string]any) (any, error) {
 	return d.Extend(ctx, c.idempotencyKey(), input, desk.RequestBudget)
+}
+
+func countExtended(ctx context.Context, d desk.Desk, _ *call, input map[string]any) (any, error) {
+	n, err := d.CountExtended(ctx, input)
+	return map[string]any{"count": n}, err
+}
+
+func undoExtension(ctx context.Context, d desk.Desk, c *call, _ map[string]any) (any, error) {
+	return d.UndoExtension(ctx, c.r.PathValue("id"), desk.RequestBudget)
 }
 
 func getSubscription(ctx context.Context, d desk.Desk, c *call, _ map[string]any) (any, error) {
@@ -78,19 +89,19 @@ func (in *Instance) customersOf(ctx context.Context, providerID string) (desk.De
 }
 
 func listSubscriptions(ctx context.Context, d desk.Desk, c *call, input map[string]any) (any, error) {
-	filter, err := desk.ReadFilter(input)
+	filter, err := desk.ReadSearch(input)
 	if err != nil {
 		return nil, err
 	}
-	return d.List(ctx, filter, c.cursor())
+	return d.Find(ctx, filter, c.cursor())
 }
 
 func exportSubscriptions(ctx context.Context, d desk.Desk, c *call, input map[string]any) (any, error) {
-	filter, err := desk.ReadFilter(input)
+	filter, err := desk.ReadSearch(input)
 	if err != nil {
 		return nil, err
 	}
-	items, err := d.All(ctx, filter, desk.MaxExport)
+	items, err := d.FindAll(ctx, filter, desk.MaxExport)
 	if err != nil {
 		return nil, err
 	}

@@ -3,13 +3,10 @@ package main
 import (
 	"context"
 	"fmt"
-	"math"
-	"strings"
-	"time"
+	"slices"
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/shared/subscription/desk"
 )
 
@@ -37,7 +34,7 @@ func (a *app) subscriptionCommand() *cobra.Command {
 			func(ctx context.Context, d desk.Desk, args []string) (desk.Detail, error) {
 				return d.FreeDevice(ctx, args[0], args[1])
 			}),
-		a.deleteSubscriptionCommand(), a.extendCommand(),
+		a.deleteSubscriptionCommand(), a.extendCommand(), a.undoExtendCommand(),
 	)
 }
 
@@ -63,15 +60,32 @@ type termFlag struct{ flag, field, help string }
 
 var termFlags = []termFlag{
 	{"name", "name", "what to call it; only the provider sees that"},
+	{"note", "note", "a note that only the provider sees"},
+	{"telegram-id", "telegram_id", "the customer's Telegram id"},
+	{"tariff", "tariff", "its tariff, whose limits it gets unless others are given"},
+	{"groups", "groups", "server groups beside the tariff's, with commas between them"},
+	{"months", "months", "how many months it runs from now"},
+	{"days", "days", "how many days it runs from now"},
+	{"never-expires", "neverExpires", "it has no end"},
+	{"starts-on-first-use", "startsOnFirstUse", "the months or days count from its first byte"},
 	{"expire-at", "expireAt", "when it ends, as 2027-01-31 or '2027-01-31 18:00 MSK'"},
-	{"devices", "deviceLimit", "its device limit"},
+	{"devices", "deviceLimit", "its device limit; 0 is unlimited"},
 	{"traffic", "trafficLimitBytes", "its traffic limit, as '100 GB'; 0 is unlimited"},
+	{"traffic-reset", "trafficReset", "when its traffic comes back: never, day, week or month"},
+	{"traffic-reset-at", "trafficResetAt", "the time of its next reset"},
 }
+
+// switches are the fields whose flags take no value.
+var switches = []string{"neverExpires", "startsOnFirstUse"}
 
 // addTermFlags returns a function that gives the flags which were set, by field.
 func addTermFlags(cmd *cobra.Command, flags []termFlag) func() map[string]any {
 	for _, f := range flags {
-		cmd.Flags().String(f.flag, "", f.help)
+		if slices.Contains(switches, f.field) {
+			cmd.Flags().Bool(f.flag, false, f.help)
+		} else {
+			cmd.Flags().String(f.flag, "", f.help)
+		}
 	}
 	return func() map[string]any {
 		request := map[string]any{}
@@ -95,19 +109,23 @@ func (a *app) issueCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return a.say(detail, "Subscription %s runs until %s UTC, at %s", detail.UUID, cell(detail.ExpireAt), detail.URL)
+		return a.say(detail, "Subscription %s %s, at %s", detail.UUID, runsFor(detail.Item), detail.URL)
 	})
-	request = addTermFlags(cmd, append([]termFlag{{"months", "months", "how long it runs, in place of --expire-at"}}, termFlags...))
+	request = addTermFlags(cmd, termFlags)
 	return cmd
 }
 
 func (a *app) editSubscriptionCommand() *cobra.Command {
 	var request func() map[string]any
-	cmd := a.changeSubscription("edit UUID", "Change a subscription's name, end or limits", func(ctx context.Context, d desk.Desk, args []string) (desk.Detail, error) {
+	cmd := a.changeSubscription("edit UUID", "Change a subscription's name, tariff, end or limits", func(ctx context.Context, d desk.Desk, args []string) (desk.Detail, error) {
 		return d.Edit(ctx, args[0], request())
 	})
 	request = addTermFlags(cmd, termFlags)
-	cmd.MarkFlagsOneRequired("name", "expire-at", "devices", "traffic")
+	var names []string
+	for _, f := range termFlags {
+		names = append(names, f.flag)
+	}
+	cmd.MarkFlagsOneRequired(names...)
 	return cmd
 }
 
@@ -123,7 +141,7 @@ func (a *app) deleteSubscriptionCommand() *cobra.Command {
 			return err
 		}
 		err = yes.ask("Deleting this subscription cannot be undone:",
-			fmt.Sprintf("It is %s, and ends on %s UTC", detail.Status, cell(detail.ExpireAt)), fmt.Sprintf("Devices that it cuts off: %d", detail.Devices))
+			fmt.Sprintf("It is %s, and %s", detail.Status, runsFor(detail.Item)), fmt.Sprintf("Devices that it cuts off: %d", detail.Devices))
 		if err != nil {
 			return err
 		}
@@ -134,29 +152,13 @@ func (a *app) deleteSubscriptionCommand() *cobra.Command {
 	}))
 }
 
-func (a *app) extendCommand() *cobra.Command {
-	var key string
-	cmd := a.connected("extend PROVIDER DAYS", "Add days to all of a provider's active subscriptions, once", func(ctx context.Context, args []string) error {
-		d, err := a.desks().OfProvider(ctx, args[0])
-		if err != nil {
-			return err
-		}
-		started := time.Now()
-		if key = strings.TrimSpace(key); key == "" {
-			key = started.UTC().Format(time.DateOnly) + "/" + strings.TrimSpace(args[1])
-		}
-		e, err := d.Extend(ctx, key, map[string]any{"days": args[1]}, math.MaxInt64)
-		if err != nil && fault.Public(err).Code == fault.Unavailable {
-			return fmt.Errorf("%w; to go on without adding any twice, run this again with --key %q", err, key)
-		}
-		if err != nil {
-			return err
-		}
-		if e.StartedAt.Before(started.Truncate(time.Millisecond)) {
-			return a.say(e, "This was begun at %s UTC, and is complete. Subscriptions extended: %d. To add the days again, give another --key.", cell(e.StartedAt), e.Extended)
-		}
-		return a.say(e, "Subscriptions extended: %d.", e.Extended)
-	})
-	cmd.Flags().StringVar(&key, "key", "", "names the occasion; a repeat with it adds nothing (default: today's date and the days)")
-	return cmd
+func runsFor(s desk.Item) string {
+	switch {
+	case s.NeverExpires:
+		return "never expires"
+	case s.Term != nil:
+		return fmt.Sprintf("runs for %d months and %d days from its first use", s.Term.Months, s.Term.Days)
+	default:
+		return fmt.Sprintf("runs until %s UTC", cell(s.ExpireAt))
+	}
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"maps"
 	"slices"
 	"time"
 
@@ -15,9 +14,6 @@ import (
 	"github.com/signpost-vpn/signpost/shared/subscription"
 	"github.com/signpost-vpn/signpost/shared/subscription/history"
 )
-
-// EditFields is the table of a request to Edit.
-var EditFields = []schema.Field{nameField, expiryField, devicesField, trafficField, {Key: "disabled", Type: schema.Flag, Label: lang.T("Disabled", "Отключена")}}
 
 // note adds an entry to the history of the subscription that is being changed.
 type note func(action string, from, to any)
@@ -53,57 +49,15 @@ func (d Desk) change(ctx context.Context, id string, act func(*subscription.Subs
 	return d.detail(ctx, s)
 }
 
-var cannotBeEmpty = lang.T("cannot be empty", "не может быть пустым")
-
-// ReadEdit checks a request to Edit. Only the name may be emptied, and an unknown key is refused.
-func ReadEdit(request map[string]any) (schema.Values, error) {
-	values, problems := schema.Read(EditFields, request)
-	for _, key := range slices.Sorted(maps.Keys(request)) {
-		known := slices.ContainsFunc(EditFields, func(f schema.Field) bool { return f.Key == key })
-		switch {
-		case !known, values[key] != nil:
-		case key == nameField.Key:
-			values[key] = ""
-		default:
-			problems = append(problems, fault.At(key, cannotBeEmpty))
-		}
-	}
-	return values, fault.Fields(problems...)
-}
-
 // Edit changes the fields that a request gives. A lower device limit drops the devices seen longest ago.
 func (d Desk) Edit(ctx context.Context, id string, request map[string]any) (Detail, error) {
 	values, err := ReadEdit(request)
 	if err != nil {
 		return Detail{}, err
 	}
-	if values.Has("expireAt") {
-		values["expireAt"] = values.Time("expireAt").Truncate(time.Millisecond)
-	}
 	return d.change(ctx, id, func(s *subscription.Subscription, record note) error {
-		if err := d.Provider.MaySell(); err != nil && values.Time("expireAt").After(s.ExpireAt) {
-			return err
-		}
-		s.ExpireAt = s.ExpireAt.UTC()
-		set(values, "name", &s.Name, record)
-		set(values, "expireAt", &s.ExpireAt, record)
-		set(values, "disabled", &s.Disabled, record)
-		set(values, "trafficLimitBytes", &s.TrafficLimitBytes, record)
-		set(values, "deviceLimit", &s.DeviceLimit, record)
-		s.NameKey = nameKey(s.Name)
-		if excess := int64(len(s.Devices)) - s.DeviceLimit; excess > 0 {
-			s.Devices = latestFirst(s.Devices)[:s.DeviceLimit]
-			record(history.DevicesFreed, nil, excess)
-		}
-		return nil
+		return edit{values, d.Provider, record, time.Now()}.apply(s)
 	})
-}
-
-func set[T comparable](values schema.Values, key string, field *T, record note) {
-	if value, given := values[key].(T); given && value != *field {
-		record(key, *field, value)
-		*field = value
-	}
 }
 
 // Rotate replaces a subscription's link and credential, and forgets its devices.

@@ -4,7 +4,7 @@
 //
 // It owns this collection:
 //
-//	extensions/{id}   days that are being added to all of a provider's active subscriptions
+//	extensions/{id}   days that are being added to many of a provider's subscriptions, or taken back
 package desk
 
 import (
@@ -47,6 +47,15 @@ type Item struct {
 	UsedBytes         int64  `json:"usedBytes"`
 	TrafficLimitBytes int64  `json:"trafficLimitBytes"`
 
+	Tariff string `json:"tariff"`
+	// TrafficReset is never, day, week or month. With never, TrafficResetAt is nil.
+	TrafficReset     string     `json:"trafficReset"`
+	TrafficResetAt   *time.Time `json:"trafficResetAt"`
+	NeverExpires     bool       `json:"neverExpires"`
+	StartsOnFirstUse bool       `json:"startsOnFirstUse"`
+	// Term is what the first use will start.
+	Term *subscription.Term `json:"term,omitempty"`
+
 	// LastFetch is nil while no app has been seen to fetch it.
 	LastFetch *subscription.Fetch `json:"lastFetch"`
 }
@@ -57,13 +66,18 @@ func (d Desk) Directory(ctx context.Context) (subscription.Directory, error) {
 }
 
 func describe(s *subscription.Subscription, url string) Item {
-	return Item{
+	item := Item{
 		UUID: s.UUID, Name: s.Name, Status: s.Status(time.Now()), URL: url,
 		CreatedAt: s.CreatedAt.UTC(), ExpireAt: s.ExpireAt.UTC(), Disabled: s.Disabled,
 		Reseller: s.Owner.ResellerID, TelegramID: s.Owner.TelegramID, ClientKey: s.Owner.ClientKey,
 		Devices: int64(len(s.Devices)), DeviceLimit: s.DeviceLimit, UsedBytes: s.Upload + s.Download, TrafficLimitBytes: s.TrafficLimitBytes,
+		Tariff: s.TariffID(), TrafficReset: s.ResetPeriod(), NeverExpires: s.NeverExpires(), StartsOnFirstUse: s.Waiting != nil, Term: s.Waiting,
 		LastFetch: s.LastFetch,
 	}
+	if !s.TrafficResetAt.IsZero() {
+		item.TrafficResetAt = new(s.TrafficResetAt.UTC())
+	}
+	return item
 }
 
 var errNotFound = fault.Say(fault.NotFound, lang.T("there is no such subscription", "такой подписки нет"))

@@ -16,6 +16,9 @@ import (
 // Detail is all that a provider sees of one subscription.
 type Detail struct {
 	Item
+	// Groups are the server groups that it has beside its tariff's.
+	Groups []string `json:"groups"`
+	Note   string   `json:"note"`
 	// Works is false if any of the Findings stops it.
 	Works    bool      `json:"works"`
 	Findings []Finding `json:"findings"`
@@ -63,24 +66,21 @@ func (d Desk) detail(ctx context.Context, s *subscription.Subscription) (Detail,
 	if err != nil {
 		return Detail{}, err
 	}
-	shared, err := d.providerFindings(ctx)
+	shared, err := d.providerFindings(ctx, s)
 	if err != nil {
 		return Detail{}, err
 	}
 	detail := Detail{Item: describe(s, directory.URL(s)), DeviceList: []Device{}, History: append([]history.Entry{}, s.History...)}
+	detail.Groups, detail.Note = append([]string{}, s.Groups...), s.Note
 	detail.Findings = append(d.ownFindings(s), shared...)
 	if from := directory.PlaceOf(s).Domain; directory.MoveFrom(from, s.UUID) != "" {
 		detail.Findings = append(detail.Findings, Finding{Text: hasToMove.F(from)})
 	}
 	detail.Works = !slices.ContainsFunc(detail.Findings, func(f Finding) bool { return f.Stops })
-	for _, device := range latestFirst(s.Devices) {
+	for _, device := range s.LatestDevices() {
 		detail.DeviceList = append(detail.DeviceList, Device(device))
 	}
 	return detail, nil
-}
-
-func latestFirst(devices []subscription.Device) []subscription.Device {
-	return slices.SortedStableFunc(slices.Values(devices), func(a, b subscription.Device) int { return b.UpdatedAt.Compare(a.UpdatedAt) })
 }
 
 var (
@@ -94,8 +94,10 @@ var (
 	isUnused = lang.T("It has no device and no traffic yet. Check that the customer has added the link to an app.",
 		"Пока нет ни устройств, ни трафика. Проверьте, добавил ли клиент ссылку в приложение.")
 
-	noServers = lang.T("You have no servers, so the link gives apps nothing to connect to.", "У вас нет серверов, поэтому приложениям не к чему подключаться.")
-	noNodes   = lang.T("No node has reported yet. A server accepts this subscription only if it runs signpost node.",
+	noServers         = lang.T("You have no servers, so the link gives apps nothing to connect to.", "У вас нет серверов, поэтому приложениям не к чему подключаться.")
+	noServersInGroups = lang.T("Each of your servers is in a group that this subscription does not have. Give it or its tariff a group.",
+		"Все ваши серверы — в группах, которых у этой подписки нет. Добавьте группу ей или её тарифу.")
+	noNodes = lang.T("No node has reported yet. A server accepts this subscription only if it runs signpost node.",
 		"Ни один узел ещё не вышел на связь. Сервер примет эту подписку, только если на нём работает signpost node.")
 	nodeTrouble = map[health.State]lang.Text{
 		health.Silent:   lang.T("Node %s is silent. It may be down, or may not know of recent changes.", "Узел %s молчит. Возможно, он не работает или не знает о последних изменениях."),
@@ -120,7 +122,7 @@ func (d Desk) ownFindings(s *subscription.Subscription) []Finding {
 	}
 	hasDevices := len(s.Devices) > 0
 	switch {
-	case int64(len(s.Devices)) >= s.DeviceLimit:
+	case s.IsFull():
 		findings = append(findings, Finding{Text: isFull})
 	case !hasDevices && d.Provider.VPN().Flag("requireHwid"):
 		findings = append(findings, Finding{Text: needsHWID})
@@ -130,9 +132,16 @@ func (d Desk) ownFindings(s *subscription.Subscription) []Finding {
 	return findings
 }
 
-func (d Desk) providerFindings(ctx context.Context) (findings []Finding, err error) {
-	if len(profile.Of(d.Provider.VPN()).Servers) == 0 {
+func (d Desk) providerFindings(ctx context.Context, s *subscription.Subscription) (findings []Finding, err error) {
+	groups, err := s.AllGroups(ctx, d.DB, d.Provider)
+	if err != nil {
+		return nil, err
+	}
+	switch p := profile.Of(d.Provider.VPN()); {
+	case len(p.Servers) == 0:
 		findings = append(findings, Finding{true, noServers})
+	case len(p.For(groups).Servers) == 0:
+		findings = append(findings, Finding{true, noServersInGroups})
 	}
 	nodes, err := health.List(ctx, d.DB, d.Provider.ID)
 	if err != nil {

@@ -31,11 +31,20 @@ const (
 )
 
 // ExtendFields is the table of a request to Extend.
-var ExtendFields = []schema.Field{{Key: "days", Type: schema.Int(1, 365), Required: true, Label: lang.T("Days to add", "Сколько дней добавить")}}
+var ExtendFields = []schema.Field{
+	{Key: "days", Type: schema.Int(1, 365), Required: true, Label: lang.T("Days to add", "Сколько дней добавить")},
+	tariffField,
+	{Key: "reseller", Type: schema.Text(100), Label: lang.T("Reseller", "Реселлер")},
+	{
+		Key: "endedSince", Type: schema.Time, Label: lang.T("Also those that have ended since", "А также тем, что истекли после"),
+		Help: lang.T("The start of the outage, in UTC. They get the days from now.", "Начало сбоя, по UTC. Им дни отсчитываются с сегодняшнего дня."),
+	},
+}
 
 // Extension is a document of extensions. Each commit changes a page of
 // subscriptions and moves the cursor past them, so each gets the days exactly once.
 type Extension struct {
+	ID         string    `firestore:"-" json:"id"`
 	ProviderID string    `firestore:"providerId" json:"-"`
 	KeyHash    string    `firestore:"keyHash" json:"-"`
 	Days       int64     `firestore:"days" json:"days"`
@@ -45,19 +54,30 @@ type Extension struct {
 	// Extended counts the subscriptions that have had the days so far.
 	Extended int64 `firestore:"extended" json:"extended"`
 	Done     bool  `firestore:"done" json:"done"`
+
+	// Tariff and Reseller limit it, as they do a Search. With EndedSince, it also covers those that ended after that.
+	Tariff     string    `firestore:"tariff,omitempty" json:"tariff,omitempty"`
+	Reseller   string    `firestore:"reseller,omitempty" json:"reseller,omitempty"`
+	EndedSince time.Time `firestore:"endedSince,omitempty" json:"endedSince,omitzero"`
+
+	// CanUndo is false once Undo has begun, and in format 2, which did not mark the days that it added.
+	CanUndo bool `firestore:"canUndo,omitempty" json:"canUndo"`
+	// UndoneBy is who has asked for that. Cursor and Done are then those of the undoing, which TakenBack counts.
+	UndoneBy  string `firestore:"undoneBy,omitempty" json:"undoneBy,omitempty"`
+	TakenBack int64  `firestore:"takenBack,omitempty" json:"takenBack"`
 }
 
-// Extend adds days to every subscription that is active now, working for up to
+// Extend adds days to every running subscription that the request covers, working for up to
 // budget. A repeat with the same key adds nothing more, and goes on with what is left.
 func (d Desk) Extend(ctx context.Context, key string, request map[string]any, budget time.Duration) (Extension, error) {
-	values, problems := schema.Read(ExtendFields, request)
+	e, problems := d.readExtension(request)
 	if key == "" {
 		problems = append(problems, fault.At("Idempotency-Key", lang.Text{EN: "required, so that a repeat adds no more days"}))
 	}
 	if err := fault.Fields(problems...); err != nil {
 		return Extension{}, err
 	}
-	e := Extension{ProviderID: d.Provider.ID, KeyHash: domain.Hash(key), Days: values.Int("days"), By: d.By, StartedAt: time.Now()}
+	e.KeyHash = domain.Hash(key)
 	var ref *firestore.DocumentRef
 	err := store.Transact(ctx, d.DB, func(batch *store.Batch) error {
 		// This also keeps two requests with one key from both beginning.
@@ -71,8 +91,8 @@ func (d Desk) Extend(ctx context.Context, key string, request map[string]any, bu
 		case len(earlier) == 0:
 			ref = d.DB.Collection(extensions).NewDoc()
 			batch.Create(ref, e)
-			return d.mayExtend(ctx)
-		case earlier[0].Days != e.Days:
+			return d.mayExtend(ctx, e)
+		case !earlier[0].asksSameAs(e):
 			return errKeyUsed
 		default:
 			ref = snaps[0].Ref
@@ -89,8 +109,11 @@ var errTooManyExtensions = fault.Say(fault.Conflict, lang.T(
 	"days are still being added for %d earlier requests; try again in some minutes",
 	"дни ещё добавляются по %d прежним запросам; повторите через несколько минут").F(maxUnfinished))
 
-func (d Desk) mayExtend(ctx context.Context) error {
+func (d Desk) mayExtend(ctx context.Context, e Extension) error {
 	if err := d.Provider.MaySell(); err != nil {
+		return err
+	}
+	if err := d.checkReach(ctx, e); err != nil {
 		return err
 	}
 	unfinished, err := store.Count(ctx, d.DB.Collection(extensions).Where("providerId", "==", d.Provider.ID).Where("done", "==", false))
@@ -102,7 +125,10 @@ func (d Desk) mayExtend(ctx context.Context) error {
 
 // Extensions returns the provider's latest extensions, newest first.
 func (d Desk) Extensions(ctx context.Context) ([]Extension, error) {
-	list, _, err := store.List[Extension](ctx, d.DB.Collection(extensions).Where("providerId", "==", d.Provider.ID).OrderBy("startedAt", firestore.Desc).Limit(5))
+	list, snaps, err := store.List[Extension](ctx, d.DB.Collection(extensions).Where("providerId", "==", d.Provider.ID).OrderBy("startedAt", firestore.Desc).Limit(5))
+	for i := range list {
+		list[i].ID = snaps[i].Ref.ID
+	}
 	return list, err
 }
 
@@ -128,6 +154,7 @@ func work(ctx context.Context, db *firestore.Client, ref *firestore.DocumentRef,
 			if e, snap, err = store.Load[Extension](ctx, ref); err != nil {
 				return err
 			}
+			e.ID = ref.ID
 			if e.Done = e.Done || !snap.Exists(); e.Done {
 				return nil
 			}
@@ -165,16 +192,27 @@ func (e *Extension) extendPage(ctx context.Context, db *firestore.Client, batch 
 	var changed []*subscription.Subscription
 	for _, s := range page {
 		e.Cursor = s.UUID
-		if s.CreatedAt.After(e.StartedAt) || s.Status(e.StartedAt) != subscription.Active {
-			continue
+		if e.change(s) {
+			changed = append(changed, s)
 		}
-		later := s.ExpireAt.UTC().AddDate(0, 0, int(e.Days))
-		if later.Year() > subscription.LastYear {
-			continue // It has no end in practice.
-		}
-		s.History = history.With(s.History, history.Entry{By: e.By, Action: history.DaysAdded, From: s.ExpireAt, To: later})
-		s.ExpireAt, changed = later, append(changed, s)
 	}
-	e.Extended += int64(len(changed))
 	return subscription.Save(ctx, db, batch, changed...)
+}
+
+// change adds the days to one subscription or takes them back, and reports whether it did.
+func (e *Extension) change(s *subscription.Subscription) bool {
+	entry, count := history.Entry{By: e.By, Action: history.DaysAdded, From: s.ExpireAt, Request: e.ID}, &e.Extended
+	end, changes := e.laterEnd(s)
+	if e.UndoneBy != "" {
+		entry.By, entry.Action, count = e.UndoneBy, history.DaysTakenBack, &e.TakenBack
+		end, changes = endWithout(s, e.ID)
+	}
+	if !changes {
+		return false
+	}
+	s.EndAt(end)
+	entry.To = s.ExpireAt
+	s.History = history.With(s.History, entry)
+	*count++
+	return true
 }

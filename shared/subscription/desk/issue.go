@@ -6,7 +6,6 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"slices"
-	"time"
 
 	"github.com/google/uuid"
 
@@ -21,20 +20,8 @@ import (
 )
 
 var (
-	nameField    = schema.Field{Key: "name", Type: schema.Text(100), Label: lang.T("Name", "Имя"), Help: lang.T("Only you see it.", "Его видите только вы.")}
-	expiryField  = schema.Field{Key: "expireAt", Type: schema.Time, Label: lang.T("End", "Окончание"), Help: lang.T("In UTC.", "По UTC.")}
-	devicesField = schema.Field{Key: "deviceLimit", Type: schema.Int(1, subscription.MaxDevices), Label: lang.T("Device limit", "Лимит устройств")}
-	trafficField = schema.Field{Key: "trafficLimitBytes", Type: schema.Bytes, Label: lang.T("Traffic limit", "Лимит трафика"), Help: lang.T("0 means no limit.", "0 — без ограничений.")}
-
-	// IssueFields is the table of a request to Issue.
-	IssueFields = []schema.Field{nameField, {Key: "months", Type: schema.Int(1, 120), Label: lang.T("Months", "Месяцев")}, expiryField, devicesField, trafficField}
-)
-
-var (
-	needsOneEnd  = lang.T("give either the months or the end, and not both", "укажите либо число месяцев, либо дату окончания")
-	endIsPast    = lang.T("expected a time in the future", "ожидается время в будущем")
-	termsInDoubt = lang.T("required until %q is corrected in your settings", "обязательное поле, пока в настройках не исправлено %q")
-	errKeyUsed   = fault.Say(fault.IdempotencyConflict, lang.T(
+	endIsPast  = lang.T("expected a time in the future", "ожидается время в будущем")
+	errKeyUsed = fault.Say(fault.IdempotencyConflict, lang.T(
 		"this request was sent before with other values; for a new one, open the page again or use another Idempotency-Key",
 		"этот запрос уже отправлялся с другими значениями; для нового откройте страницу заново"))
 	errIssuedAndDeleted = fault.Say(fault.IdempotencyConflict, lang.T(
@@ -43,7 +30,7 @@ var (
 )
 
 // Issue makes a subscription that has no reseller and costs nothing. The limits
-// are those of the provider's terms unless given. A repeat with the same key gives the same subscription.
+// are those of its tariff unless given. A repeat with the same key gives the same subscription.
 func (d Desk) Issue(ctx context.Context, key string, request map[string]any) (Detail, error) {
 	values, problems := schema.Read(IssueFields, request)
 	if err := fault.Fields(problems...); err != nil {
@@ -128,23 +115,26 @@ func (d Desk) newSubscription(values schema.Values) (*subscription.Subscription,
 	if err := d.Provider.MaySell(); err != nil {
 		return nil, err
 	}
-	if values.Has("months") == values.Has("expireAt") {
-		return nil, fault.Fields(fault.At("months", needsOneEnd))
+	s := subscription.New(d.Provider.ID, subscription.Owner{}, 0, 0)
+	e := edit{values, d.Provider, func(string, any, any) {}, s.CreatedAt}
+	if e.endsGiven() != 1 {
+		return nil, fault.Fields(fault.At(monthsField.Key, needsOneEnd))
 	}
-	if values.Has("expireAt") && !values.Time("expireAt").After(time.Now()) {
-		return nil, fault.Fields(fault.At("expireAt", endIsPast))
+	if values.Has(expiryField.Key) && !values.Time(expiryField.Key).After(e.now) {
+		return nil, fault.Fields(fault.At(expiryField.Key, endIsPast))
 	}
-	for _, limit := range []string{devicesField.Key, trafficField.Key} {
-		if slip := d.Provider.SaleStoppedBy(); slip != "" && !values.Has(limit) {
-			return nil, fault.Fields(fault.At(limit, termsInDoubt.F(slip)))
-		}
+	t, err := e.checkTariff()
+	if err != nil {
+		return nil, err
 	}
-	terms := values.Over(d.Provider.VPN())
-	s := subscription.New(d.Provider.ID, subscription.Owner{}, terms.Int(devicesField.Key), terms.Int(trafficField.Key))
-	s.Name, s.NameKey, s.ExpireAt = values.Text("name"), nameKey(values.Text("name")), values.Time("expireAt").Truncate(time.Millisecond)
-	if values.Has("months") {
-		s.Extend(time.Now(), int(values.Int("months")))
+	s.TakeTariff(t, e.now)
+	if err := e.apply(s); err != nil {
+		return nil, err
 	}
-	s.History = history.With(nil, history.Entry{By: d.By, Action: history.Issued, To: s.ExpireAt})
+	issued := history.Entry{By: d.By, Action: history.Issued}
+	if s.HasEnd() {
+		issued.To = s.ExpireAt
+	}
+	s.History = history.With(nil, issued)
 	return s, nil
 }

@@ -22,8 +22,18 @@ type Page struct {
 	Cursor *string `json:"cursor"`
 }
 
-// List returns a page of the subscriptions that pass a filter. Its reads do not depend on how many the provider has.
-func (d Desk) List(ctx context.Context, f Filter, cursor string) (page Page, err error) {
+// List is Find for a Filter.
+func (d Desk) List(ctx context.Context, f Filter, cursor string) (Page, error) {
+	return d.Find(ctx, Search{Filter: f}, cursor)
+}
+
+// All is FindAll for a Filter.
+func (d Desk) All(ctx context.Context, f Filter, most int) (Items, error) {
+	return d.FindAll(ctx, Search{Filter: f}, most)
+}
+
+// Find returns a page of the subscriptions that pass a search. Its reads do not depend on how many the provider has.
+func (d Desk) Find(ctx context.Context, f Search, cursor string) (page Page, err error) {
 	w, err := d.walk(ctx, f, cursor)
 	if err != nil {
 		return page, err
@@ -41,8 +51,8 @@ func (d Desk) List(ctx context.Context, f Filter, cursor string) (page Page, err
 	return page, err
 }
 
-// All returns every subscription that passes a filter, or an error if there are more than most.
-func (d Desk) All(ctx context.Context, f Filter, most int) (Items, error) {
+// FindAll returns every subscription that passes a search, or an error if there are more than most.
+func (d Desk) FindAll(ctx context.Context, f Search, most int) (Items, error) {
 	w, err := d.walk(ctx, f, "")
 	if err != nil {
 		return nil, err

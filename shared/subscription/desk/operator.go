@@ -41,7 +41,7 @@ func (o Operator) OfSubscription(ctx context.Context, uuid string) (Desk, error)
 // Search returns every subscription that passes the provider API's
 // filter, oldest first. With no providerID it looks at every provider that could have one.
 func (o Operator) Search(ctx context.Context, providerID string, request map[string]any) (Items, error) {
-	filter, err := ReadFilter(request)
+	filter, err := ReadSearch(request)
 	if err != nil {
 		return nil, err
 	}
@@ -58,7 +58,7 @@ func (o Operator) Search(ctx context.Context, providerID string, request map[str
 		if err != nil {
 			return nil, err
 		}
-		items, err := d.All(ctx, filter, math.MaxInt)
+		items, err := d.FindAll(ctx, filter, math.MaxInt)
 		if err != nil {
 			return nil, err
 		}

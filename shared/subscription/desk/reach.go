@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signpost-vpn/signpost/internal/profile"
+
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/device"
 	"github.com/signpost-vpn/signpost/shared/domain"
@@ -16,7 +18,7 @@ import (
 // Sells reports whether the provider has a use for subscription links. One that
 // has none lists its domains only for the config API.
 func (d Desk) Sells(ctx context.Context) (bool, error) {
-	if len(d.Provider.VPN().Texts("servers")) > 0 {
+	if len(profile.Entries(d.Provider.VPN())) > 0 {
 		return true, nil
 	}
 	n, err := store.Count(ctx, running(d.all(), time.Now()).Limit(1))

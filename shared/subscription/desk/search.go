@@ -3,12 +3,11 @@ package desk
 import (
 	"strings"
 	"time"
-	"unicode"
 	"unicode/utf8"
 
+	"github.com/signpost-vpn/signpost/shared/provider"
+
 	"cloud.google.com/go/firestore"
-	"golang.org/x/text/cases"
-	"golang.org/x/text/unicode/norm"
 
 	"github.com/signpost-vpn/signpost/internal/lazy"
 	"github.com/signpost-vpn/signpost/internal/schema"
@@ -21,43 +20,63 @@ const NoReseller = "-"
 
 // Filter says which subscriptions to list. An empty field lets all through.
 type Filter struct {
-	// Text is a Telegram id, a client key, a uuid, a link, or the start of a name.
+	// Text is a Telegram id, a client key, a uuid, a link, or the starts of words in a name.
 	Text     string
 	Status   subscription.Status
 	Reseller string
+}
+
+// Search is a Filter with more to go by.
+type Search struct {
+	Filter
 	// Domain is where an app last fetched it.
 	Domain string
 	// ToTell keeps the customers who wait in a migration, and whose reseller has not taken the news.
 	ToTell bool
+	Tariff string
+	// EndingInDays keeps the running subscriptions that end within so many days.
+	EndingInDays int64
 }
 
-var filterFields = []schema.Field{
+var searchFields = []schema.Field{
 	{Key: "q", Type: schema.Text(4096)},
 	{Key: "status", Type: schema.Choice("active", "expired", "limited", "disabled")},
 	{Key: "reseller", Type: schema.Text(100)},
 	{Key: "domain", Type: schema.Domain},
 	{Key: "toTell", Type: schema.Flag},
+	tariffField,
+	{Key: "endingInDays", Type: schema.Int(1, 365)},
 }
 
-// ReadFilter reads q, status, reseller, domain and toTell.
-func ReadFilter(request map[string]any) (Filter, error) {
-	values, err := schema.ReadRequest(filterFields, request)
-	return Filter{
-		Text: values.Text("q"), Status: subscription.Status(strings.ToUpper(values.Text("status"))), Reseller: values.Text("reseller"),
-		Domain: values.Text("domain"), ToTell: values.Flag("toTell"),
+// ReadSearch reads q, status, reseller, domain, toTell, tariff and endingInDays.
+func ReadSearch(request map[string]any) (Search, error) {
+	values, err := schema.ReadRequest(searchFields, request)
+	return Search{
+		Filter: Filter{Text: values.Text("q"), Status: subscription.Status(strings.ToUpper(values.Text("status"))), Reseller: values.Text("reseller")},
+		Domain: values.Text("domain"), ToTell: values.Flag("toTell"), Tariff: values.Text("tariff"), EndingInDays: values.Int("endingInDays"),
 	}, err
 }
 
-func (f Filter) resellerID() string { return strings.TrimPrefix(f.Reseller, NoReseller) }
+func (f Search) resellerID() string { return strings.TrimPrefix(f.Reseller, NoReseller) }
+
+func (f Search) endingBy(now time.Time) time.Time { return now.AddDate(0, 0, int(f.EndingInDays)) }
+
+func (f Search) isEnding(s *subscription.Subscription, now time.Time) bool {
+	return !s.Disabled && s.ExpireAt.After(now) && !s.ExpireAt.After(f.endingBy(now))
+}
 
 // passes tests all but Text and ToTell.
-func (f Filter) passes(s *subscription.Subscription, now time.Time) bool {
+func (f Search) passes(s *subscription.Subscription, now time.Time) bool {
 	switch {
 	case s.Deleted:
 		return false
 	case f.Reseller != "" && s.Owner.ResellerID != f.resellerID():
 		return false
 	case f.Domain != "" && (s.LastFetch == nil || s.LastFetch.Domain != f.Domain):
+		return false
+	case f.Tariff != "" && s.TariffID() != f.Tariff:
+		return false
+	case f.EndingInDays > 0 && !f.isEnding(s, now):
 		return false
 	default:
 		return f.Status == "" || s.Status(now) == f.Status
@@ -72,9 +91,11 @@ type lookup struct {
 	direction firestore.Direction
 	// finds tells a later lookup which subscriptions this one has shown.
 	finds func(*subscription.Subscription) bool
+	// loose is set if the query has more results than finds.
+	loose bool
 }
 
-func (d Desk) lookups(f Filter, plan migration.Plan, now time.Time) []lookup {
+func (d Desk) lookups(f Search, plan migration.Plan, now time.Time) []lookup {
 	switch {
 	case f.Text != "":
 		return d.search(f.Text)
@@ -86,6 +107,13 @@ func (d Desk) lookups(f Filter, plan migration.Plan, now time.Time) []lookup {
 	q := d.all()
 	if f.Reseller != "" {
 		q = q.Where("owner.resellerId", "==", f.resellerID())
+	}
+	// The default tariff is not stored, so no query finds it.
+	if f.Tariff != "" && f.Tariff != provider.DefaultTariff && f.Reseller == "" {
+		q = q.Where("tariff", "==", f.Tariff)
+	}
+	if f.EndingInDays > 0 {
+		return []lookup{{query: running(q, now).Where("expireAt", "<=", f.endingBy(now)), order: "expireAt", direction: firestore.Asc}}
 	}
 	switch f.Status {
 	case subscription.Active:
@@ -140,13 +168,5 @@ func (d Desk) search(text string) (all []lookup) {
 		equal("owner.telegramId", id, func(s *subscription.Subscription) bool { return s.Owner.TelegramID == id })
 	}
 	equal("owner.clientKey", text, func(s *subscription.Subscription) bool { return s.Owner.ClientKey == text })
-	start := nameKey(text)
-	named := d.all().Where("nameKey", ">=", start).Where("nameKey", "<", start+string(unicode.MaxRune))
-	return append(all, lookup{query: named, order: "nameKey", direction: firestore.Asc})
-}
-
-// nameKey is a name as it is searched: in one case, with single spaces, and with е for ё as people type it.
-func nameKey(name string) string {
-	folded := cases.Fold().String(norm.NFKC.String(name))
-	return strings.Join(strings.Fields(strings.ReplaceAll(folded, "ё", "е")), " ")
+	return append(all, d.searchNames(text)...)
 }

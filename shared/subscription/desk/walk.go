@@ -16,8 +16,8 @@ import (
 const (
 	// mostRounds bounds the reads of a page whose filter turns most results down.
 	mostRounds = 4
-	// mostRoundsToTell is higher, since those to tell can be a few among thousands whose reseller has been told.
-	mostRoundsToTell = 200
+	// mostRoundsForFew is for those to tell, and those on one tariff. They can be a few among thousands that the query finds.
+	mostRoundsForFew = 200
 	// pastKeptFor stays within the hour for which Firestore can read a past state.
 	pastKeptFor = 50 * time.Minute
 )
@@ -26,14 +26,14 @@ const (
 // It holds one at a time, since a subscription can be large.
 type walk struct {
 	desk   Desk
-	filter Filter
+	filter Search
 	// moves has only its Directory, unless the filter has ToTell.
 	moves   moves
 	at      cursor
 	lookups int
 }
 
-func (d Desk) walk(ctx context.Context, f Filter, cursorText string) (w *walk, err error) {
+func (d Desk) walk(ctx context.Context, f Search, cursorText string) (w *walk, err error) {
 	w = &walk{desk: d, filter: f}
 	if w.at, err = readCursor(cursorText); err != nil {
 		return nil, err
@@ -70,8 +70,8 @@ func (w *walk) describe(s *subscription.Subscription) Item {
 }
 
 func (w *walk) mostRounds() int {
-	if w.filter.ToTell {
-		return mostRoundsToTell
+	if w.filter.ToTell || w.filter.Tariff != "" {
+		return mostRoundsForFew
 	}
 	return mostRounds
 }
@@ -98,7 +98,8 @@ func (w *walk) next(ctx context.Context, size int) (Items, error) {
 				return nil, err
 			}
 			shownEarlier := slices.ContainsFunc(earlier, func(l lookup) bool { return l.finds(s) })
-			if w.passes(s, now) && !shownEarlier && !w.mayHaveMet(s, current) {
+			isFound := !current.loose || current.finds(s)
+			if isFound && w.passes(s, now) && !shownEarlier && !w.mayHaveMet(s, current) {
 				if len(items) == size {
 					return items, nil
 				}
@@ -132,6 +133,7 @@ func (w *walk) read(ctx context.Context, l lookup, most int) iter.Seq2[*subscrip
 func (w *walk) mayHaveMet(s *subscription.Subscription, l lookup) bool {
 	return slices.ContainsFunc(s.History, func(e history.Entry) bool {
 		_, movedTheEnd := e.From.(time.Time)
+		movedTheEnd = movedTheEnd || e.Action == neverField.Key || e.Action == firstUseField.Key
 		reordered := l.order == "expireAt" && movedTheEnd || l.order == "nameKey" && e.Action == nameField.Key
 		return reordered && e.At.After(w.at.Since)
 	})
