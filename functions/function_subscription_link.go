@@ -12,6 +12,8 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/signpost-vpn/signpost/shared/reseller"
+
 	"github.com/signpost-vpn/signpost/functions/internal/subpage"
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
@@ -67,7 +69,7 @@ func serveLink(ctx context.Context, in *Instance, c *call) (any, error) {
 	}
 	host := askedHost(c.r)
 	request := subscription.Request{
-		Host: host, HasHWID: d.HWID != "", Format: format, UserAgent: c.r.UserAgent(),
+		Host: host, Relayed: isRelayed(c.r), HasHWID: d.HWID != "", Format: format, UserAgent: c.r.UserAgent(),
 		Language: lang.Choose(c.r.URL.Query().Get("lang"), c.r.Header.Get("Accept-Language")),
 	}
 	page := format == "" && subpage.Wanted(c.r)
@@ -82,11 +84,7 @@ func serveLink(ctx context.Context, in *Instance, c *call) (any, error) {
 	case err != nil:
 		return nil, err
 	case page:
-		link, err := in.linkToShow(ctx, c.r, visit)
-		if err != nil {
-			return nil, err
-		}
-		return written{}, subpage.Write(c.w, c.r, visit, request, in.operatorApp, link)
+		return written{}, in.servePage(ctx, c, visit, request)
 	}
 	header, body, err := visit.Profile(ctx, in.db, request)
 	if err != nil {
@@ -95,6 +93,24 @@ func serveLink(ctx context.Context, in *Instance, c *call) (any, error) {
 	maps.Copy(c.w.Header(), header)
 	_, _ = io.WriteString(c.w, body)
 	return written{}, nil
+}
+
+func (in *Instance) servePage(ctx context.Context, c *call, visit subscription.Visit, r subscription.Request) (err error) {
+	if key := subpage.SlotToFree(c.r); key != "" {
+		if err := in.links.FreeSlot(ctx, visit, key); err != nil {
+			return err
+		}
+		subpage.ShowDevices(c.w, c.r, r.Language)
+		return nil
+	}
+	page := subpage.Page{Visit: visit, Request: r, OwnApp: in.operatorApp}
+	if page.URL, err = in.linkToShow(ctx, r, visit); err != nil {
+		return err
+	}
+	if page.Seller, err = reseller.LinksOf(ctx, in.db, visit.Subscription.Owner.ResellerID); err != nil {
+		return err
+	}
+	return page.Write(c.w, c.r)
 }
 
 // askedHost returns the canonical domain that the visitor asked, or "". Hosting
@@ -109,11 +125,11 @@ func askedHost(r *http.Request) string {
 }
 
 // linkToShow keeps a visitor on any host of the provider's, since the usual domain may be out of their reach.
-func (in *Instance) linkToShow(ctx context.Context, r *http.Request, v subscription.Visit) (string, error) {
-	directory, err := in.settings.Sites().Directory(ctx, in.db, v.Provider)
-	host := askedHost(r)
+func (in *Instance) linkToShow(ctx context.Context, r subscription.Request, v subscription.Visit) (string, error) {
+	directory, err := in.settings.Sites().SeenBy(r).Directory(ctx, in.db, v.Provider)
+	host := r.Host
 	isFallback := slices.Contains(v.Provider.Look(directory.Home).Settings.Texts("fallbackHosts"), host)
-	isRelay := isRelayed(r) && host != ""
+	isRelay := r.Relayed && host != ""
 	if directory.Holds(host) || isFallback || isRelay {
 		return directory.URLFrom(host, v.Subscription), err
 	}

@@ -30,14 +30,21 @@ var (
 		"После этого обновите подписку в приложении и подключитесь. Ссылка останется прежней.")
 	stillWorks = lang.T("The VPN keeps working on the devices that you have added: just turn it on in the app.",
 		"На уже добавленных устройствах VPN продолжает работать: просто включите его в приложении.")
-	makeRoom = lang.T("To add another device, remove an old one or buy one more slot where you bought the subscription. Then open this page again.",
+	removeBelow = lang.T("To add another device, remove an old one from the list below.", "Чтобы добавить ещё одно устройство, удалите старое в списке ниже.")
+	comesBack   = lang.T("You get all of your traffic again on %s, and the VPN works by itself. Renewing does not bring that forward.",
+		"Трафик восстановится %s, и VPN заработает сам. Продление этого не ускорит.")
+	endsFirst  = lang.T("The subscription ends by then. %s", "К этому времени подписка закончится. %s").F(renew)
+	askForRoom = lang.T("To add another device, remove an old one or buy one more slot where you bought the subscription. Then open this page again.",
 		"Чтобы добавить ещё одно устройство, удалите старое или докупите место там, где покупали подписку. Затем откройте эту страницу снова.")
 )
 
 // advise returns nil if all is well.
-func advise(s *subscription.Subscription, settings schema.Values, now time.Time) *advice {
+func advise(s *subscription.Subscription, settings schema.Values, freeing subscription.Freeing, now time.Time) *advice {
 	status, ending := s.Status(now), s.ExpireAt.Sub(now) < endsSoon
-	a := &advice{Actions: contacts(settings, bot, webSite, support)}
+	a, makeRoom := &advice{Actions: contacts(settings, bot, webSite, support)}, askForRoom
+	if freeing.Left > 0 {
+		makeRoom = removeBelow
+	}
 	switch {
 	case status == subscription.Disabled:
 		a.Heading = lang.T("Ask to have it turned on", "Попросите включить подписку")
@@ -45,16 +52,22 @@ func advise(s *subscription.Subscription, settings schema.Values, now time.Time)
 	case status == subscription.Expired:
 		a.Heading = lang.T("Renew to connect again", "Продлите, чтобы подключиться")
 		a.Paragraphs = []lang.Text{renew, refresh}
+	case status == subscription.Limited && s.TrafficReset != "":
+		a.Heading = lang.T("Wait for the next reset", "Дождитесь сброса трафика")
+		a.Paragraphs, a.Actions = []lang.Text{comesBack.F(date(s.TrafficResetAt))}, contacts(settings, support, bot, webSite)
+		if !s.TrafficResetAt.Before(s.ExpireAt) {
+			a.Paragraphs = append(a.Paragraphs, endsFirst)
+		}
 	case status == subscription.Limited:
 		a.Heading = lang.T("Renew to get more traffic", "Продлите, чтобы получить трафик")
 		a.Paragraphs = []lang.Text{renewTraffic, refresh}
 	case ending:
 		a.Heading = lang.T("The subscription ends soon", "Подписка скоро закончится")
 		a.Paragraphs = []lang.Text{renewEarly}
-		if isFull(s) {
+		if s.IsFull() {
 			a.Paragraphs = append(a.Paragraphs, makeRoom)
 		}
-	case isFull(s):
+	case s.IsFull():
 		a.Heading = lang.T("All device slots are in use", "Все места для устройств заняты")
 		a.Paragraphs = []lang.Text{stillWorks, makeRoom}
 	default:
@@ -62,8 +75,6 @@ func advise(s *subscription.Subscription, settings schema.Values, now time.Time)
 	}
 	return a
 }
-
-func isFull(s *subscription.Subscription) bool { return int64(len(s.Devices)) >= s.DeviceLimit }
 
 // contact is a setting that holds a way to reach the provider.
 type contact struct {

@@ -2,7 +2,6 @@ package subpage
 
 import (
 	"cmp"
-	"slices"
 	"strings"
 	"time"
 
@@ -22,11 +21,15 @@ type deviceList struct {
 	Rows  []deviceRow
 	// More counts the devices that have no row. It is empty if all have one.
 	More lang.Text
+	// Freeing says how many the customer may remove. It is empty if the provider allows none.
+	Freeing lang.Text
 }
 
 type deviceRow struct {
 	Name, Seen lang.Text
 	Details    []string
+	// Key is set if the customer may remove the device.
+	Key string
 }
 
 var systemNames = map[string]string{
@@ -34,15 +37,27 @@ var systemNames = map[string]string{
 }
 
 // listDevices puts the devices that were seen last first.
-func listDevices(s *subscription.Subscription, now time.Time) deviceList {
-	list := deviceList{Count: lang.T("%d of %d", "%d из %d").F(len(s.Devices), s.DeviceLimit)}
-	listed := slices.Clone(s.Devices)
-	slices.SortStableFunc(listed, func(a, b subscription.Device) int { return b.UpdatedAt.Compare(a.UpdatedAt) })
+func listDevices(s *subscription.Subscription, freeing subscription.Freeing, now time.Time) deviceList {
+	list, listed := deviceList{Count: lang.T("%d of %d", "%d из %d").F(len(s.Devices), s.DeviceLimit)}, s.LatestDevices()
+	if s.DeviceLimit == 0 {
+		list.Count = lang.T("No limit", "Без ограничений")
+	}
 	if more := len(listed) - maxListed; more > 0 {
 		listed, list.More = listed[:maxListed], lang.T("Not shown: %s", "И ещё %s").F(devices.count(more))
 	}
 	for _, d := range listed {
-		list.Rows = append(list.Rows, describe(d, now))
+		row := describe(d, now)
+		if freeing.Left > 0 {
+			row.Key = s.SlotKey(d)
+		}
+		list.Rows = append(list.Rows, row)
+	}
+	switch {
+	case freeing.Left > 0:
+		list.Freeing = lang.T("You can remove %s yourself. Each removal counts for 30 days.",
+			"Самостоятельно можно удалить ещё %s. Каждое удаление учитывается 30 дней.").F(devices.count(freeing.Left))
+	case !freeing.NextAt.IsZero():
+		list.Freeing = lang.T("You can remove another device on %s.", "Следующее устройство можно будет удалить %s.").F(date(freeing.NextAt))
 	}
 	return list
 }

@@ -10,6 +10,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/reseller"
+
 	"github.com/signpost-vpn/signpost/functions/internal/palette"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/lazy"
@@ -41,24 +44,56 @@ func Wanted(r *http.Request) bool {
 	}
 }
 
-// Write sends the page for a subscription whose URL is address. The browser's
-// request decides which platform's apps are shown.
-func Write(w http.ResponseWriter, browser *http.Request, visit subscription.Visit, r subscription.Request, own operatorapp.App, address string) error {
-	s, vpn, look, now := visit.Subscription, visit.Provider.VPN(), visit.Provider.Look(r.Host), time.Now()
-	v := view{
-		Language: r.Language, Colors: palette.Readable(look), Platform: platformOf(browser),
-		Title: cmp.Or(vpn.Text("title"), "VPN"), Announce: vpn.Text("announce"), URL: address,
-		Summary: summarize(s, now), Devices: listDevices(s, now),
-		Advice: advise(s, look.Settings, now), Contacts: contacts(look.Settings, support, bot, webSite, channel),
+// Page is what the page of one subscription is made from.
+type Page struct {
+	subscription.Visit
+	Request subscription.Request
+	OwnApp  operatorapp.App
+	// URL is the subscription's.
+	URL string
+	// Seller has the links of its reseller, if there are any.
+	Seller reseller.Links
+}
+
+// Write sends the page. The browser's request decides which platform's apps are shown.
+func (p Page) Write(w http.ResponseWriter, browser *http.Request) error {
+	s, vpn, look, now := p.Subscription, p.Provider.VPN(), p.Provider.Look(p.Request.Host), time.Now()
+	links, freeing := look.Settings, s.Freeing(p.Provider, now)
+	if p.Seller != (reseller.Links{}) {
+		links = schema.Values{bot.setting: p.Seller.BotURL, support.setting: p.Seller.SupportURL}
 	}
-	if v.Summary.Active && !isFull(s) {
-		v.Guides = guides(own, v.Platform, r.Language, vpn, address)
+	v := view{
+		Language: p.Request.Language, Colors: palette.Readable(look), Platform: platformOf(browser),
+		Title: cmp.Or(vpn.Text("title"), "VPN"), Announce: vpn.Text("announce"), URL: p.URL,
+		Summary: summarize(s, now), Devices: listDevices(s, freeing, now),
+		Advice: advise(s, links, freeing, now), Contacts: contacts(links, support, bot, webSite, channel),
+	}
+	if t, found := p.Provider.Tariff(s.Tariff); found && s.Tariff != "" {
+		v.Summary.Tariff = t.Name
+	}
+	if v.Summary.Active {
+		v.Guides = guides(p.OwnApp, v.Platform, v.Language, vpn, p.URL)
 		var err error
-		if v.QR, err = qrcode.Image(address); err != nil {
+		if v.QR, err = qrcode.Image(p.URL); err != nil {
 			return err
 		}
 	}
 	return v.send(w, http.StatusOK, "subscription")
+}
+
+// SlotToFree returns the key of the slot whose button was pressed, or "". The form
+// is sent with GET, since the relays of earlier releases pass nothing else.
+func SlotToFree(r *http.Request) string {
+	if r.Method != http.MethodGet || IsPreview(r) {
+		return ""
+	}
+	return r.URL.Query().Get("free")
+}
+
+// ShowDevices sends a browser back to the page's list of devices.
+func ShowDevices(w http.ResponseWriter, browser *http.Request, language lang.Language) {
+	w.Header().Set("Location", pageQuery(string(language), platformOf(browser))+"#devices")
+	w.WriteHeader(http.StatusSeeOther)
 }
 
 // WriteMissing sends the page for a link that is unknown or deleted.

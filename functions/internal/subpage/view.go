@@ -30,7 +30,7 @@ var (
 	})
 )
 
-const policy = "default-src 'none'; img-src data:; style-src 'nonce-%[1]s'; script-src 'nonce-%[1]s'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+const policy = "default-src 'none'; img-src data:; style-src 'nonce-%[1]s'; script-src 'nonce-%[1]s'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 
 // view is what page.html is given.
 type view struct {
@@ -45,7 +45,7 @@ type view struct {
 	Devices  deviceList
 	Advice   *advice
 	Contacts []link
-	// Guides and QR are empty unless another device can be added.
+	// Guides and QR are empty unless the subscription is active.
 	Guides []guide
 	QR     template.URL
 }

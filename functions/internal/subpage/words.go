@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signpost-vpn/signpost/shared/subscription"
+
 	"github.com/signpost-vpn/signpost/internal/lang"
 )
 
@@ -20,6 +22,7 @@ type noun struct{ one, few, many lang.Text }
 
 var (
 	days    = noun{lang.T("day", "день"), lang.T("days", "дня"), lang.T("days", "дней")}
+	months  = noun{lang.T("month", "месяц"), lang.T("months", "месяца"), lang.T("months", "месяцев")}
 	hours   = noun{lang.T("hour", "час"), lang.T("hours", "часа"), lang.T("hours", "часов")}
 	devices = noun{lang.T("device", "устройство"), lang.T("devices", "устройства"), lang.T("devices", "устройств")}
 )
@@ -50,6 +53,17 @@ func span(d time.Duration) lang.Text {
 		return hours.count(int(d / time.Hour))
 	default:
 		return days.count(int(d.Round(day) / day))
+	}
+}
+
+func length(t subscription.Term) lang.Text {
+	switch {
+	case t.Days == 0:
+		return months.count(t.Months)
+	case t.Months == 0:
+		return days.count(t.Days)
+	default:
+		return same("%s %s").F(months.count(t.Months), days.count(t.Days))
 	}
 }
 
