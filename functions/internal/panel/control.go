@@ -1,6 +1,7 @@
 package panel
 
 import (
+	"cmp"
 	"net/url"
 	"slices"
 	"strings"
@@ -35,8 +36,9 @@ type control struct {
 	Focus bool
 	// options are a choice's, with any that were given to it in place of its type's.
 	options []string
-	// unset names the choice of nothing.
-	unset lang.Text
+	// unset names the choice of nothing, if there is one. labels name options that have no name of their own.
+	labels map[string]string
+	unset  lang.Text
 }
 
 // controls flattens a table. Nested objects pass their group on.
@@ -48,10 +50,18 @@ func controls(prefix string, group lang.Text, fields []schema.Field) (all []*con
 		if path := schema.Join(prefix, f.Key); f.Type.Kind == schema.KindObject {
 			all = append(all, controls(path, f.Group, f.Type.Fields)...)
 		} else {
-			all = append(all, &control{Field: f, Path: path, ID: path, options: f.Type.Choices, unset: lang.T("App's default", "Как в приложении")})
+			all = append(all, newControl(path, f))
 		}
 	}
 	return all
+}
+
+func newControl(path string, f schema.Field) *control {
+	c := &control{Field: f, Path: path, ID: path, options: f.Type.Choices}
+	if f.Default == nil {
+		c.unset = lang.T("App's default", "Как в приложении")
+	}
+	return c
 }
 
 // choose makes a control a choice among the given texts.
@@ -63,7 +73,7 @@ func (c *control) choose(unset lang.Text, options []string) {
 func (c *control) Widget() string {
 	t := c.Type
 	switch {
-	case t.Kind == schema.KindList && t.Item.Kind == schema.KindObject:
+	case c.Key == "stops":
 		return widgetStops
 	case t.Kind == schema.KindList, t.Kind == schema.KindPairs:
 		return widgetLines
@@ -84,11 +94,14 @@ type option struct {
 	Label lang.Text
 }
 
-// Options begins with the choice of nothing. It ends with a stored value that is none of them, so that saving keeps that.
+// Options begins with any choice of nothing. It ends with a stored value that is none of them, so that saving keeps that.
 func (c *control) Options() []option {
-	all := []option{{Label: c.unset}}
+	var all []option
+	if c.unset.EN != "" {
+		all = append(all, option{Label: c.unset})
+	}
 	for _, value := range c.options {
-		all = append(all, option{value, optionLabel(value)})
+		all = append(all, option{value, cmp.Or(lang.Text{EN: c.labels[value]}, optionLabel(value))})
 	}
 	if c.Value != "" && !slices.Contains(c.options, c.Value) {
 		all = append(all, option{c.Value, lang.Text{EN: c.Value}})

@@ -45,6 +45,9 @@ func (c *control) show(value any) string {
 		if c.Widget() == widgetStops {
 			return c.show(v["color"]) + stopJoint + c.show(v["position"])
 		}
+		if c.Path == serversPath {
+			return serverLine(v)
+		}
 		if c.Type.Kind == schema.KindPairs {
 			return c.tidy(showPairs(v))
 		}

@@ -1,10 +1,14 @@
 package panel
 
 import (
+	"cmp"
 	"fmt"
 	"html/template"
 	"strings"
 	"time"
+
+	"github.com/signpost-vpn/signpost/internal/sheet"
+	"github.com/signpost-vpn/signpost/shared/reseller"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/qrcode"
@@ -29,9 +33,7 @@ func (pg *page) customer() (err error) {
 	if v.QR, err = qrcode.Image(v.URL); err != nil {
 		return err
 	}
-	v.Edit = pg.newForm("edit", desk.EditFields, map[string]any{
-		"name": v.Name, "expireAt": v.ExpireAt, "deviceLimit": v.DeviceLimit, "trafficLimitBytes": v.TrafficLimitBytes, "disabled": v.Disabled,
-	})
+	v.Edit = pg.customerForm(v.Detail)
 	devices := lang.T("Devices that it cuts off: %s", "Устройств, которые это отключит: %s").F(pg.Number(v.Devices))
 	return pg.act(map[string]action{
 		"edit": func() (string, error) { return pg.done("changed"), pg.editCustomer(v) },
@@ -62,14 +64,55 @@ func (pg *page) customer() (err error) {
 	}, func() error { return pg.render("customer", lang.Text{EN: pg.Customer(v.Item)}, v) })
 }
 
+// customerForm has only the fields that mean something for the subscription as it is.
+func (pg *page) customerForm(s desk.Detail) *form {
+	stored := map[string]any{
+		"name": s.Name, "note": s.Note, "tariff": s.Tariff, "groups": strings.Join(s.Groups, "\n"), "disabled": s.Disabled,
+		"neverExpires": s.NeverExpires, "startsOnFirstUse": s.StartsOnFirstUse,
+		"deviceLimit": s.DeviceLimit, "trafficLimitBytes": s.TrafficLimitBytes, "trafficReset": s.TrafficReset,
+	}
+	var unused []string
+	if s.Term == nil {
+		unused = append(unused, "months", "days", "startsOnFirstUse")
+	}
+	if s.Term == nil && !s.NeverExpires {
+		stored["expireAt"] = s.ExpireAt
+	}
+	if s.TrafficResetAt == nil {
+		unused = append(unused, "trafficResetAt")
+	} else {
+		stored["trafficResetAt"] = *s.TrafficResetAt
+	}
+	if s.Reseller != "" {
+		unused = append(unused, "telegram_id")
+	} else if s.TelegramID != 0 {
+		stored["telegram_id"] = s.TelegramID
+	}
+	if len(pg.Groups())+len(s.Groups) == 0 {
+		unused = append(unused, "groups")
+	}
+	f := pg.newForm("edit", desk.EditFields, stored)
+	f.Control("trafficReset").unset = lang.Text{}
+	f.Control("tariff").Help = lang.T("Another tariff brings its limits. The end stays.", "С другим тарифом меняются и лимиты. Срок остаётся.")
+	pg.chooseTariff(f, lang.Text{})
+	f.drop(unused...)
+	return f
+}
+
 func (pg *page) editCustomer(v customerView) error {
 	changes, err := v.Edit.edits() // A renewal since the page was drawn must not be overwritten.
 	if err != nil {
 		return err
 	}
+	if changes["neverExpires"] == "true" && changes["expireAt"] == nil {
+		delete(changes, "expireAt")
+	}
 	values, err := desk.ReadEdit(changes)
 	if err != nil {
 		return err
+	}
+	if next, found := pg.Provider.Tariff(values.Text("tariff")); found && values.Has("tariff") {
+		values = values.Over(schema.Values{"deviceLimit": next.DeviceLimit, "trafficLimitBytes": next.TrafficLimitBytes})
 	}
 	if effects := pg.lossesOf(v.Item, values); len(effects) > 0 {
 		if err := pg.ask(lang.T("This cuts the customer off. Save it?", "Это отключит клиента. Сохранить?"), effects...); err != nil {
@@ -97,7 +140,7 @@ func (pg *page) lossesOf(s desk.Item, edit schema.Values) (effects []lang.Text) 
 	if len(effects) > 0 {
 		return append(effects, lang.T("Devices that it cuts off: %s", "Устройств, которые это отключит: %s").F(pg.Number(s.Devices)))
 	}
-	if excess := s.Devices - edit.Int("deviceLimit"); edit.Has("deviceLimit") && excess > 0 {
+	if excess := s.Devices - edit.Int("deviceLimit"); edit.Int("deviceLimit") > 0 && excess > 0 {
 		return []lang.Text{lang.T("Devices that lose their slot, those seen longest ago: %d", "Место потеряют устройства, которых не было дольше всех: %d").F(excess)}
 	}
 	return nil
@@ -117,6 +160,14 @@ func (pg *page) Customer(s desk.Item) string {
 	}
 }
 
+// Seller names who has sold a subscription.
+func (pg *page) Seller(resellerID string) string {
+	if name, _, _ := strings.Cut(resellerID, "~"); reseller.IsDeleted(resellerID) {
+		return name + pg.T(", deleted", ", удалён")
+	}
+	return cmp.Or(resellerID, pg.T("Issued by you", "Выдана вами"))
+}
+
 // Author names who made a change.
 func (pg *page) Author(by string) string {
 	kind, name, _ := strings.Cut(by, ":")
@@ -130,6 +181,9 @@ func (pg *page) Change(e history.Entry) string {
 			return pg.T("Disabled", "Отключена")
 		}
 		return pg.T("Enabled", "Включена")
+	}
+	if e.Action == history.Issued && e.To == nil {
+		return pg.T("Issued", "Выдана")
 	}
 	var values []string
 	for _, value := range []any{e.From, e.To} {
@@ -145,8 +199,17 @@ func (pg *page) changedValue(action string, value any) string {
 	case time.Time:
 		return pg.Date(v)
 	case string:
+		if action == "tariff" {
+			return pg.TariffName(v)
+		}
+		if action == history.ResetPeriod {
+			return pg.Say(optionLabel(v))
+		}
 		return v
 	case int64:
+		if action == "telegram_id" {
+			return sheet.Optional(v)
+		}
 		if action == history.TrafficReset {
 			return pg.Size(v)
 		}

@@ -10,17 +10,29 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 )
 
+// patch edits the provider's document, and asks first if that can cut customers off.
+func (pg *page) patch(build func(current *provider.Provider) (map[string]any, error)) error {
+	return provider.Patch(pg.r.Context(), pg.DB, pg.Provider.ID, func(current *provider.Provider) (map[string]any, error) {
+		patch, err := build(current)
+		if err != nil {
+			return nil, err
+		}
+		return patch, pg.askIfCustomersLose(current, provider.Parse(current.ID, provider.MergePatch(current.Raw, patch)))
+	})
+}
+
 // askIfCustomersLose asks before an edit takes servers, or the whole service, from sold subscriptions.
 func (pg *page) askIfCustomersLose(before, after *provider.Provider) error {
 	if len(after.Problems) > len(before.Problems) {
 		return nil // The edit will be refused.
 	}
 	var effects []lang.Text
-	if lost := lostServers(before, after); len(lost) > 0 {
+	if lost := lostServers(profile.Servers(before.VPN()), profile.Servers(after.VPN())); len(lost) > 0 {
 		effects = append(effects,
 			lang.T("Servers that apps drop at their next update: %s", "Серверы, которые исчезнут из приложений при обновлении: %s").F(strings.Join(lost, ", ")),
 			lang.T("Servers that remain: %d", "Останется серверов: %d").F(len(profile.Servers(after.VPN()))))
 	}
+	effects = append(effects, pg.lostByTariffs(before, after)...)
 	if after.VPN().Flag("requireHwid") && !before.VPN().Flag("requireHwid") {
 		effects = append(effects, lang.T("Every app that sends no HWID loses its servers at its next update.", "Каждое приложение без HWID потеряет серверы при следующем обновлении."))
 	}
@@ -35,10 +47,26 @@ func (pg *page) askIfCustomersLose(before, after *provider.Provider) error {
 	return pg.ask(lang.T("This can cut customers off. Save it?", "Это может отключить клиентов. Сохранить?"), effects...)
 }
 
-// lostServers names the servers whose address no link has any more.
-func lostServers(before, after *provider.Provider) (names []string) {
-	kept := profile.Servers(after.VPN())
-	for _, s := range profile.Servers(before.VPN()) {
+// lostByTariffs says which servers stay, but no longer for some tariff.
+func (pg *page) lostByTariffs(before, after *provider.Provider) (effects []lang.Text) {
+	was, is := profile.Of(before.VPN()), profile.Of(after.VPN())
+	gone := lostServers(was.Servers, is.Servers)
+	for _, old := range before.Tariffs() {
+		groups := old.Groups
+		if t, stays := after.Tariff(old.ID); stays {
+			groups = t.Groups
+		}
+		lost := slices.DeleteFunc(lostServers(was.For(old.Groups).Servers, is.For(groups).Servers), func(name string) bool { return slices.Contains(gone, name) })
+		if len(lost) > 0 {
+			effects = append(effects, lang.T("Customers on %s lose: %s", "Клиенты тарифа «%s» потеряют: %s").F(pg.TariffName(old.ID), strings.Join(lost, ", ")))
+		}
+	}
+	return effects
+}
+
+// lostServers names the servers whose address none of those kept has.
+func lostServers(before, kept []sharelink.Server) (names []string) {
+	for _, s := range before {
 		same := func(other sharelink.Server) bool {
 			if !s.IsUnderstood() { // Of its protocol, only the link is known.
 				return other.Link == s.Link

@@ -25,8 +25,8 @@ type subject struct {
 var editors = map[string]subject{
 	"settings": {Title: lang.T("App settings", "Настройки приложения"), paths: []string{"name", "logoUrl", "settings"}, Looks: true},
 	"theme":    {Title: lang.T("Theme", "Тема"), paths: []string{"theme"}, Looks: true},
-	"vpn":      {Title: lang.T("Terms and prices", "Условия и цены"), paths: []string{"vpn"}, except: []string{"vpn.servers", "vpn.routing"}},
-	"servers":  {Title: lang.T("Links and routing", "Ссылки и маршрутизация"), paths: []string{"vpn.servers", "vpn.routing"}},
+	"vpn":      {Title: lang.T("Terms and prices", "Условия и цены"), paths: []string{"vpn"}, except: []string{serversPath, "vpn.routing", tariffsPath}},
+	"servers":  {Title: lang.T("Links and routing", "Ссылки и маршрутизация"), paths: []string{serversPath, "vpn.routing"}},
 }
 
 func (s subject) has(path string) bool {
@@ -81,6 +81,9 @@ func (e *editor) stored(p *provider.Provider, c *control) string {
 	if value == nil && c.Widget() == widgetPrices {
 		return c.Preset()
 	}
+	if value == nil && c.Type.Kind == schema.KindChoice {
+		return c.Preset()
+	}
 	return c.show(value)
 }
 
@@ -121,7 +124,7 @@ func (pg *page) drawEditor(e *editor) error {
 // patch is the merge patch that makes the changes, for the whole provider or in one domain's override.
 func (e *editor) patch(p *provider.Provider, changes map[string]any, reset bool) map[string]any {
 	if e.Domain == "" {
-		return changes
+		return keepGroups(p, changes)
 	}
 	overrides := slices.Clone(schema.AsList(p.Raw["overrides"]))
 	at := slices.IndexFunc(provider.Parse(p.ID, p.Raw).Values.Objects("overrides"), func(o schema.Values) bool { return o.Text("domain") == e.Domain })
@@ -147,11 +150,7 @@ func (pg *page) store(e *editor) error {
 			return err
 		}
 	}
-	return provider.Patch(pg.r.Context(), pg.DB, pg.Provider.ID, func(current *provider.Provider) (map[string]any, error) {
-		if err := e.clashes(func(c *control) string { return e.stored(current, c) }); err != nil {
-			return nil, err
-		}
-		patch := e.patch(current, changes, reset)
-		return patch, pg.askIfCustomersLose(current, provider.Parse(current.ID, provider.MergePatch(current.Raw, patch)))
+	return pg.patch(func(current *provider.Provider) (map[string]any, error) {
+		return e.patch(current, changes, reset), e.clashes(func(c *control) string { return e.stored(current, c) })
 	})
 }

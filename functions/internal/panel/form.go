@@ -57,6 +57,11 @@ func (f *form) Control(path string) *control {
 	return f.Controls[slices.IndexFunc(f.Controls, func(c *control) bool { return c.Path == path })]
 }
 
+// drop takes controls off the form.
+func (f *form) drop(paths ...string) {
+	f.Controls = slices.DeleteFunc(f.Controls, func(c *control) bool { return slices.Contains(paths, c.Path) })
+}
+
 // changes returns only the values that this person changed, so that saving
 // leaves alone whatever somebody else has changed meanwhile.
 func (f *form) changes() (map[string]any, error) { return f.collect((*control).changed) }

@@ -118,24 +118,59 @@ func (pg *page) Left(end time.Time) string {
 	case end.Before(time.Now()) && days == 0:
 		return pg.T("less than a day ago", "меньше суток назад")
 	case end.Before(time.Now()):
-		return pg.days(days) + pg.T(" ago", " назад")
+		return pg.Days(days) + pg.T(" ago", " назад")
 	case days == 0:
 		return pg.T("within a day", "в течение суток")
 	default:
-		return pg.T("in ", "через ") + pg.days(days)
+		return pg.T("in ", "через ") + pg.Days(days)
 	}
 }
 
-func (pg *page) days(n int64) string {
+// Days is a number of days.
+func (pg *page) Days(n int64) string {
 	if n == 1 {
 		return pg.T("1 day", "1 день")
 	}
 	return pg.Number(n) + pg.T(" days", " дн.")
 }
 
+func (pg *page) months(n int64) string {
+	if n == 1 {
+		return pg.T("1 month", "1 месяц")
+	}
+	return pg.Number(n) + pg.T(" months", " мес.")
+}
+
+// End is when a subscription ends, and under it how far off that is.
+func (pg *page) End(s desk.Item) [2]string {
+	switch {
+	case s.NeverExpires:
+		return [2]string{pg.T("Never", "Бессрочная"), ""}
+	case s.Term == nil:
+		return [2]string{pg.Date(s.ExpireAt), pg.Left(s.ExpireAt)}
+	}
+	var parts []string
+	if s.Term.Months > 0 {
+		parts = append(parts, pg.months(int64(s.Term.Months)))
+	}
+	if s.Term.Days > 0 {
+		parts = append(parts, pg.Days(int64(s.Term.Days)))
+	}
+	return [2]string{strings.Join(parts, " "), pg.T("from the first connection", "с первого подключения")}
+}
+
+// Slots says how many devices a subscription has, and may have.
+func (pg *page) Slots(s desk.Item) string {
+	if s.DeviceLimit == 0 {
+		return pg.Number(s.Devices) + pg.T(", no limit", ", без лимита")
+	}
+	return pg.Number(s.Devices) + pg.T(" of ", " из ") + pg.Number(s.DeviceLimit)
+}
+
 var helpers = template.FuncMap{
 	// pair gives a shared template both the page and something else.
-	"pair":    func(pg *page, item any) any { return map[string]any{"Page": pg, "Item": item} },
-	"percent": percent,
-	"lower":   strings.ToLower,
+	"pair":      func(pg *page, item any) any { return map[string]any{"Page": pg, "Item": item} },
+	"percent":   percent,
+	"isDeleted": reseller.IsDeleted,
+	"lower":     strings.ToLower,
 }

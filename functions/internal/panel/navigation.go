@@ -22,7 +22,8 @@ func (pg *page) Navigation() []link {
 		{Path: "/panel/", Icon: "overview", Label: lang.T("Overview", "Обзор")},
 		{Path: "/panel/customers", Icon: "people", Label: lang.T("Customers", "Клиенты"), Heading: lang.T("Sales", "Продажи")},
 		{Path: "/panel/resellers", Icon: "reseller", Label: lang.T("Resellers", "Реселлеры")},
-		{Path: "/panel/edit/vpn", Icon: "tag", Label: editors["vpn"].Title},
+		{Path: "/panel/tariffs", Icon: "tag", Label: lang.T("Tariffs", "Тарифы")},
+		{Path: "/panel/edit/vpn", Icon: "book", Label: editors["vpn"].Title},
 		{Path: "/panel/servers", Icon: "server", Label: lang.T("Servers", "Серверы"), Heading: lang.T("Network", "Сеть")},
 		{Path: "/panel/domains", Icon: "globe", Label: lang.T("Domains", "Домены")},
 		{Path: "/panel/notifications", Icon: "bell", Label: lang.T("Notifications", "Уведомления"), Heading: lang.T("App", "Приложение")},
@@ -42,7 +43,7 @@ func (pg *page) Path() string { return pg.r.URL.Path }
 // place returns the parts of the page's address that say what it shows.
 func (pg *page) place() url.Values {
 	query := url.Values{}
-	for _, key := range []string{"q", "status", "reseller", "cursor", "domain", "toTell", "tab"} {
+	for _, key := range append([]string{"cursor", "tab"}, filterKeys...) {
 		if value := pg.r.URL.Query().Get(key); value != "" {
 			query.Set(key, value)
 		}

@@ -68,6 +68,7 @@ func New(o Options) http.Handler {
 		"GET /panel/customers/{uuid}": (*page).customer, "POST /panel/customers/{uuid}": (*page).customer,
 
 		"/panel/resellers": (*page).listResellers, "/panel/resellers/{id}": (*page).reseller, "GET /panel/resellers/{id}/export": (*page).exportStatement,
+		"GET /panel/tariffs": (*page).listTariffs, "/panel/tariffs/new": (*page).addTariff, "/panel/tariffs/edit/{id}": (*page).editTariff,
 		"/panel/servers": (*page).showServers, "/panel/notifications": (*page).notifications,
 		"/panel/domains": (*page).domains, "GET /panel/progress": (*page).progress,
 		"/panel/edit/{form}": (*page).edit, "POST /panel/edit/{form}/preview": (*page).preview,
@@ -90,6 +91,8 @@ type page struct {
 	session, tokenName string
 	// sent is the form that a POST has filled in.
 	sent *form
+	// tariffs is nil until they are needed.
+	tariffs []provider.Tariff
 
 	Language lang.Language
 	Nonce    string

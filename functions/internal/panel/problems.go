@@ -21,7 +21,11 @@ type complaint struct {
 	Link string
 }
 
-var overridePath = regexp.MustCompile(`^overrides\[\d+\]\.`)
+var (
+	overridePath = regexp.MustCompile(`^overrides\[\d+\]\.`)
+	// entryPath leads to an entry of a list that has a form of its own.
+	entryPath = regexp.MustCompile(`^(overrides|vpn\.tariffs)\[\d+\]\.`)
+)
 
 // fail keeps an error for the page to show. Showing it on the form's own page
 // means that what was typed is not lost.
@@ -32,7 +36,7 @@ func (pg *page) fail(err error) {
 	}
 	problems := slices.Clone(pg.Error.Problems)
 	for i, p := range problems {
-		problems[i].Field = overridePath.ReplaceAllString(p.Field, "")
+		problems[i].Field = entryPath.ReplaceAllString(p.Field, "")
 	}
 	if pg.sent != nil {
 		problems = pg.sent.mark(problems)
@@ -69,6 +73,9 @@ func pageOfField(path string) string {
 		if editors[name].has(path) {
 			return "/panel/edit/" + name + "?field=" + path
 		}
+	}
+	if path == tariffsPath {
+		return "/panel/tariffs"
 	}
 	if path == "domains" || strings.HasPrefix(path, "migrations") {
 		return "/panel/domains"

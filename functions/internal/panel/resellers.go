@@ -14,6 +14,8 @@ func (pg *page) resellers() desk.Desk {
 	return desk.Desk{Shop: pg.ResellerAPI, ProviderID: pg.Provider.ID}
 }
 
+func (pg *page) resellerIDs() ([]string, error) { return pg.resellers().IDs(pg.r.Context()) }
+
 func (pg *page) revealResellerToken(access desk.Access) {
 	pg.reveal(secret{Title: lang.T("The token of %s", "Токен реселлера %s").F(access.ID), Text: access.Token,
 		Advice: lang.T("Give it to the reseller, whose bot calls %s/api/v1 with it.", "Передайте его реселлеру: с ним его бот обращается к %s/api/v1.").F(pg.URL)})
@@ -71,6 +73,17 @@ func (pg *page) reseller() (err error) {
 				_, err = ownDesk.SetPrices(ctx, id, lists)
 			}
 			return pg.done("changed"), err
+		},
+		"suspend": func() (string, error) { return pg.done("suspend"), ownDesk.Suspend(ctx, id, true) },
+		"resume":  func() (string, error) { return pg.done("resume"), ownDesk.Suspend(ctx, id, false) },
+		"delete": func() (string, error) {
+			err := pg.ask(lang.T("Delete the reseller %s?", "Удалить реселлера %s?").F(id),
+				lang.T("Its balance is %s. Settle that with it first, and download its statement.", "На его балансе %s. Сначала рассчитайтесь с ним и скачайте выписку.").F(pg.Money(v.Balance)),
+				lang.T("What it has sold keeps working, but only you can extend it. This cannot be undone.", "Проданные им подписки продолжат работать, но продлевать их сможете только вы. Отменить удаление нельзя."))
+			if err == nil {
+				err = ownDesk.Delete(ctx, id)
+			}
+			return "/panel/resellers?done=dismiss", err
 		},
 		"token": pg.once(func() (string, error) {
 			err := pg.ask(lang.T("Replace the token of %s?", "Заменить токен реселлера %s?").F(id), lang.T(

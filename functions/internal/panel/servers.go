@@ -16,6 +16,7 @@ func (pg *page) servers() node.Desk {
 
 type serversView struct {
 	node.Offer
+	Rows  []serverRow
 	Nodes []nodeView
 	Add   *form
 	// Update is the command that brings a node up to date.
@@ -59,6 +60,7 @@ func (pg *page) showServers() error {
 			}
 			return "", err
 		}),
+		"server": func() (string, error) { return pg.done("saved"), pg.setServer() },
 		"retire": func() (string, error) {
 			if err := pg.askAboutNode(lang.T("Retire %s?", "Удалить узел %s?")); err != nil {
 				return "", err
@@ -70,7 +72,7 @@ func (pg *page) showServers() error {
 		if err != nil {
 			return err
 		}
-		v.Offer = survey.Offer
+		v.Offer, v.Rows = survey.Offer, serverRows(survey.Offer)
 		for _, n := range survey.Nodes {
 			v.Nodes = append(v.Nodes, pg.describeNode(n, survey))
 		}

@@ -26,6 +26,11 @@ var notices = map[string]lang.Text{
 	"delete":    lang.T("The subscription is deleted.", "Подписка удалена."),
 	"extend":    lang.T("The days are added.", "Дни добавлены."),
 	"extending": lang.T("The days are being added. The rest follow by themselves within minutes.", "Дни добавляются. Остальные подписки получат их сами в течение нескольких минут."),
+	"undo":      lang.T("The days are taken back.", "Дни отменены."),
+	"undoing":   lang.T("The days are being taken back. The rest follow by themselves within minutes.", "Дни отменяются. У остальных подписок это произойдёт само в течение нескольких минут."),
+	"suspend":   lang.T("The reseller is suspended. What it has sold keeps working.", "Реселлер приостановлен. Проданные им подписки продолжают работать."),
+	"resume":    lang.T("The reseller can sell again.", "Реселлер снова может продавать."),
+	"dismiss":   lang.T("The reseller is deleted. What it has sold keeps working.", "Реселлер удалён. Проданные им подписки продолжают работать."),
 	"adjust":    lang.T("The balance is changed.", "Баланс изменён."),
 	"retire":    lang.T("The node is retired. Remove its link from your servers too.", "Узел удалён. Уберите и его ссылку из списка серверов."),
 	"repeated": lang.T("That was done already, and nothing has changed now. A token is shown only once: if you have not saved it, replace it.",
@@ -64,16 +69,25 @@ var words = map[string]lang.Text{
 	"renew": lang.T("Renewal", "Продление"), "increase": lang.T("Extra devices", "Доп. устройства"),
 
 	"by.operator": lang.T("Operator", "Оператор"), "by.panel": lang.T("Panel", "Панель"), "by.api": {EN: "API"}, "by.reseller": lang.T("Reseller", "Реселлер"),
+	"by.customer": lang.T("Customer", "Клиент"),
 
 	"change.issued": lang.T("Issued until", "Выдана до"), "change.bought": lang.T("Bought until", "Куплена до"), "change.renewed": lang.T("Renewed", "Продлена"),
 	"change.daysAdded": lang.T("Days added", "Добавлены дни"), "change.rotated": lang.T("Link replaced", "Ссылка заменена"),
 	"change.trafficReset": lang.T("Traffic reset", "Трафик сброшен"), "change.deviceFreed": lang.T("Device freed", "Устройство освобождено"),
 	"change.devicesFreed": lang.T("Devices freed", "Освобождено устройств"), "change.name": lang.T("Name", "Имя"), "change.expireAt": lang.T("End", "Окончание"),
 	"change.deviceLimit": lang.T("Device limit", "Лимит устройств"), "change.trafficLimitBytes": lang.T("Traffic limit", "Лимит трафика"),
+	"change.trial": lang.T("Trial until", "Пробный период до"), "change.daysTakenBack": lang.T("Days taken back", "Дни отменены"),
+	"change.tariff": lang.T("Tariff", "Тариф"), "change.groups": lang.T("More server groups", "Дополнительные группы серверов"),
+	"change.neverExpires": lang.T("Never expires", "Стала бессрочной"), "change.startsOnFirstUse": lang.T("Starts at the first connection", "Начнётся с первого подключения"),
+	"change.resetPeriod": lang.T("Traffic resets", "Сброс трафика"), "change.trafficResetAt": lang.T("Next reset", "Следующий сброс"),
+	"change.note": lang.T("Note changed", "Примечание изменено"), "change.telegram_id": {EN: "Telegram id"},
 }
 
 // options name the choices of the field tables.
 var options = map[string]lang.Text{
+	"never": lang.T("Never", "Без сброса"), "day": lang.T("Every day", "Каждый день"),
+	"week": lang.T("Every week", "Каждую неделю"), "month": lang.T("Every month", "Каждый месяц"),
+
 	"classic": lang.T("Large and round", "Большая круглая"), "compact": lang.T("Compact", "Компактная"),
 
 	"tcp": lang.T("TCP connection", "TCP-соединение"), "proxy_head": lang.T("HEAD request through the tunnel", "Запрос HEAD через туннель"),

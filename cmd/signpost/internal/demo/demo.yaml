@@ -32,3 +32,14 @@ vpn:
   happProviderId: Demo0000
   servers:
     - vless://{uuid}@127.0.0.1:8443?encryption=none&type=tcp#Demo
+    - {link: "vless://{uuid}@127.0.0.1:8444?encryption=none&type=tcp#Demo mobile", group: mobile}
+  slotsFreedPerMonth: 3
+  tariffs:
+    - id: plus
+      name: Plus
+      groups: [mobile]
+      deviceLimit: 5
+      trafficLimitBytes: 300 GB
+      trafficReset: month
+      prices: {1: 249, 12: 1990}
+      trialDays: 3

@@ -88,7 +88,7 @@ func issueSubscriptions(ctx context.Context, db *firestore.Client) error {
 		return err
 	}
 	for _, request := range []map[string]any{
-		{"name": "Office router", "months": 12},
+		{"name": "Office router", "months": 12, "tariff": "plus"},
 		{"name": "Trial week", "expireAt": time.Now().AddDate(0, 0, 2), "trafficLimitBytes": "10 GB"},
 	} {
 		if _, err := d.Issue(ctx, "", request); err != nil {

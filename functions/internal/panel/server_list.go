@@ -1,0 +1,122 @@
+package panel
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/profile"
+	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/internal/sharelink"
+	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/node"
+	"github.com/signpost-vpn/signpost/shared/provider"
+)
+
+const serversPath = "vpn.servers"
+
+// serverLine is a server as the editor of links shows it. Its group is set on the page of servers.
+func serverLine(item map[string]any) string {
+	link, _ := item["link"].(string)
+	values, _ := schema.Read([]schema.Field{{Key: "enabled", Type: schema.Flag}}, map[string]any{"enabled": item["enabled"]})
+	if values["enabled"] != nil && !values.Flag("enabled") {
+		link, _ = sharelink.Uncomment(link)
+		return sharelink.CommentOut(link)
+	}
+	return link
+}
+
+// keepGroups gives each line of an edited list of links the group of the server that it was.
+func keepGroups(p *provider.Provider, changes map[string]any) map[string]any {
+	vpn, _ := changes["vpn"].(map[string]any)
+	typed, edited := vpn["servers"].([]any)
+	before := profile.Entries(p.VPN())
+	if !edited || !slices.ContainsFunc(before, func(e profile.Entry) bool { return e.Group != "" }) {
+		return changes
+	}
+	items := provider.Parse(p.ID, vpnPatch("servers", typed)).TypedServers()
+	for i, item := range items {
+		line, _ := item.(string)
+		link, off := sharelink.Uncomment(line)
+		if group := groupOf(link, before); group != "" {
+			items[i] = profile.Entry{Link: link, Group: group, Enabled: !off}.Stored()
+		}
+	}
+	vpn = maps.Clone(vpn)
+	vpn["servers"] = items
+	return map[string]any{"vpn": vpn}
+}
+
+// groupOf finds a link's server by the link, else by its name, else by its address.
+func groupOf(link string, entries []profile.Entry) string {
+	s, _ := sharelink.Parse(link)
+	for _, same := range []func(sharelink.Server) bool{
+		func(old sharelink.Server) bool { return old.Link == s.Link },
+		func(old sharelink.Server) bool { return s.Name != "" && old.Name == s.Name },
+		func(old sharelink.Server) bool { return s.Host != "" && old.Host == s.Host && old.Port == s.Port },
+	} {
+		if at := slices.IndexFunc(entries, func(e profile.Entry) bool { return same(e.Server()) }); at >= 0 {
+			return entries[at].Group
+		}
+	}
+	return ""
+}
+
+func vpnPatch(key string, value any) map[string]any {
+	return map[string]any{"vpn": map[string]any{key: value}}
+}
+
+// serverRow is a server with its switch.
+type serverRow struct {
+	node.Server
+	Enabled bool
+}
+
+// Key names the server in its form. One link can be listed for several groups.
+func (r serverRow) Key() string {
+	return domain.Hash(r.Link + "github.com/signpost-vpn/signpost/" + r.Group)[:16]
+}
+
+func serverRows(offer node.Offer) (rows []serverRow) {
+	for _, s := range offer.Servers {
+		rows = append(rows, serverRow{s, true})
+	}
+	for _, s := range offer.SwitchedOff {
+		rows = append(rows, serverRow{s, false})
+	}
+	return rows
+}
+
+var errServerChanged = fault.Say(fault.Conflict, lang.T(
+	"somebody has changed or removed this server meanwhile; look at the list again", "этот сервер уже изменили или удалили; посмотрите список ещё раз"))
+
+// setServer saves one server's switch and group.
+func (pg *page) setServer() error {
+	return pg.patch(func(current *provider.Provider) (map[string]any, error) {
+		items := slices.Clone(current.TypedServers())
+		for i, item := range items {
+			for _, e := range profile.Entries(provider.Parse(current.ID, vpnPatch("servers", []any{item})).VPN()) {
+				if row := (serverRow{Server: node.Server{Link: e.Server().Link, Group: e.Group}}); row.Key() == pg.Typed("server") {
+					e.Group, e.Enabled = strings.TrimSpace(pg.Typed("group")), pg.r.PostForm.Has("enabled")
+					items[i] = e.Stored()
+					return vpnPatch("servers", items), nil
+				}
+			}
+		}
+		return nil, errServerChanged
+	})
+}
+
+// Groups returns the names of all server groups that a server or a tariff has.
+func (pg *page) Groups() (names []string) {
+	for _, e := range profile.Entries(pg.Provider.VPN()) {
+		names = append(names, e.Group)
+	}
+	for _, t := range pg.Provider.Tariffs() {
+		names = append(names, t.Groups...)
+	}
+	slices.Sort(names)
+	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return name == "" })
+}

@@ -1,0 +1,131 @@
+package panel
+
+import (
+	"cmp"
+	"maps"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/profile"
+	"github.com/signpost-vpn/signpost/internal/sharelink"
+	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/reseller"
+)
+
+const tariffsPath = "vpn.tariffs"
+
+// TariffName names a tariff, also one that has been removed.
+func (pg *page) TariffName(id string) string {
+	if id == provider.DefaultTariff {
+		return pg.T("Default", "Основной")
+	}
+	if at := slices.IndexFunc(pg.Tariffs(), func(t provider.Tariff) bool { return t.ID == id }); at >= 0 {
+		return pg.Tariffs()[at].Name
+	}
+	return id
+}
+
+// Tariffs returns the provider's, the default first.
+func (pg *page) Tariffs() []provider.Tariff {
+	if pg.tariffs == nil {
+		pg.tariffs = pg.Provider.Tariffs()
+	}
+	return pg.tariffs
+}
+
+// HasTariffs reports whether the provider has any beside the default.
+func (pg *page) HasTariffs() bool { return len(pg.Tariffs()) > 1 }
+
+// chooseTariff makes a form's tariff a choice. With nothing to choose between, it drops it.
+func (pg *page) chooseTariff(f *form, unset lang.Text) {
+	c := f.Control("tariff")
+	if !pg.HasTariffs() && cmp.Or(c.Was, provider.DefaultTariff) == provider.DefaultTariff {
+		f.drop(c.Path)
+		return
+	}
+	var ids []string
+	c.labels = map[string]string{}
+	for _, t := range pg.Tariffs() {
+		ids, c.labels[t.ID] = append(ids, t.ID), pg.TariffName(t.ID)
+	}
+	c.choose(unset, ids)
+}
+
+// tariffCard says in words what a customer gets.
+type tariffCard struct {
+	provider.Tariff
+	EditAt string
+	Terms  []string
+	Offers []string
+	// EmptyGroups are those of its groups that no server is in.
+	EmptyGroups []string
+}
+
+func (pg *page) listTariffs() error {
+	var cards []tariffCard
+	servers := profile.Of(pg.Provider.VPN())
+	for _, t := range pg.Tariffs() {
+		card := tariffCard{Tariff: t, EditAt: "/panel/tariffs/edit/" + url.PathEscape(t.ID), Terms: []string{
+			pg.trafficInWords(t), pg.devicesInWords(t), pg.serversInWords(servers, t),
+		}}
+		if t.ID == provider.DefaultTariff {
+			card.EditAt = "/panel/edit/vpn"
+		}
+		if t.TrialDays > 0 {
+			card.Terms = append(card.Terms, pg.T("Free trial: ", "Пробный период: ")+pg.Days(t.TrialDays))
+		}
+		for _, months := range slices.Sorted(maps.Keys(t.Prices)) {
+			card.Offers = append(card.Offers, pg.Money(reseller.Kopecks(t.Prices[months]))+pg.T(" for ", " за ")+pg.months(months))
+		}
+		card.EmptyGroups = slices.DeleteFunc(slices.Clone(t.Groups), func(group string) bool {
+			return slices.ContainsFunc(servers.Servers, func(s sharelink.Server) bool { return s.Group == group })
+		})
+		cards = append(cards, card)
+	}
+	problems := slices.DeleteFunc(slices.Clone(pg.Provider.Problems), func(p fault.Problem) bool { return !p.Within(tariffsPath) })
+	return pg.render("tariffs", lang.T("Tariffs", "Тарифы"), map[string]any{"Cards": cards, "Problems": problems})
+}
+
+var allowances = map[string]lang.Text{
+	"never": lang.T("%s for each purchase, whatever its length", "%s на покупку, каким бы ни был её срок"),
+	"day":   lang.T("%s every day", "%s в день"),
+	"week":  lang.T("%s every week", "%s в неделю"),
+	"month": lang.T("%s every month", "%s в месяц"),
+}
+
+func (pg *page) trafficInWords(t provider.Tariff) string {
+	if t.TrafficLimitBytes == 0 {
+		return pg.T("Unlimited traffic", "Безлимитный трафик")
+	}
+	return pg.Say(allowances[t.TrafficReset].F(pg.Size(t.TrafficLimitBytes)))
+}
+
+func (pg *page) devicesInWords(t provider.Tariff) string {
+	switch t.DeviceLimit {
+	case 0:
+		return pg.T("Any number of devices", "Любое число устройств")
+	case 1:
+		return pg.T("One device", "Одно устройство")
+	default:
+		return pg.Say(lang.T("Up to %d devices", "Устройств: до %d").F(t.DeviceLimit))
+	}
+}
+
+func (pg *page) serversInWords(all profile.Profile, t provider.Tariff) string {
+	const mostNamed = 6
+	servers := all.For(t.Groups).Servers
+	if len(servers) == 0 {
+		return pg.T("No servers", "Ни одного сервера")
+	}
+	var names []string
+	for _, s := range servers[:min(len(servers), mostNamed)] {
+		names = append(names, s.Label())
+	}
+	if len(servers) > mostNamed {
+		names = append(names, "…")
+	}
+	return pg.Say(lang.T("%d of your %d servers: %s", "Серверов: %d из %d — %s").F(len(servers), len(all.Servers), strings.Join(names, ", ")))
+}
