@@ -29,6 +29,7 @@ type business struct {
 	maySeat   map[string]bool
 	mostSeats int
 	sales
+	tariffs
 }
 
 func (b *business) serves(name string) bool {
@@ -54,7 +55,7 @@ func (b *business) document() Object {
 	return With(Moves(pairs...), Object{
 		"name": b.name, "isPremium": b.premium, "maxDevices": b.limit, "domains": slices.Clone(b.listed),
 		"settings": Object{"serverDescription": b.name},
-		"vpn":      Object{"servers": ShareLink, "deviceLimit": 2, "trafficLimitBytes": "1 KB"},
+		"vpn":      With(b.tariffTerms(), Object{"deviceLimit": 2, "trafficLimitBytes": "1 KB"}),
 	})
 }
 
@@ -83,7 +84,7 @@ func (m *model) found(id string, domains int) *business {
 // save writes the document as it is meant.
 func (m *model) save(b *business) {
 	m.t.Logf("  %s is %v", b.id, b.document())
-	b.paused, b.offSale = false, false
+	b.paused, b.offSale, b.plusOffSale = false, false, false
 	m.Put("providers/"+b.id, b.document())
 }
 
@@ -215,7 +216,12 @@ func (m *model) slip(b *business) {
 			misspell(doc, pick(m, []string{"isPremium", "maxDevices", "domains", "migrations", "settings"}), "typo")
 		},
 		func() { vpn["deviceLimit"], b.offSale = "5 devices", true },
-		func() { misspell(vpn, "trafficLimitBytes", "trafficLimit"); b.offSale = true },
+		func() { misspell(vpn, "trafficLimitBytes", "trafficLimit"); b.offSale, b.plusOffSale = true, true },
+	}
+	for _, plus := range Items(vpn, "tariffs") {
+		slips = append(slips,
+			func() { misspell(plus.(Object), "groups", "gropus"); b.plusOffSale = true },
+			func() { plus.(Object)["id"], b.plusOffSale = "p l u s", true })
 	}
 	for _, entry := range Items(doc, "migrations") {
 		entry := entry.(Object)

@@ -35,9 +35,18 @@ type sale struct {
 	id, link, credential    string
 	end                     time.Time
 	byShop, usedUp, deleted bool
+	// client is nil for the shop's usual one.
+	client Object
+	// onPlus is set for the tariff whose traffic resets. used is what the present allowance has spent.
+	onPlus    bool
+	used      int
+	ownGroups []string
 	// owed are the events that the shop must hear, unless they stop being true first.
 	owed map[string]bool
 }
+
+// naming returns the fields by which the shop names the sale.
+func (s *sale) naming() Object { return With(Object{"uuid": s.id}, s.client) }
 
 func (s *sale) active() bool { return !s.deleted && !s.usedUp && s.end.After(time.Now()) }
 
@@ -54,32 +63,36 @@ func (m *model) openShop(b *business) {
 	b.bot = Reseller{World: m.World, ID: id, Token: text, Base: m.URL}.Listen(nil)
 }
 
+func (m *model) anyBusiness(step func(*business)) func() {
+	return func() { step(m.businesses[m.dice.IntN(4)/3]) }
+}
+
+func (m *model) withSale(step func(*business, *sale)) func() {
+	return m.anyBusiness(func(b *business) {
+		live := slices.DeleteFunc(slices.Clone(b.sold), func(s *sale) bool { return s.deleted })
+		if len(live) == 0 {
+			m.sell(b)
+			return
+		}
+		step(b, pick(m, live))
+	})
+}
+
 func (m *model) salesSteps() map[string]func() {
-	anyBusiness := func(step func(*business)) func() { return func() { step(m.businesses[m.dice.IntN(4)/3]) } }
-	withSale := func(step func(*business, *sale)) func() {
-		return anyBusiness(func(b *business) {
-			live := slices.DeleteFunc(slices.Clone(b.sold), func(s *sale) bool { return s.deleted })
-			if len(live) == 0 {
-				m.sell(b)
-				return
-			}
-			step(b, pick(m, live))
-		})
-	}
 	return map[string]func(){
-		"a subscription is sold":         anyBusiness(m.sell),
-		"a subscription is issued":       anyBusiness(m.issue),
-		"a script reads a page":          anyBusiness(m.readPage),
-		"a node polls":                   anyBusiness(func(b *business) { m.answered(b, b.nodes[0].Page()) }),
+		"a subscription is sold":         m.anyBusiness(m.sell),
+		"a subscription is issued":       m.anyBusiness(m.issue),
+		"a script reads a page":          m.anyBusiness(m.readPage),
+		"a node polls":                   m.anyBusiness(func(b *business) { m.answered(b, b.nodes[0].Page()) }),
 		"the feeds are pruned":           func() { Must(m.t, subscription.PruneFeeds(m.Ctx, m.DB, time.Now().Add(time.Minute))) },
 		"the watch runs":                 m.Watch,
-		"a customer renews":              withSale(m.renew),
-		"an end is edited":               withSale(m.editEnd),
-		"another end is edited":          withSale(m.editEnd),
-		"a link is replaced":             withSale(m.replaceLink),
-		"a customer uses up its traffic": withSale(m.useUp),
-		"a sale is deleted":              withSale(m.deleteSale),
-		"a customer's app updates":       withSale(func(b *business, s *sale) { m.answered(b, Send(m.t, http.MethodGet, s.link, nil)) }),
+		"a customer renews":              m.withSale(m.renew),
+		"an end is edited":               m.withSale(m.editEnd),
+		"another end is edited":          m.withSale(m.editEnd),
+		"a link is replaced":             m.withSale(m.replaceLink),
+		"a customer uses up its traffic": m.withSale(m.useUp),
+		"a sale is deleted":              m.withSale(m.deleteSale),
+		"a customer's app updates":       m.withSale(func(b *business, s *sale) { m.answered(b, Send(m.t, http.MethodGet, s.link, nil)) }),
 	}
 }
 
@@ -93,23 +106,31 @@ func (m *model) answered(b *business, r Reply) bool {
 	return true
 }
 
-func (m *model) charged(b *business, r Reply) bool {
+// sells reports whether a request for a tariff has been carried out. It must be refused if the tariff is off sale.
+func (m *model) sells(b *business, plus bool, r Reply) bool {
 	m.t.Helper()
-	if b.offSale && r.Status != http.StatusServiceUnavailable {
+	switch {
+	case r.Status == http.StatusServiceUnavailable:
+	case plus && b.plusRemoved:
+		r.Refused(m.t, http.StatusBadRequest, "no tariff")
+		return false
+	case plus && b.plusOffSale, !plus && b.offSale:
 		r.Refused(m.t, http.StatusBadRequest, "not on sale")
 		return false
 	}
-	if !m.answered(b, r) {
+	return m.answered(b, r)
+}
+
+func (m *model) charged(b *business, plus bool, r Reply) bool {
+	m.t.Helper()
+	if !m.sells(b, plus, r) {
 		return false
 	}
-	b.rubles -= 129
+	b.rubles -= monthlyPrice[plus]
 	return true
 }
 
-func endOf(data any) time.Time {
-	end, _ := time.Parse(time.RFC3339, Text(data, "expireAt"))
-	return end
-}
+func endOf(data any) time.Time { return TimeAt(data, "expireAt") }
 
 func (m *model) noteSale(b *business, data any) *sale {
 	id := Text(data, "uuid")
@@ -133,7 +154,7 @@ func (m *model) sell(b *business) {
 	r := b.bot.Call("/vpn/buy", OneMonth, "Idempotency-Key", key)
 	if earlier := b.byKey[key]; earlier != nil {
 		Equal(m.t, "a repeated purchase", Text(r.OK(m.t), "uuid"), earlier.id)
-	} else if m.charged(b, r) {
+	} else if m.charged(b, false, r) {
 		b.byKey[key] = m.noteSale(b, r.Data())
 		b.byKey[key].byShop = true
 	}
@@ -156,8 +177,11 @@ func (m *model) renew(b *business, s *sale) {
 	if !s.byShop {
 		return
 	}
-	if r := b.bot.Call("/vpn/renew", With(OneMonth, Object{"uuid": s.id})); m.charged(b, r) {
-		s.usedUp, s.end = false, endOf(r.Data())
+	if r := b.bot.Call("/vpn/renew", With(OneMonth, s.naming())); m.charged(b, s.onPlus, r) {
+		if !s.onPlus || s.end.Before(time.Now()) {
+			s.newAllowance()
+		}
+		s.end = endOf(r.Data())
 	}
 }
 
@@ -181,14 +205,14 @@ func (m *model) replaceLink(b *business, s *sale) {
 }
 
 func (m *model) useUp(b *business, s *sale) {
-	if m.answered(b, m.Report(b.nodes[0].Token, fmt.Sprint(Serial.Add(1)), Object{"id": s.id, "download": 1024})) && !s.usedUp {
-		s.usedUp, s.owed[limited] = true, true
+	if m.answered(b, m.Report(b.nodes[0].Token, fmt.Sprint(Serial.Add(1)), Object{"id": s.id, "download": allowance})) {
+		s.use(allowance)
 	}
 }
 
 func (m *model) deleteSale(b *business, s *sale) {
 	if s.byShop && m.dice.IntN(2) == 0 {
-		s.deleted = m.answered(b, b.bot.Call("/vpn/delete", Object{"uuid": s.id}))
+		s.deleted = m.answered(b, b.bot.Call("/vpn/delete", s.naming()))
 		return
 	}
 	s.deleted = m.answered(b, b.desk.API("DELETE", "/subscriptions/"+s.id, nil))

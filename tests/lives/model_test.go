@@ -19,7 +19,7 @@ import (
 
 // TestWholeLives runs a model of what users should see beside the real
 // functions. The providers' steps are in model_provider_test.go, the apps' in
-// model_app_test.go, and the other files cover sales, paging and webhooks.
+// model_app_test.go, and the other files cover sales, tariffs, paging and webhooks.
 func TestWholeLives(t *testing.T) {
 	t.Parallel()
 	ForEachSeed(t, func(t *testing.T, dice *rand.Rand) {
@@ -79,6 +79,7 @@ func (m *model) steps() map[string]func() {
 	add(2, m.appSteps())
 	add(7, map[string]func(){"an app looks at its flag": m.lookAtFlag})
 	add(2, m.salesSteps())
+	add(2, m.tariffSteps())
 	return steps
 }
 
@@ -161,6 +162,7 @@ func (m *model) checkpoint() {
 	for _, b := range m.businesses {
 		m.checkSeating(b)
 		m.checkSales(b)
+		m.checkTariffs(b)
 		m.checkShopHasHeard(b)
 	}
 	if m.t.Failed() {

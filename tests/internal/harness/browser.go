@@ -104,6 +104,13 @@ func (b Browser) DisableScripts() {
 	})))
 }
 
+// step bounds one wait, so that a missing button fails its test soon.
+func (b Browser) step() context.Context {
+	ctx, cancel := context.WithTimeout(b.Ctx, 45*time.Second)
+	b.T.Cleanup(cancel)
+	return ctx
+}
+
 func (b Browser) Open(url string) {
 	b.T.Helper()
 	Must(b.T, chromedp.Do(b.Ctx, chromedp.Navigate(url)))
@@ -115,14 +122,14 @@ func (b Browser) Click(selector string) {
 	if b.Eval(fmt.Sprintf("document.querySelector(%q) != null", selector)) != "true" {
 		b.T.Fatalf("there is no %s in:\n%s", selector, b.Text())
 	}
-	_, err := chromedp.RunResponse(b.Ctx, chromedp.Click(chromedp.CSS(selector)))
+	_, err := chromedp.RunResponse(b.step(), chromedp.Click(chromedp.CSS(selector)))
 	Must(b.T, err)
 }
 
 // Press clicks something that stays on the page.
 func (b Browser) Press(selector string) {
 	b.T.Helper()
-	Must(b.T, chromedp.Do(b.Ctx, chromedp.Click(chromedp.CSS(selector))))
+	Must(b.T, chromedp.Do(b.step(), chromedp.Click(chromedp.CSS(selector))))
 }
 
 // Clipboard returns what a person would paste.

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"slices"
+
 	"github.com/signpost-vpn/signpost/shared/token"
 )
 
@@ -28,7 +30,7 @@ func (d Desk) Found(query string) (ids []string) {
 // PanelPages are those that need no id.
 var PanelPages = []string{
 	"/panel/", "/panel/customers", "/panel/customers/new", "/panel/customers/extend", "/panel/resellers", "/panel/servers", "/panel/domains",
-	"/panel/notifications", "/panel/edit/settings", "/panel/edit/theme", "/panel/edit/vpn", "/panel/edit/servers",
+	"/panel/tariffs", "/panel/tariffs/new", "/panel/notifications", "/panel/edit/settings", "/panel/edit/theme", "/panel/edit/vpn", "/panel/edit/servers",
 }
 
 // Desk is a provider at its API, or signed in to its panel.
@@ -94,7 +96,7 @@ func (d Desk) ToTell() map[string]string {
 	rows, err := csv.NewReader(strings.NewReader(d.Page("/panel/customers/export?toTell=true").Body)).ReadAll()
 	Must(d.T, err)
 	for _, row := range rows[1:] {
-		exported[row[0]] = row[len(row)-1]
+		exported[row[0]] = row[slices.Index(rows[0], "subscriptionUrl")]
 	}
 	Equal(d.T, "the CSV", exported, links)
 	return links

@@ -166,7 +166,7 @@ func ShapeOf(query *pb.StructuredQuery) QueryShape {
 		if f == nil || path == "__name__" {
 			continue
 		}
-		if op := f.GetOp().String(); op == "EQUAL" || op == "IN" {
+		if op := f.GetOp().String(); op == "EQUAL" || op == "IN" || op == "ARRAY_CONTAINS" {
 			s.equalities[path] = op
 			continue
 		}

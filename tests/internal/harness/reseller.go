@@ -48,7 +48,7 @@ func (s Reseller) At(base string) Reseller {
 	return s
 }
 
-var getRoutes = []string{"/balance", "/vpn/quote", "/vpn/info", "/vpn/list", "/vpn/hwid/devices", "/vpn/hwid/quote"}
+var getRoutes = []string{"/balance", "/vpn/tariffs", "/vpn/quote", "/vpn/info", "/vpn/list", "/vpn/hwid/devices", "/vpn/hwid/quote"}
 
 // Call sends fields for the client (42, "ann"), unless they name another.
 func (s Reseller) Call(route string, fields Object, headers ...string) Reply {
