@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/local/child"
+	"github.com/signpost-vpn/signpost/shared/subscription"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -87,7 +88,7 @@ func xrayCountedInPages(v *VPN) (n int) {
 func BenchmarkSubscriptionBill(b *testing.B) {
 	const subscriptions, nodes, sample, minutes = 10_000, 10, 40, 30 * 24 * 60.0
 	w := NewWorld(b)
-	w.Provider("acme", Object{"vpn": Object{"servers": slices.Repeat([]string{ShareLink}, nodes)}}, OldDomain)
+	w.Provider("acme", Object{"vpn": Object{"servers": slices.Repeat([]string{ShareLink}, nodes), "tariffs": []any{PlusTariff()}}}, OldDomain)
 	sold := w.Sell(subscriptions, 500<<30)
 	var tokens []string
 	for range nodes {
@@ -136,6 +137,10 @@ func BenchmarkSubscriptionBill(b *testing.B) {
 		}
 	})
 	renewal.Reads += nodes + 2 // Each node hears of it, and so does the held traffic.
+	reset, seconds := resetAll(b, w, sold)
+	b.ReportMetric(seconds, "seconds-to-reset")
+	reset.Reads += nodes + 2
+	b.Logf("reads and writes of a reset %.2f", reset)
 	b.Logf("reads, writes and invocations of a poll %.2f, a report %.2f, a watch %.2f, a fetch %.2f, a renewal %.2f and a node's weekly refresh %.0f",
 		poll, report, watch, fetch, renewal, refresh)
 
@@ -152,6 +157,7 @@ func BenchmarkSubscriptionBill(b *testing.B) {
 		{"refreshes", nodes * 30.0 / 7, refresh, subscriptions * 130},
 		{"fetches", subscriptions * 60, fetch, 3200},
 		{"renewals", subscriptions, renewal, 500},
+		{"resets", subscriptions, reset, 0},
 	} {
 		const month = 60 * minutes
 		firestore := line.times * (line.each.Reads*readPrice + line.each.Writes*writePrice)
@@ -162,6 +168,23 @@ func BenchmarkSubscriptionBill(b *testing.B) {
 		b.Logf("%s: Firestore $%.2f, functions $%.2f, transfer $%.2f, total $%.2f", line.name, firestore, functions, transfer, firestore+functions+transfer)
 	}
 	b.ReportMetric(total, "dollars")
+}
+
+// resetAll is the dearest case: every subscription is out of traffic, and all have their reset at one moment.
+func resetAll(b *testing.B, w *World, sold []*subscription.Subscription) (each Usage, seconds float64) {
+	w.ChangeAll(sold, func(s *subscription.Subscription) {
+		s.Download, s.TrafficReset, s.TrafficResetAt = s.TrafficLimitBytes, "month", time.Now()
+	})
+	w.Remove("heldTraffic/acme~0")
+	since := time.Now()
+	each = w.Each(len(sold), 0, w.Watch)
+	seconds = time.Since(since).Seconds()
+	for id, doc := range w.All("subscriptions") {
+		if doc["usedUp"] == true {
+			b.Fatalf("%s is still out of traffic", id)
+		}
+	}
+	return each, seconds
 }
 
 func trojanVisit(b *testing.B, address, password string) {

@@ -61,12 +61,12 @@ func TestAProviderRunsItsResellers(t *testing.T) {
 func TestAProviderRunsItsServers(t *testing.T) {
 	w := ParallelWorld(t)
 	w.Provider("acme", Object{"maxDevices": 1, "vpn": Object{
-		"servers": []string{"vless://{uuid}@a.example:443?type=xhttp&security=tls#Riga", "vless://{uuid}@b.example"}, "routing": Object{"direct": "geosite:ru"},
+		"servers": []string{"vless://{uuid}@a.example:443?type=xhttp&security=tls#Riga", "vless://{uuid}@b.example"}, "routing": Object{"direct": "geosite:category-ru"},
 	}}, OldDomain)
 	d := w.Desk("acme")
 	offer := d.API("GET", "/servers", nil).OK(t)
 	Equal(t, "servers", []any{len(Items(offer, "servers")), Text(offer, "servers.0.host"), Text(offer, "routing.direct.0"), Text(offer, "problems.0.field"), Dig(offer, "servers.0.formats.2")},
-		[]any{1, "a.example", "geosite:ru", "vpn.servers[1]", Object{"name": "sing-box", "carries": false, "lacks": "type=xhttp"}})
+		[]any{1, "a.example", "geosite:category-ru", "vpn.servers[1]", Object{"name": "sing-box", "carries": false, "lacks": "type=xhttp"}})
 
 	const name = `-Рига's $(echo) "1"`
 	access := d.API("POST", "/nodes", Object{"name": name, "address": "vpn.example.com", "target": "https://www.example.org/"}).OK(t)

@@ -88,6 +88,8 @@ func TestNoProviderGetsAnythingOfAnothers(t *testing.T) {
 			case f.Caller != functions.Provider:
 			case strings.Contains(path, "{"):
 				d.API(route.Method, theirIDs.Replace(path), With(body, nil)).Refused(t, 404)
+			case path == "/subscriptions/extend/count":
+				d.API(route.Method, path+"?days=1&reseller="+s.reseller, nil).Refused(t, 400, "none of your subscriptions")
 			case route.Method == http.MethodGet:
 				hides(d.API(route.Method, path+smuggled, nil))
 			case body == nil:

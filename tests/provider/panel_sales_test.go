@@ -83,7 +83,7 @@ func TestAProviderSellsFromThePanel(t *testing.T) {
 	b.Open(w.URL + "/panel/customers/extend")
 	fill(b, "days", "3")
 	b.Click(`[value=extend]`)
-	Contains(t, b.Text(), "Running subscriptions: 1")
+	Contains(t, b.Text(), "Subscriptions that get them: 1")
 	b.Click("#confirm")
 	Contains(t, b.Text(), "The days are added", "Days: 3. Subscriptions: 1")
 

@@ -86,10 +86,11 @@ func TestAProvidersDayInThePanel(t *testing.T) {
 	Lacks(t, b.Text(), "fragmentLength")
 	awaitFocus(b, "settings.fragmentLength")
 	fill(b, "settings.fragmentLength", "10-30")
-	b.Press("#tab-3")
+	linksTab := b.Eval(`[...document.querySelectorAll('[role=tab]')].find(tab => tab.textContent.includes('Ваши ссылки')).id`)
+	b.Press("#" + linksTab)
 	b.Press(`[name="settings.botIconKey"][value=rocket]`)
 	b.Click("#save")
-	Equal(t, "an icon, and the open tab", []string{Text(w.Doc("providers/acme"), "settings.botIconKey"), b.Eval(`document.querySelector('[aria-selected=true]').id`)}, []string{"rocket", "tab-3"})
+	Equal(t, "an icon, and the open tab", []string{Text(w.Doc("providers/acme"), "settings.botIconKey"), b.Eval(`document.querySelector('[aria-selected=true]').id`)}, []string{"rocket", linksTab})
 	b.Click("#language")
 
 	b.Click(`nav a[href$=domains]`)

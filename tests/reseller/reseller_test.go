@@ -46,7 +46,7 @@ func TestEveryRouteKeepsItsShape(t *testing.T) {
 	}{
 		{"/vpn/buy", OneMonth, about(terms)},
 		{"/vpn/renew", With(mine, Object{"period_months": 3}), about(terms)},
-		{"/vpn/info", nil, Object{"client": client, "exists": "bool", "count": "int", "items": []any{With(terms, Object{"status": "string", "trafficLimitBytes": "int"})}}},
+		{"/vpn/info", nil, Object{"client": client, "exists": "bool", "count": "int", "items": []any{With(terms, Object{"status": "string", "trafficLimitBytes": "int", "tariff": "string", "usedBytes": "int", "trafficResetAt": "<nil>"})}}},
 		{"/vpn/hwid/devices", mine, about(Object{"device_limit": "int", "connected": "int", "devices": []any{device}})},
 		{"/vpn/hwid/reset", With(mine, Object{"hwid": "phone"}), about(Object{"hwid": "string", "deleted": "bool"})},
 		{"/vpn/hwid/reset-all", mine, about(Object{"deleted_all": "bool"})},

@@ -54,10 +54,10 @@ func TestAProviderLooksAfterACustomer(t *testing.T) {
 	}
 	Contains(t, change("PATCH", "", Object{"name": "  Ёлка  ДОМА "}), "ACTIVE Every device slot is taken")
 	for _, q := range []string{"42", " 42\n", "ann", strings.ToUpper(id), link, "happ://add/" + link + "/singbox#x", url.QueryEscape(link), strings.ToLower(path.Base(link)),
-		"vless://" + s.Credential(id) + "@vpn.example.com:443", "ё", "ЕЛКА д"} {
+		"vless://" + s.Credential(id) + "@vpn.example.com:443", "ё", "ЕЛКА д", "дома"} {
 		Equal(t, "a search for "+q, d.Found("q="+url.QueryEscape(q)), []string{id})
 	}
-	Equal(t, "searches that find nothing", slices.Concat(d.Found("q=4"), d.Found("q=дома"), d.Found("q=42&status=expired"), d.Found("q=42&reseller=-")), nil)
+	Equal(t, "searches that find nothing", slices.Concat(d.Found("q=4"), d.Found("q=ома"), d.Found("q=42&status=expired"), d.Found("q=42&reseller=-")), nil)
 
 	change("PATCH", "", Object{"deviceLimit": 2})
 	devices := d.API("GET", at, nil).OK(t)
@@ -81,7 +81,7 @@ func TestAProviderLooksAfterACustomer(t *testing.T) {
 		"api trafficLimitBytes, api deviceFreed, api devicesFreed, api deviceLimit, api name, reseller:bot bought")
 	Equal(t, "a name that is emptied", Text(d.API("PATCH", at, `{"name": null}`).OK(t), "name"), "")
 	for body, cause := range map[string]string{
-		`{"devices": 2}`: `did you mean`, `{"deviceLimit": 0}`: "deviceLimit: expected", `{"expireAt": null}`: "expireAt: cannot be empty", `{"expireAt": "01/02/2030"}`: "unambiguous",
+		`{"devices": 2}`: `did you mean`, `{"deviceLimit": -1}`: "deviceLimit: expected", `{"expireAt": null}`: "expireAt: cannot be empty", `{"expireAt": "01/02/2030"}`: "unambiguous",
 	} {
 		d.API("PATCH", at, body).Refused(t, 400, cause)
 	}
@@ -105,8 +105,8 @@ func TestIssuingASubscription(t *testing.T) {
 	Equal(t, "its terms", []int{Number(issued, "deviceLimit"), Number(issued, "trafficLimitBytes")}, []int{2, 5 << 30})
 	Contains(t, Fetch(t, Text(issued, "subscriptionUrl")).Links, served(s.World, s.NodeToken("acme"), Text(issued, "uuid"))+"@vpn.example.com")
 	issue(With(gift, Object{"months": 2})).Refused(t, 409, "other values")
-	issue(Object{"name": "x"}).Refused(t, 400, "either the months or the end")
-	issue(Object{"months": 1, "expireAt": "2099-01-01"}).Refused(t, 400, "not both")
+	issue(Object{"name": "x"}).Refused(t, 400, "give one, and only one")
+	issue(Object{"months": 1, "expireAt": "2099-01-01"}).Refused(t, 400, "only one")
 	issue(Object{"expireAt": "2020-01-01"}).Refused(t, 400, "future")
 
 	exported := d.API("GET", "/subscriptions/export", nil)
@@ -167,8 +167,8 @@ func TestDaysAreAddedExactlyOnce(t *testing.T) {
 		return d.API("POST", "/subscriptions/extend", Object{"days": 3}, "Idempotency-Key", "outage").Status
 	})
 	done := d.API("POST", "/subscriptions/extend", Object{"days": 3}, "Idempotency-Key", "outage").OK(t)
-	Equal(t, "three at once, with replies lost", []any{done["done"], Number(done, "extended"), gained()}, []any{true, 446, map[time.Duration]int{3: 446, 0: 4}})
-	Equal(t, "changes for the nodes", Number(s.Doc("feeds/acme"), "version")-version, 446)
+	Equal(t, "three at once, with replies lost", []any{done["done"], Number(done, "extended"), gained()}, []any{true, 447, map[time.Duration]int{3: 447, 0: 3}})
+	Equal(t, "changes for the nodes", Number(s.Doc("feeds/acme"), "version")-version, 446) // Nodes do not know the one that is out of traffic.
 	d.API("POST", "/subscriptions/extend", Object{"days": 4}, "Idempotency-Key", "outage").Refused(t, 409)
 	Equal(t, "a rotation whose reply is lost", len(Items(d.API("POST", "/subscriptions/"+sold[0].UUID+"/rotate", nil).OK(t), "history")), 1)
 	s.Meter.AroundCommit.Store(nil)
@@ -182,12 +182,12 @@ func TestDaysAreAddedExactlyOnce(t *testing.T) {
 	s.Sell(5, 0)
 	s.CLI("provider", "rename", "acme", "acme2", "--yes").OK(t)
 	s.Watch()
-	Equal(t, "after Watch", gained(), map[time.Duration]int{5: 446, 0: 4})
-	Contains(t, s.CLI("subscription", "extend", "acme2", "2", "--key", "second").OK(t), "is complete", "446")
-	Equal(t, "listed", Number(d.API("GET", "/subscriptions/extend", nil).OK(t), "items.0.extended"), 446)
+	Equal(t, "after Watch", gained(), map[time.Duration]int{5: 447, 0: 3})
+	Contains(t, s.CLI("subscription", "extend", "acme2", "2", "--key", "second").OK(t), "is complete", "447")
+	Equal(t, "listed", Number(d.API("GET", "/subscriptions/extend", nil).OK(t), "items.0.extended"), 447)
 	s.Provider("acme", nil, "another.example")
 	s.CLI("subscription", "extend", "acme", "7", "--key", "second").OK(t) // The id's next owner inherits no key.
-	Equal(t, "after the next owner's days", gained(), map[time.Duration]int{5: 446, 0: 4})
+	Equal(t, "after the next owner's days", gained(), map[time.Duration]int{5: 447, 0: 3})
 }
 
 func TestEverySearchListsEachMatchOnce(t *testing.T) {
