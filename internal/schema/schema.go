@@ -9,10 +9,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"time"
-
-	"github.com/agnivade/levenshtein"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
@@ -89,6 +86,8 @@ type reader struct {
 	problems      []fault.Problem
 	failures      int
 	ignoreUnknown bool
+	// within are the objects that are being read, the outermost first.
+	within []scope
 }
 
 func (r *reader) report(path string, message lang.Text) {
@@ -108,6 +107,8 @@ func (r *reader) value(path string, t Type, value any) (any, bool) {
 }
 
 func (r *reader) object(path string, fields []Field, raw map[string]any) Values {
+	r.within = append(r.within, scope{path, fields})
+	defer func() { r.within = r.within[:len(r.within)-1] }()
 	clean := Values{}
 	given := map[string]bool{}
 	before := r.failures
@@ -116,8 +117,10 @@ func (r *reader) object(path string, fields []Field, raw map[string]any) Values 
 		at := slices.IndexFunc(fields, func(f Field) bool { return f.Key == key })
 		switch {
 		case at < 0 && r.ignoreUnknown, at >= 0 && blank(raw[typed]):
+		case at < 0 && r.failures >= MaxProblems:
+			r.failures++ // It would not be shown, and a suggestion takes time.
 		case at < 0:
-			r.report(Join(path, clip(key)), lang.T("unknown field; did you mean %q?", "неизвестное поле; возможно, %q?").F(nearest(key, fields)))
+			r.report(Join(path, clip(key)), r.unknownField(key))
 		case given[key]:
 			r.report(Join(path, key), lang.T("given twice, once with stray spaces", "указано дважды, один раз с лишними пробелами"))
 		default:
@@ -152,24 +155,6 @@ func Join(path, key string) string {
 func blank(value any) bool {
 	text, isText := value.(string)
 	return value == nil || isText && trim(text) == ""
-}
-
-func nearest(key string, fields []Field) string {
-	keys := make([]string, len(fields))
-	for i, f := range fields {
-		keys[i] = f.Key
-	}
-	return Nearest(key, keys)
-}
-
-// Nearest returns the known word that typed most resembles.
-func Nearest(typed string, known []string) string {
-	if len(known) == 0 {
-		return ""
-	}
-	typed = strings.ToLower(clip(typed))
-	distance := func(word string) int { return levenshtein.ComputeDistance(typed, strings.ToLower(word)) }
-	return slices.MinFunc(known, func(a, b string) int { return distance(a) - distance(b) })
 }
 
 func clip(text string) string {

@@ -87,7 +87,7 @@ func mayPatch(key string) error {
 	if slices.Contains(editable, key) {
 		return nil
 	}
-	return fault.Fields(fault.At(schema.Shorten(key, 60), lang.Text{EN: "unknown field; did you mean %q?"}.F(schema.Nearest(key, editable))))
+	return fault.Fields(fault.At(schema.Shorten(key, 60), schema.UnknownField(key, Fields)))
 }
 
 // MergePatch returns target with a patch applied, as RFC 7396 defines it. It changes neither.

@@ -47,7 +47,7 @@ func termFields() []schema.Field {
 // TariffFields is the table of one entry of vpn.tariffs.
 var TariffFields = slices.Concat(
 	[]schema.Field{
-		required(help(field("id", schema.Slug, "Id", "Идентификатор"), "What shops ask for, such as plus.", "По нему тариф запрашивают магазины, например plus.")),
+		required(help(field("id", schema.Slug, "Id", "Идентификатор"), "What resellers ask for, such as plus.", "По нему тариф запрашивают реселлеры, например plus.")),
 		help(field("name", schema.Text(50), "Name", "Название"), "Customers see it.", "Его видят клиенты."),
 	},
 	termFields(),
