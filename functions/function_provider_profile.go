@@ -26,7 +26,7 @@ func getProfile(ctx context.Context, in *Instance, c *call) (any, error) {
 	}
 	c.w.Header().Set("ETag", `"`+report.Provider.Revision()+`"`)
 	profile := report.Provider.Values.Plain()
-	profile["id"], profile["status"] = c.caller, map[string]any{"problems": report.All(), "notes": report.Notes()}
+	profile["id"], profile["status"] = c.caller, map[string]any{"problems": report.All(), "notes": report.Notes(), "service": report.Service()}
 	return profile, nil
 }
 

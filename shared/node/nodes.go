@@ -30,7 +30,8 @@ var NodeFields = []schema.Field{
 		})},
 	{Key: "address", Type: schema.Domain, Label: lang.T("Server address", "Адрес сервера"), Help: lang.T("A domain or an IPv4 address.", "Домен или адрес IPv4.")},
 	{Key: "target", Type: schema.Domain, Label: lang.T("Site to pose as", "Сайт для маскировки"),
-		Help: lang.T("One with TLS 1.3 that your users can reach.", "С TLS 1.3 и доступный вашим пользователям.")},
+		Help: lang.T("Somebody else's well-known site, which the server will look like. It needs TLS 1.3, and must not be blocked for your users.",
+			"Чужой известный сайт, на который будет похож сервер. Нужен TLS 1.3, и он не должен быть заблокирован у ваших пользователей.")},
 }
 
 // Access is a node's new token, which is shown once.

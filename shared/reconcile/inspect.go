@@ -26,6 +26,33 @@ type Report struct {
 	Problems, Warnings []fault.Problem
 
 	nodeNotes []fault.Problem
+	fleet     health.Fleet
+}
+
+// Nodes returns the provider's nodes.
+func (r Report) Nodes() []health.Node { return r.fleet.Nodes }
+
+// Service says whether a running subscription that has every server can connect.
+func (r Report) Service() health.Verdict {
+	servers := profile.Servers(r.Provider.VPN())
+	var groups []string
+	for _, s := range servers {
+		if s.Group != "" {
+			groups = append(groups, s.Group)
+		}
+	}
+	return r.fleet.Judge(servers, groups)
+}
+
+// FailingTariffs returns those that have servers, of which none lets a customer in.
+func (r Report) FailingTariffs() (failing []provider.Tariff) {
+	all := profile.Of(r.Provider.VPN())
+	for _, t := range r.Provider.Tariffs() {
+		if servers := all.For(t.Groups).Servers; len(servers) > 0 && r.fleet.Judge(servers, t.Groups).Outcome == health.Fails {
+			failing = append(failing, t)
+		}
+	}
+	return failing
 }
 
 // All returns what status.problems shows. It is never nil.
@@ -95,5 +122,6 @@ func inspect(ctx context.Context, db *firestore.Client, batch *store.Batch, p *p
 	fleet, err := health.FleetOf(ctx, db, p.ID)
 	misfits, notes := fleet.Match(profile.Servers(p.VPN())).Findings()
 	report.Warnings, report.nodeNotes = slices.Concat(report.Warnings, health.Problems(fleet.Nodes), misfits), notes
+	report.fleet = fleet
 	return report, err
 }

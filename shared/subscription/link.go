@@ -68,11 +68,14 @@ func (l *Links) Fetch(ctx context.Context, providerID, link string, d Device, f 
 				return err
 			}
 			fetchIsNews = f != nil && v.Subscription.noteFetch(*f, v.offer.plan)
-			if !v.takeSlot(d) {
-				return nil
+			if v.takeSlot(d) {
+				fetchIsNews = false // It goes with the slot.
+				return Save(ctx, l.DB, batch, v.Subscription)
 			}
-			fetchIsNews = false // It goes with the slot.
-			return Save(ctx, l.DB, batch, v.Subscription)
+			if f != nil && v.noteRefusal(d) {
+				fetchIsNews = true
+			}
+			return nil
 		})
 		if err == nil && fetchIsNews {
 			l.saveFetch(ctx, v)
@@ -126,7 +129,11 @@ func (l *Links) saveFetch(ctx context.Context, v Visit) {
 			s.noteFetch(*v.Subscription.LastFetch, v.offer.plan)
 		}
 		isRetry = true
-		batch.Update(s.snap, store.Fields{"lastFetch": s.LastFetch, "place": s.Place})
+		noted := store.Fields{"lastFetch": s.LastFetch, "place": s.Place}
+		if refusal := v.Subscription.LastRefusal; refusal != nil {
+			noted["lastRefusal"] = refusal
+		}
+		batch.Update(s.snap, noted)
 		return nil
 	})
 	if err != nil && !fault.Is(err, fault.NotFound) {

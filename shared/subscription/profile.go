@@ -11,18 +11,10 @@ import (
 	"github.com/signpost-vpn/signpost/internal/hostname"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/profile"
-	"github.com/signpost-vpn/signpost/internal/schema"
 )
 
 // maxRoutingHeader leaves room for the other headers in the 4 KB that a proxy such as nginx allows by default.
 const maxRoutingHeader = 2000
-
-// Reasons says why a subscription with a given status opens no tunnel.
-var Reasons = map[Status]lang.Text{
-	Disabled: lang.T("Subscription disabled", "Подписка отключена"),
-	Expired:  lang.T("Subscription expired", "Подписка истекла"),
-	Limited:  lang.T("Traffic used up", "Трафик исчерпан"),
-}
 
 // Request is what a profile depends on besides the subscription.
 type Request struct {
@@ -55,7 +47,7 @@ func (v Visit) Profile(ctx context.Context, db *firestore.Client, r Request) (ht
 		return nil, "", err
 	}
 	p := v.offer.profile.For(groups)
-	p.Credential, p.Language, p.Refusal = v.Subscription.Credential, r.Language, v.refusal(header, vpn, r)
+	p.Credential, p.Language, p.Refusal = v.Subscription.Credential, r.Language, v.refusal(header, r)
 	p.Hosts = v.hosts(r.Host)
 	if format == profile.Links && vpn.Has("routing") {
 		link, err := p.RoutingLink(profileName(vpn), v.routingUpdatedAt())
@@ -73,21 +65,16 @@ func (v Visit) Profile(ctx context.Context, db *firestore.Client, r Request) (ht
 }
 
 // refusal returns why the app gets no servers, if so, and adds the headers that say the same.
-func (v Visit) refusal(header http.Header, vpn schema.Values, r Request) lang.Text {
-	reason, refused := Reasons[v.Subscription.Status(time.Now())]
-	switch {
-	case refused:
-		return reason
-	case v.OverLimit:
+func (v Visit) refusal(header http.Header, r Request) lang.Text {
+	cause := v.refusedFor(r.HasHWID)
+	switch cause {
+	case NoFreeSlot:
 		header.Set("x-hwid-limit", "true")
 		header.Set("x-hwid-max-devices-reached", "true")
-		return lang.T("Device limit reached", "Достигнут лимит устройств")
-	case !r.HasHWID && vpn.Flag("requireHwid"):
+	case NoHWID:
 		header.Set("x-hwid-not-supported", "true")
-		return lang.T("Turn on HWID in the app, or use another app", "Включите HWID или смените приложение")
-	default:
-		return lang.Text{}
 	}
+	return cause.Text()
 }
 
 // hosts returns where an app that has asked one host may ask next.

@@ -98,6 +98,9 @@ type Subscription struct {
 	// LastFetch is nil until an app has fetched the link.
 	LastFetch *Fetch `firestore:"lastFetch,omitempty"`
 	Place     *Place `firestore:"place,omitempty"`
+	// LastTraffic and LastRefusal are nil until there is one.
+	LastTraffic *LastTraffic `firestore:"lastTraffic,omitempty"`
+	LastRefusal *Refusal     `firestore:"lastRefusal,omitempty"`
 	// IssueKey and IssueRequest are hashes of the Idempotency-Key that it was issued under, and of what was asked.
 	IssueKey     string `firestore:"issueKey,omitempty"`
 	IssueRequest string `firestore:"issueRequest,omitempty"`

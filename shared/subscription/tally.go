@@ -76,10 +76,10 @@ func (t *tally) markOutdated(ids []string) {
 	}
 }
 
-// add holds a report's traffic. With atOnce set, all of it becomes urgent.
-func (t *tally) add(ctx context.Context, usage map[string]Usage, atOnce bool) error {
+// add holds a report's traffic. All of it is urgent if the node sends no vitals.
+func (t *tally) add(ctx context.Context, r report, node string) error {
 	var unknown []string
-	for id := range usage {
+	for id := range r.usage {
 		if e, found := t.held.Entries[id]; !found || !e.IsCurrent(time.Now()) {
 			unknown = append(unknown, id)
 		}
@@ -89,13 +89,14 @@ func (t *tally) add(ctx context.Context, usage map[string]Usage, atOnce bool) er
 			return err
 		}
 	}
-	for id, u := range usage {
+	for id, u := range r.usage {
 		e, found := t.held.Entries[id]
 		if !found {
 			continue
 		}
 		e.Upload, e.Download = plus(e.Upload, u.Upload), plus(e.Download, u.Download)
-		if atOnce {
+		e.Node, e.LastAt = node, time.Now()
+		if r.vitals == nil {
 			e.Left = 0
 		}
 		t.held.Entries[id], t.changed = e, true
@@ -152,7 +153,7 @@ func (t *tally) refresh(s *Subscription) {
 	e, found := t.held.Entries[s.UUID]
 	// What was held before a renewal or a reset belongs to the allowance that has ended.
 	if !found || e.Resets != s.TrafficResets {
-		e = held.Entry{Since: time.Now(), Resets: s.TrafficResets}
+		e = held.Entry{Since: time.Now(), Resets: s.TrafficResets, Node: e.Node, LastAt: e.LastAt}
 	}
 	e.Left, e.ResetAt, e.Outdated = unlimited, s.TrafficResetAt, false
 	switch {

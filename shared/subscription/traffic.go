@@ -49,6 +49,12 @@ var (
 	}
 )
 
+// LastTraffic is the latest report that had any of a subscription's bytes.
+type LastTraffic struct {
+	At   time.Time `firestore:"at" json:"at"`
+	Node string    `firestore:"node" json:"node"`
+}
+
 // report is a checked Report.
 type report struct {
 	id    string
@@ -124,7 +130,7 @@ func (m *Meter) Count(ctx context.Context, providerID, tokenHash string, request
 const writtenEarly = 3
 
 // take adds a report to the held traffic and to its node's health, unless it has been counted.
-func (m *Meter) take(ctx context.Context, t *tally, tokenHash string, r report) error {
+func (m *Meter) take(ctx context.Context, t *tally, tokenHash string, r report) (err error) {
 	if len(r.usage) > 0 {
 		var refs []*firestore.DocumentRef
 		for _, id := range t.feed.FiledUnder(t.providerID) {
@@ -138,14 +144,14 @@ func (m *Meter) take(ctx context.Context, t *tally, tokenHash string, r report) 
 			return nil
 		}
 		t.batch.Create(refs[0], map[string]any{"expireAt": time.Now().Add(ReportLife)})
-		if err := t.add(ctx, r.usage, r.vitals == nil); err != nil {
+	}
+	var node string
+	if tokenHash != "" {
+		if node, err = health.Record(ctx, m.DB, t.batch, tokenHash, r.vitals, r.total.Upload, r.total.Download); err != nil {
 			return err
 		}
 	}
-	if tokenHash == "" {
-		return nil
-	}
-	return health.Record(ctx, m.DB, t.batch, tokenHash, r.vitals, r.total.Upload, r.total.Download)
+	return t.add(ctx, r, schema.Shorten(node, 50))
 }
 
 // WriteDue writes the traffic that has been held long enough to its subscriptions.
@@ -214,6 +220,9 @@ func TakeHeldTraffic(ctx context.Context, db *firestore.Client, batch *store.Bat
 
 // addHeld passes over what was held before a renewal or a reset.
 func (s *Subscription) addHeld(e held.Entry) {
+	if !e.LastAt.IsZero() {
+		s.LastTraffic = &LastTraffic{At: e.LastAt.UTC(), Node: e.Node}
+	}
 	if e.Resets != s.TrafficResets {
 		return
 	}

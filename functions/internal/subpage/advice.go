@@ -6,6 +6,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/node/health"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 )
 
@@ -30,6 +31,8 @@ var (
 		"После этого обновите подписку в приложении и подключитесь. Ссылка останется прежней.")
 	stillWorks = lang.T("The VPN keeps working on the devices that you have added: just turn it on in the app.",
 		"На уже добавленных устройствах VPN продолжает работать: просто включите его в приложении.")
+	notYourFault = lang.T("Your subscription is in order, and you need not change anything. Try again later, or write to support.",
+		"С вашей подпиской всё в порядке, менять ничего не нужно. Попробуйте позже или напишите в поддержку.")
 	removeBelow = lang.T("To add another device, remove an old one from the list below.", "Чтобы добавить ещё одно устройство, удалите старое в списке ниже.")
 	comesBack   = lang.T("You get all of your traffic again on %s, and the VPN works by itself. Renewing does not bring that forward.",
 		"Трафик восстановится %s, и VPN заработает сам. Продление этого не ускорит.")
@@ -39,7 +42,7 @@ var (
 )
 
 // advise returns nil if all is well.
-func advise(s *subscription.Subscription, settings schema.Values, freeing subscription.Freeing, now time.Time) *advice {
+func advise(s *subscription.Subscription, verdict health.Outcome, settings schema.Values, freeing subscription.Freeing, now time.Time) *advice {
 	status, ending := s.Status(now), s.ExpireAt.Sub(now) < endsSoon
 	a, makeRoom := &advice{Actions: contacts(settings, bot, webSite, support)}, askForRoom
 	if freeing.Left > 0 {
@@ -61,6 +64,9 @@ func advise(s *subscription.Subscription, settings schema.Values, freeing subscr
 	case status == subscription.Limited:
 		a.Heading = lang.T("Renew to get more traffic", "Продлите, чтобы получить трафик")
 		a.Paragraphs = []lang.Text{renewTraffic, refresh}
+	case verdict == health.Fails:
+		a.Heading = lang.T("The servers are not working now", "Серверы сейчас не работают")
+		a.Paragraphs, a.Actions = []lang.Text{notYourFault}, contacts(settings, support, channel, bot)
 	case ending:
 		a.Heading = lang.T("The subscription ends soon", "Подписка скоро закончится")
 		a.Paragraphs = []lang.Text{renewEarly}

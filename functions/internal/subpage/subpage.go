@@ -19,6 +19,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/operatorapp"
 	"github.com/signpost-vpn/signpost/internal/profile"
 	"github.com/signpost-vpn/signpost/internal/qrcode"
+	"github.com/signpost-vpn/signpost/shared/node/health"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 )
@@ -53,6 +54,8 @@ type Page struct {
 	URL string
 	// Seller has the links of its reseller, if there are any.
 	Seller reseller.Links
+	// Verdict says whether it works.
+	Verdict health.Outcome
 }
 
 // Write sends the page. The browser's request decides which platform's apps are shown.
@@ -66,7 +69,7 @@ func (p Page) Write(w http.ResponseWriter, browser *http.Request) error {
 		Language: p.Request.Language, Colors: palette.Readable(look), Platform: platformOf(browser),
 		Title: cmp.Or(vpn.Text("title"), "VPN"), Announce: vpn.Text("announce"), URL: p.URL,
 		Summary: summarize(s, now), Devices: listDevices(s, freeing, now),
-		Advice: advise(s, links, freeing, now), Contacts: contacts(links, support, bot, webSite, channel),
+		Advice: advise(s, p.Verdict, links, freeing, now), Contacts: contacts(links, support, bot, webSite, channel),
 	}
 	if t, found := p.Provider.Tariff(s.Tariff); found && s.Tariff != "" {
 		v.Summary.Tariff = t.Name

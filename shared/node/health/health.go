@@ -39,6 +39,8 @@ type Node struct {
 	token *firestore.DocumentRef
 }
 
+func idOf(token *store.Snapshot) string { return schema.Shorten(token.Ref.ID, 8) }
+
 // Label is the node's name, or else its id.
 func (n Node) Label() string { return cmp.Or(n.Name, n.ID) }
 
@@ -78,14 +80,15 @@ func (h Health) lastDays(now time.Time, days int) []Day {
 
 func tokens(db *firestore.Client) *firestore.CollectionRef { return db.Collection("tokens") }
 
-// Record adds a report to batch. vitals may be nil.
-func Record(ctx context.Context, db *firestore.Client, batch *store.Batch, tokenHash string, vitals *Vitals, upload, download int64) error {
+// Record adds a report to batch, and returns the node's label. vitals may be nil.
+func Record(ctx context.Context, db *firestore.Client, batch *store.Batch, tokenHash string, vitals *Vitals, upload, download int64) (string, error) {
 	n, snap, err := store.Load[Node](ctx, tokens(db).Doc(tokenHash))
 	if err != nil {
-		return err
+		return "", err
 	}
+	n.ID = idOf(snap)
 	if !snap.Exists() {
-		return nil // It was revoked a moment ago.
+		return n.Label(), nil // It was revoked a moment ago.
 	}
 	now := time.Now()
 	days := n.Health.lastDays(now, keptDays)
@@ -103,7 +106,7 @@ func Record(ctx context.Context, db *firestore.Client, batch *store.Batch, token
 		next.ChangedAt = now
 	}
 	batch.Update(snap, store.Fields{"heardAt": now, "health": next})
-	return nil
+	return n.Label(), nil
 }
 
 // NotePoll records that a node has polled, unless its token's document was written lately.
@@ -140,7 +143,7 @@ func byProvider(ctx context.Context, q firestore.Query) (map[string][]Node, erro
 		if err != nil {
 			return nil, err
 		}
-		n.ID, n.token = schema.Shorten(snap.Ref.ID, 8), snap.Ref
+		n.ID, n.token = idOf(snap), snap.Ref
 		n.Health.Days = append([]Day{}, n.Health.Days...)
 		all[n.Provider] = append(all[n.Provider], n)
 	}

@@ -102,19 +102,26 @@ var (
 	troubleText = lang.T("node %s says: %s", "узел %s сообщает: %s")
 )
 
-// Problems says what is wrong with the nodes. The words stay the same for as
-// long as the trouble does, since each change is a write of the provider's status.
+// Troubles says what is wrong with a node, and what to do. The words stay the same
+// for as long as the trouble does, since each change is a write of the provider's status.
+func (n Node) Troubles() (troubles []lang.Text) {
+	if n.State == Silent {
+		return []lang.Text{silentText.F(n.Label(), n.HeardAt.UTC().Format("2006-01-02 15:04"))}
+	}
+	if n.State == Blocked {
+		troubles = append(troubles, blockedText.F(n.Label()))
+	}
+	if n.trouble() != "" {
+		troubles = append(troubles, troubleText.F(n.Label(), translateTrouble(n.trouble())))
+	}
+	return troubles
+}
+
+// Problems returns the troubles of all the nodes.
 func Problems(nodes []Node) (problems []fault.Problem) {
 	for _, n := range nodes {
-		if n.State == Silent {
-			problems = append(problems, fault.At(Field, silentText.F(n.Label(), n.HeardAt.UTC().Format("2006-01-02 15:04"))))
-			continue
-		}
-		if n.State == Blocked {
-			problems = append(problems, fault.At(Field, blockedText.F(n.Label())))
-		}
-		if n.trouble() != "" {
-			problems = append(problems, fault.At(Field, troubleText.F(n.Label(), n.trouble())))
+		for _, trouble := range n.Troubles() {
+			problems = append(problems, fault.At(Field, trouble))
 		}
 	}
 	return problems

@@ -20,6 +20,8 @@ type Match struct {
 	Unguarded lang.Text
 
 	guarded bool
+	// onlyGroup is set if the Problem is that the node turns away everybody outside that group.
+	onlyGroup string
 }
 
 // Matching is how a provider's servers and nodes fit each other.
@@ -132,7 +134,7 @@ func fit(s sharelink.Server, nodes []Node) (m Match) {
 		for _, in := range n.inboundsFor(s) {
 			m.guarded = m.guarded && in.Group != ""
 			if in.Group != "" && in.Group != s.Group {
-				m.Problem = otherGroupText.F(s.Label(), n.Label(), in.Group)
+				m.Problem, m.onlyGroup = otherGroupText.F(s.Label(), n.Label(), in.Group), in.Group
 			}
 		}
 	}

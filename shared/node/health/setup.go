@@ -5,6 +5,7 @@ import (
 	"net/url"
 	"strconv"
 
+	"github.com/signpost-vpn/signpost/internal/profile"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/sharelink"
 )
@@ -110,16 +111,16 @@ func (in Inbound) Link(address, name string) string {
 	return in.Protocol + "://" + sharelink.Placeholder + "@" + net.JoinHostPort(address, strconv.Itoa(in.Port)) + "?" + query.Encode() + "#" + url.PathEscape(name)
 }
 
-// Links returns those of the node's links that follow from what it has told.
-func (n Node) Links() (links []string) {
+// Servers returns those of the node's links that follow from what it has told.
+func (n Node) Servers() (servers []profile.Entry) {
 	setup := n.setup()
 	if len(setup.Addresses) == 0 {
 		return nil
 	}
 	for _, in := range setup.Inbounds {
 		if link := in.Link(setup.Addresses[0], n.Label()); link != "" {
-			links = append(links, link)
+			servers = append(servers, profile.Entry{Link: link, Group: in.Group, Enabled: true})
 		}
 	}
-	return links
+	return servers
 }

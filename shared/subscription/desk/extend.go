@@ -37,7 +37,7 @@ var ExtendFields = []schema.Field{
 	{Key: "reseller", Type: schema.Text(100), Label: lang.T("Reseller", "Реселлер")},
 	{
 		Key: "endedSince", Type: schema.Time, Label: lang.T("Also those that have ended since", "А также тем, что истекли после"),
-		Help: lang.T("The start of the outage, in UTC. They get the days from now.", "Начало сбоя, по UTC. Им дни отсчитываются с сегодняшнего дня."),
+		Help: lang.T("The start of the outage. They get the days from now.", "Начало сбоя. Им дни отсчитываются с сегодняшнего дня."),
 	},
 }
 

@@ -24,17 +24,16 @@ var (
 
 	monthsField   = schema.Field{Key: "months", Type: schema.Int(1, 120), Label: lang.T("Months", "Месяцев")}
 	daysField     = schema.Field{Key: "days", Type: schema.Int(1, 3660), Label: lang.T("Days", "Дней")}
-	expiryField   = schema.Field{Key: "expireAt", Type: schema.Time, Label: lang.T("End", "Окончание"), Help: inUTC}
+	expiryField   = schema.Field{Key: "expireAt", Type: schema.Time, Label: lang.T("End", "Окончание")}
 	neverField    = schema.Field{Key: "neverExpires", Type: schema.Flag, Label: lang.T("Never expires", "Бессрочная")}
 	firstUseField = schema.Field{Key: "startsOnFirstUse", Type: schema.Flag, Label: lang.T("Starts at the first connection", "Начинается с первого подключения")}
 
 	devicesField = schema.Field{Key: "deviceLimit", Type: schema.Int(0, subscription.MaxDevices), Label: lang.T("Device limit", "Лимит устройств"), Help: zeroIsNoLimit}
 	trafficField = schema.Field{Key: "trafficLimitBytes", Type: schema.Bytes, Label: lang.T("Traffic limit", "Лимит трафика"), Help: zeroIsNoLimit}
 	resetField   = schema.Field{Key: "trafficReset", Type: provider.TrafficResetType, Label: lang.T("Traffic resets", "Сброс трафика")}
-	resetAtField = schema.Field{Key: "trafficResetAt", Type: schema.Time, Label: lang.T("Next reset", "Следующий сброс"), Help: inUTC}
+	resetAtField = schema.Field{Key: "trafficResetAt", Type: schema.Time, Label: lang.T("Next reset", "Следующий сброс")}
 
 	onlyYouSeeIt  = lang.T("Only you see it.", "Видно только вам.")
-	inUTC         = lang.T("In UTC.", "По UTC.")
 	zeroIsNoLimit = lang.T("0 means no limit.", "0 — без ограничений.")
 )
 

@@ -79,3 +79,9 @@ func (d Desk) CountRunning(ctx context.Context) (int64, error) {
 func (d Desk) CountEnding(ctx context.Context, within time.Duration) (int64, error) {
 	return store.Count(ctx, running(d.all(), time.Now()).Where("expireAt", "<=", time.Now().Add(within)).Limit(CountedUpTo))
 }
+
+// HasAny reports whether the provider has a subscription, running or not.
+func (d Desk) HasAny(ctx context.Context) (bool, error) {
+	n, err := store.Count(ctx, d.all().Where("deleted", "==", false).Limit(1))
+	return n > 0, err
+}

@@ -42,6 +42,9 @@ type Entry struct {
 	Left, Resets int64
 	ResetAt      time.Time
 	Outdated     bool
+	// Node was the last to report traffic, at LastAt. Format 2 kept neither.
+	Node   string
+	LastAt time.Time
 }
 
 // IsCurrent reports whether traffic may be added to the entry without a look at its subscription.
@@ -71,6 +74,9 @@ type part struct {
 	// DueAt is when the oldest entry of all parts has waited long enough.
 	DueAt   time.Time `firestore:"dueAt,omitempty"`
 	Entries []byte    `firestore:"entries"`
+	// Sources has each entry's last report, with a place among Nodes for its node.
+	Sources []byte   `firestore:"sources"`
+	Nodes   []string `firestore:"nodes"`
 }
 
 // Load reads a provider's held traffic.
@@ -96,7 +102,7 @@ func load(ctx context.Context, db *firestore.Client, providerID string, keep fun
 	t := &Traffic{Entries: map[string]Entry{}, db: db, providerID: providerID, stored: map[string]*store.Snapshot{}}
 	for i, p := range parts {
 		t.Cursor, t.stored[snaps[i].Ref.ID] = p.Cursor, snaps[i]
-		if err := unpack(p.Entries, p.WrittenAt, keep, t.Entries); err != nil {
+		if err := p.unpack(keep, t.Entries); err != nil {
 			return nil, fmt.Errorf("decode %s/%s: %w", Collection, snaps[i].Ref.ID, err)
 		}
 	}
@@ -123,7 +129,8 @@ func (t *Traffic) Save(batch *store.Batch) {
 	ids, unused := slices.Collect(maps.Keys(t.Entries)), maps.Clone(t.stored)
 	for n := 0; n == 0 || len(ids) > 0; n++ {
 		size := min(len(ids), entriesPerPart)
-		p.Entries, ids = pack(ids[:size], p.WrittenAt, t.Entries), ids[size:]
+		p.pack(ids[:size], t.Entries)
+		ids = ids[size:]
 		id := fmt.Sprint(t.providerID, "~", n)
 		if snap := t.stored[id]; snap != nil {
 			batch.Put(snap, p)

@@ -53,6 +53,13 @@ type Result struct {
 // Fails reports whether the domain is known not to serve links.
 func (r Result) Fails() bool { return r.Checked && !r.Serves }
 
+var notServing = lang.T(
+	"%s does not serve links yet: %s. Ask the operator to connect it, or put it on a relay.",
+	"%s пока не отдаёт ссылки подписок: %s. Попросите оператора подключить его или поставьте на него ретранслятор.")
+
+// Advice says why a domain fails, and what to do if it has never worked.
+func (r Result) Advice(name string) lang.Text { return notServing.F(name, r.Why) }
+
 // Check asks canonical domains, the first ones first.
 func (c Checker) Check(ctx context.Context, providerID string, names ...string) map[string]Result {
 	var mu sync.Mutex

@@ -1,0 +1,77 @@
+package subscription
+
+import (
+	"time"
+
+	"github.com/signpost-vpn/signpost/internal/lang"
+)
+
+// Cause is why an app gets no servers. It is a Status other than Active, or one of these.
+type Cause string
+
+// The causes that lie with the device.
+const (
+	NoFreeSlot Cause = "DEVICE_LIMIT"
+	NoHWID     Cause = "NO_HWID"
+)
+
+// Reasons says why a subscription with a given status opens no tunnel.
+var Reasons = map[Status]lang.Text{
+	Disabled: lang.T("Subscription disabled", "Подписка отключена"),
+	Expired:  lang.T("Subscription expired", "Подписка истекла"),
+	Limited:  lang.T("Traffic used up", "Трафик исчерпан"),
+}
+
+// Text is what the app shows. It is empty for no cause.
+func (c Cause) Text() lang.Text {
+	switch c {
+	case NoFreeSlot:
+		return lang.T("Device limit reached", "Достигнут лимит устройств")
+	case NoHWID:
+		return lang.T("Turn on HWID in the app, or use another app", "Включите HWID или смените приложение")
+	default:
+		return Reasons[Status(c)]
+	}
+}
+
+// Refusal is a request for the profile that got no servers.
+type Refusal struct {
+	At          time.Time `firestore:"at" json:"at"`
+	Cause       Cause     `firestore:"cause" json:"cause"`
+	DeviceModel string    `firestore:"deviceModel" json:"deviceModel"`
+	Platform    string    `firestore:"platform" json:"platform"`
+	UserAgent   string    `firestore:"userAgent" json:"userAgent"`
+}
+
+// refusalNotedEvery spares a write for an app that keeps asking.
+const refusalNotedEvery = 10 * time.Minute
+
+// refusedFor is empty if the app gets its servers.
+func (v Visit) refusedFor(hasHWID bool) Cause {
+	switch status := v.Subscription.Status(time.Now()); {
+	case status != Active:
+		return Cause(status)
+	case v.OverLimit:
+		return NoFreeSlot
+	case !hasHWID && v.Provider.VPN().Flag("requireHwid"):
+		return NoHWID
+	default:
+		return ""
+	}
+}
+
+// noteRefusal reports whether the device is refused, and that is worth a write.
+func (v Visit) noteRefusal(d Device) bool {
+	r := Refusal{At: time.Now().UTC(), Cause: v.refusedFor(d.HWID != ""), DeviceModel: d.DeviceModel, Platform: d.Platform, UserAgent: d.UserAgent}
+	if r.Cause == "" {
+		return false
+	}
+	if last := v.Subscription.LastRefusal; last != nil && r.At.Sub(last.At) < refusalNotedEvery {
+		same := *last
+		if same.At = r.At; same == r {
+			return false
+		}
+	}
+	v.Subscription.LastRefusal = &r
+	return true
+}
