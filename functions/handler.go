@@ -19,6 +19,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/logging"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/token"
 )
 
 // requestTimeout ends a request with a clear 503 before Hosting cuts it off.
@@ -136,6 +137,9 @@ func (in *Instance) serve(ctx context.Context, f Function, routes []Route, c *ca
 	defer cancel()
 	if err := in.identify(ctx, f.Caller, c); err != nil {
 		return nil, err
+	}
+	if !c.grant.IsOwner() && !routes[at].ForSupport() {
+		return nil, token.ErrOwnersOnly
 	}
 	data, err = in.inTurn(ctx, c, c.caller, routes[at].handle)
 	if f.Caller == Provider {

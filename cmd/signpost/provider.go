@@ -27,7 +27,7 @@ func (a *app) providerCommand() *cobra.Command {
 		a.connected("resume ID", "Let a suspended provider sell again", a.resumeSelling),
 		a.connected("recount ID", "Rebuild a provider's seats from its devices", a.recountProvider),
 		a.connected("token ID", "Make a token for the provider API and the panel", func(ctx context.Context, args []string) error {
-			return a.issueProviderToken(ctx, token.Grant{Kind: token.Provider, Owner: args[0]}, false)
+			return a.issueProviderToken(ctx, token.Grant{Kind: token.Provider, Owner: args[0], Role: token.RoleOwner}, false)
 		}),
 		a.connected("link ID", "Make a link that signs in to the panel once, within a day", func(ctx context.Context, args []string) error {
 			link, err := panelLink(ctx, a.db, a.settings.PublicURL, args[0])

@@ -11,7 +11,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/domain"
 )
 
-// formLife outlasts a session, so no page can be sent again after it.
+// formLife is longer than a page is likely to stay open.
 const formLife = 8 * 24 * time.Hour
 
 // form is a document of tokens that opens nothing. It says that a form has been carried out.

@@ -50,6 +50,10 @@ type Grant struct {
 	ExpireAt time.Time `firestore:"expireAt,omitempty" json:"expireAt,omitzero"`
 	// HeardAt is when a node last used its token, to within a few minutes.
 	HeardAt time.Time `firestore:"heardAt,omitempty" json:"-"`
+	// Role is empty in the tokens of earlier releases, which are owners.
+	Role Role `firestore:"role,omitempty" json:"-"`
+	// From is the hash of the provider token that a link or a session stands for, and ends with.
+	From string `firestore:"from,omitempty" json:"-"`
 }
 
 func tokens(db *firestore.Client) *firestore.CollectionRef { return db.Collection("tokens") }
@@ -89,12 +93,6 @@ func Issue(ctx context.Context, db *firestore.Client, g Grant, replace bool) (st
 		}
 		return err
 	})
-}
-
-// PanelLink returns an address that signs in to a provider's panel once, within a day.
-func PanelLink(ctx context.Context, db *firestore.Client, publicURL, providerID string) (string, error) {
-	text, err := Issue(ctx, db, Grant{Kind: Link, Owner: providerID, ExpireAt: time.Now().Add(24 * time.Hour)}, false)
-	return publicURL + "/panel/enter?link=" + text, err
 }
 
 // keepHealth lets a node that is given a new token keep its history.
@@ -151,6 +149,13 @@ func check(ctx context.Context, db *firestore.Client, kind Kind, text string) (G
 	}
 	g, snap, err := store.Load[Grant](ctx, tokens(db).Doc(domain.Hash(text)))
 	if err == nil && (g.Kind != kind || !g.ExpireAt.IsZero() && time.Now().After(g.ExpireAt)) {
+		return Grant{}, nil, errInvalid
+	}
+	if err != nil || g.From == "" {
+		return g, snap, err
+	}
+	from, err := store.Get(ctx, tokens(db).Doc(g.From))
+	if err == nil && !from.Exists() {
 		return Grant{}, nil, errInvalid
 	}
 	return g, snap, err
