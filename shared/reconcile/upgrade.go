@@ -3,7 +3,6 @@ package reconcile
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/signpost-vpn/signpost/shared/subscription/desk"
 
@@ -11,7 +10,6 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/reseller"
-	"github.com/signpost-vpn/signpost/shared/reseller/sales"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 )
 
@@ -28,6 +26,9 @@ func (r *Reconciler) upgrade(ctx context.Context) error {
 	}
 	if err := desk.IndexNames(ctx, r.DB); err != nil {
 		return fmt.Errorf("upgrade subscriptions' names: %w", err)
+	}
+	if err := reseller.AddUpSales(ctx, r.DB); err != nil {
+		return fmt.Errorf("upgrade resellers: %w", err)
 	}
 	return nil
 }
@@ -48,14 +49,6 @@ func (r *Reconciler) upgradeToFormat2(ctx context.Context, record sweepRecord) (
 	}
 	if err := r.markUsedUp(ctx); err != nil {
 		return fmt.Errorf("upgrade subscriptions: %w", err)
-	}
-	for snap, err := range store.All(ctx, r.DB.Collection("resellers").Select()) {
-		if err == nil {
-			err = r.addUpSales(ctx, snap)
-		}
-		if err != nil {
-			return fmt.Errorf("upgrade resellers: %w", err)
-		}
 	}
 	return nil
 }
@@ -78,30 +71,6 @@ func (r *Reconciler) markUsedUp(ctx context.Context) error {
 		}
 	}
 	return nil
-}
-
-// addUpSales makes a reseller's sales by day from its ledger.
-func (r *Reconciler) addUpSales(ctx context.Context, listed *store.Snapshot) error {
-	return store.Transact(ctx, r.DB, func(batch *store.Batch) error {
-		snap, err := store.Get(ctx, listed.Ref)
-		if err != nil || !snap.Exists() {
-			return err
-		}
-		entries, _, err := store.List[reseller.Entry](ctx, snap.Ref.Collection("ledger").Where("at", ">=", time.Now().AddDate(0, 0, -sales.KeptDays)))
-		if err != nil {
-			return err
-		}
-		var record *sales.Record
-		for _, e := range entries {
-			if e.Subscription != "" {
-				record = record.With(e.At, int64(-e.Amount))
-			}
-		}
-		if record != nil {
-			batch.Update(snap, store.Fields{"sales": record})
-		}
-		return nil
-	})
 }
 
 // storePlaces runs at every sweep, since an instance of an earlier release can still sell during an upgrade.

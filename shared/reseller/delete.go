@@ -37,7 +37,9 @@ func Delete(ctx context.Context, db *firestore.Client, id string) (keptAt string
 			return err
 		}
 		tried = true
-		batch.Create(archive, r.snap.Data())
+		kept := r.snap.Data()
+		kept["revenueOf"] = r.ProviderID // Unlike providerId, it follows a rename, and ends with the provider.
+		batch.Create(archive, kept)
 		batch.Delete(r.snap)
 		return nil
 	})

@@ -39,10 +39,11 @@ func (r *Reseller) post(batch *store.Batch, e Entry) error {
 		return fault.Say(fault.InsufficientFunds, lang.T("this takes %s rubles and the balance is %s", "нужно %s руб., а на балансе %s").F(-e.Amount, r.Balance))
 	}
 	r.Entries++
-	if r.Balance += e.Amount; e.Subscription != "" {
-		r.Spent, r.Sales = r.Spent-e.Amount, r.Sales.With(time.Now(), int64(-e.Amount))
-	}
+	r.Balance += e.Amount
 	e.Number, e.At, e.Balance = r.Entries, time.Now().UTC(), r.Balance
+	if e.Subscription != "" {
+		r.Spent, r.Sales = r.Spent-e.Amount, e.addTo(r.Sales)
+	}
 	batch.Create(r.snap.Ref.Collection("ledger").Doc(fmt.Sprintf("%012d", e.Number)), e)
 	batch.Put(r.snap, r)
 	return nil

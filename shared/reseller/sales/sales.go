@@ -1,18 +1,50 @@
-// Package sales adds up a reseller's purchases by day. The sums are kept in the
+// Package sales adds up a reseller's purchases by day and by month. The sums are kept in the
 // reseller's document, which each purchase writes anyway, so a chart costs no read.
 package sales
 
 import (
+	"cmp"
 	"slices"
 	"time"
+
+	"github.com/signpost-vpn/signpost/shared/provider"
 )
 
-// KeptDays is how far back a Record goes.
-const KeptDays = 30
+// How far back a Record goes.
+const (
+	KeptDays   = 30
+	KeptMonths = 12
+)
 
-// Record holds the days that had a sale.
+// Record holds the days and the months that had a sale.
 type Record struct {
-	Days []Day `firestore:"days"`
+	Days   []Day   `firestore:"days"`
+	Months []Month `firestore:"months,omitempty"`
+}
+
+// Month is what one tariff sold for in one month in UTC.
+type Month struct {
+	Month   string `firestore:"month"`
+	Tariff  string `firestore:"tariff"`
+	Kopecks int64  `firestore:"kopecks"`
+}
+
+// Devices stands for a tariff in a sale of more devices. No tariff can have this id.
+const Devices = "+devices"
+
+const monthLayout = "2006-01"
+
+// FirstMonth returns the start of the earliest month that is kept.
+func FirstMonth(now time.Time) time.Time {
+	return time.Date(now.UTC().Year(), now.UTC().Month()+1-KeptMonths, 1, 0, 0, 0, 0, time.UTC)
+}
+
+// RecentMonths returns each of the last KeptMonths, oldest first.
+func RecentMonths(now time.Time) (months []string) {
+	for i := range KeptMonths {
+		months = append(months, FirstMonth(now).AddDate(0, i, 0).Format(monthLayout))
+	}
+	return months
 }
 
 // Day is one day in UTC.
@@ -24,9 +56,23 @@ type Day struct {
 
 func date(t time.Time) string { return t.UTC().Format(time.DateOnly) }
 
-// With returns the record with one more sale. r may be nil.
+// With is WithTariff for the default tariff.
 func (r *Record) With(at time.Time, kopecks int64) *Record {
-	next := &Record{}
+	return r.WithTariff(at, provider.DefaultTariff, kopecks)
+}
+
+// WithTariff returns the record with one more sale. r may be nil.
+func (r *Record) WithTariff(at time.Time, tariff string, kopecks int64) *Record {
+	next, sale := &Record{}, Month{Month: at.UTC().Format(monthLayout), Tariff: tariff, Kopecks: kopecks}
+	first := FirstMonth(time.Now()).Format(monthLayout)
+	for _, month := range cmp.Or(r, next).Months {
+		if month.Month == sale.Month && month.Tariff == tariff {
+			sale.Kopecks += month.Kopecks
+		} else if month.Month >= first {
+			next.Months = append(next.Months, month)
+		}
+	}
+	next.Months = append(next.Months, sale)
 	for _, day := range r.Recent(time.Now()) {
 		if day.Date == date(at) {
 			day.Count, day.Kopecks = day.Count+1, day.Kopecks+kopecks

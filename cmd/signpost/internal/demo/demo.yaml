@@ -41,5 +41,5 @@ vpn:
       deviceLimit: 5
       trafficLimitBytes: 300 GB
       trafficReset: month
-      prices: {1: 249, 12: 1990}
+      prices: {"1": 249, "12": 1990}
       trialDays: 3

@@ -52,7 +52,7 @@ func addSales(ctx context.Context, db *firestore.Client, batch *store.Batch) err
 		}
 		s := soldSubscription(random, i, at, months)
 		post(reseller.Entry{At: at, Kind: "buy", Amount: -price, Quantity: int64(months), Subscription: s.UUID, TelegramID: s.Owner.TelegramID, ClientKey: s.Owner.ClientKey})
-		bot.Spent, bot.Sales, sold = bot.Spent+price, bot.Sales.With(at, int64(price)), append(sold, s)
+		bot.Spent, bot.Sales, sold = bot.Spent+price, bot.Sales.WithTariff(at, s.TariffID(), int64(price)), append(sold, s)
 	}
 	batch.Create(ref, bot)
 	return subscription.Save(ctx, db, batch, sold...)

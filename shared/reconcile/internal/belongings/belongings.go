@@ -34,6 +34,10 @@ func (o Of) in(collection string) firestore.Query {
 // Resellers is the query for the provider's resellers.
 func (o Of) Resellers() firestore.Query { return o.in("resellers") }
 
+func (o Of) formerResellers() firestore.Query {
+	return o.DB.Collection("formerResellers").Where("revenueOf", "==", o.ProviderID)
+}
+
 // Subscriptions is the query for its subscriptions, the stubs of deleted ones included.
 func (o Of) Subscriptions() firestore.Query { return o.in("subscriptions") }
 
@@ -64,10 +68,13 @@ func (o Of) commit(ctx context.Context, decide func(*store.Batch) error) error {
 
 // Remove deletes everything but the resellers, whose ledgers are kept.
 func (o Of) Remove(ctx context.Context) error {
-	for _, q := range []firestore.Query{o.Tokens(), o.Subscriptions().Select(), o.in(held.Collection), o.in("claims"), o.in("extensions"), o.in("trials"), o.Notifications()} {
+	for _, q := range []firestore.Query{o.Tokens(), o.Subscriptions().Select(), o.in(held.Collection), o.in("claims"), o.in("extensions"), o.in("trials"), o.in("alerts"), o.Notifications()} {
 		if err := o.drain(ctx, q, store.DeleteAll); err != nil {
 			return fmt.Errorf("remove what %s had: %w", o.ProviderID, err)
 		}
+	}
+	if err := o.drain(ctx, o.formerResellers(), store.SetAll(store.Fields{"revenueOf": firestore.Delete})); err != nil {
+		return err
 	}
 	if err := o.removeDeliveries(ctx); err != nil {
 		return err
