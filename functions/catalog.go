@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 )
@@ -46,6 +47,19 @@ type Route struct {
 
 	handle handler
 }
+
+// supportRoutes are the routes of the provider API that the role support may call. All others are for owners.
+var supportRoutes = []string{
+	"GET /api/provider/subscriptions",
+	"GET /api/provider/subscriptions/{uuid}",
+	"PATCH /api/provider/subscriptions/{uuid}",
+	"POST /api/provider/subscriptions/{uuid}/rotate",
+	"POST /api/provider/subscriptions/{uuid}/reset-traffic",
+	"POST /api/provider/subscriptions/{uuid}/free-device",
+}
+
+// ForSupport reports whether the role support may call the route.
+func (r Route) ForSupport() bool { return slices.Contains(supportRoutes, r.Method+" "+r.Path) }
 
 // Caller says who may call a function. The wrapper enforces it before any handler runs.
 type Caller string
@@ -117,7 +131,7 @@ func Catalog() []Function {
 		hwidDevices, hwidReset, hwidResetAll, hwidQuote, hwidIncrease,
 		subscriptionLink, subscriptionRedirect, nodeUsers, nodeTraffic,
 		providerProfile, providerDomains, providerMigrations, providerNotifications, providerStats, providerRedirects,
-		providerSubscriptions, providerResellers, providerServers, providerPanel,
+		providerSubscriptions, providerResellers, providerServers, providerAlerts, providerAccess, providerPanel,
 		unknownRoute,
 		providerWritten, deviceWritten, notificationWritten, deliveryWritten, pushWritten, webhookWritten,
 		sweep, watch,

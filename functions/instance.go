@@ -16,12 +16,16 @@ import (
 	"golang.org/x/oauth2"
 	"google.golang.org/api/option"
 
+	"cmp"
+
 	"github.com/signpost-vpn/signpost/functions/internal/panel"
 	"github.com/signpost-vpn/signpost/internal/fresh"
 	"github.com/signpost-vpn/signpost/internal/lazy"
 	"github.com/signpost-vpn/signpost/internal/operatorapp"
 	"github.com/signpost-vpn/signpost/internal/outbound"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/internal/telegram"
+	"github.com/signpost-vpn/signpost/shared/alert"
 	"github.com/signpost-vpn/signpost/shared/config"
 	"github.com/signpost-vpn/signpost/shared/device"
 	"github.com/signpost-vpn/signpost/shared/fanout"
@@ -61,6 +65,7 @@ type Instance struct {
 	operatorApp operatorapp.App
 	meter       *subscription.Meter
 	webhooks    *webhook.Service
+	alerts      *alert.Service
 
 	configLimit, deviceLimit, tokenLimit, pageLimit, relayLimit *ratelimit.Limiter
 
@@ -122,11 +127,13 @@ func Open(ctx context.Context, s Settings) (*Instance, error) {
 	guard := outbound.Guard{Local: s.Local()}
 	in.linkCheck = linkcheck.Checker{Project: s.Project, Sites: s.Sites(), Guard: guard}
 	in.webhooks = &webhook.Service{DB: db, Sites: s.Sites(), Guard: guard, Budget: s.workBudget()}
+	in.alerts = &alert.Service{DB: db, LinkCheck: in.linkCheck, URL: s.publicURL(), TelegramURL: cmp.Or(s.TelegramURL, telegram.URL)}
 	in.links = &subscription.Links{DB: db, Sites: s.Sites()}
 	in.meter = &subscription.Meter{DB: db}
 	in.panel = sync.OnceValue(func() http.Handler {
 		return panel.New(panel.Options{
-			DB: db, DNS: in.dns(), Signer: signer, ResellerAPI: in.resellerAPI, LinkCheck: in.linkCheck, URL: s.publicURL(), PlainHTTP: s.Local(),
+			DB: db, DNS: in.dns(), Signer: signer, ResellerAPI: in.resellerAPI, LinkCheck: in.linkCheck, Alerts: in.alerts,
+			URL: s.publicURL(), PlainHTTP: s.Local(),
 		})
 	})
 	return in, nil

@@ -30,6 +30,8 @@ type Settings struct {
 	// PublicURL is where the functions are reached.
 	PublicURL string `env:"SIGNPOST_URL"`
 	DNSServer string `env:"SIGNPOST_DNS_SERVER"`
+	// TelegramURL replaces the address of Telegram's Bot API.
+	TelegramURL string `env:"SIGNPOST_TELEGRAM_URL"`
 	// These describe the operator's app, for the subscription page to offer it.
 	AppName       string `env:"SIGNPOST_APP_NAME"`
 	AppStores     string `env:"SIGNPOST_APP_STORES"`

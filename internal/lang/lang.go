@@ -4,6 +4,8 @@ package lang
 import (
 	"fmt"
 
+	"strings"
+
 	"golang.org/x/text/language"
 )
 
@@ -44,6 +46,15 @@ func (t Text) F(args ...any) Text {
 		return fmt.Sprintf(t.In(l), local...)
 	}
 	return Text{EN: format(English), RU: format(Russian)}
+}
+
+// Join puts texts together in both languages.
+func Join(texts []Text, separator string) Text {
+	var en, ru []string
+	for _, t := range texts {
+		en, ru = append(en, t.In(English)), append(ru, t.In(Russian))
+	}
+	return T(strings.Join(en, separator), strings.Join(ru, separator))
 }
 
 // Choose returns the first language that an explicit choice, or else an

@@ -48,8 +48,8 @@ func (t *turn) try(ctx context.Context, h hook, e outbox.Event) outcome {
 		slog.WarnContext(ctx, "a webhook could not be prepared", "reseller", t.resellerID, "error", err)
 		a.Failure = notPrepared
 	default:
-		if a.Status, err = t.post(ctx, h, e.ID, body); err != nil {
-			a.Failure = outbound.Explain(err, postTimeout).EN
+		if a.Status, err = t.Guard.PostSigned(ctx, h.URL, h.Secret, e.ID, body); err != nil {
+			a.Failure = outbound.Explain(err, outbound.PostTimeout).EN
 		}
 	}
 	a.Delivered = a.Status >= http.StatusOK && a.Status < http.StatusMultipleChoices

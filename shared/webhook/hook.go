@@ -9,8 +9,6 @@ package webhook
 
 import (
 	"context"
-	"crypto/rand"
-	"encoding/base64"
 	"log/slog"
 	"time"
 
@@ -133,8 +131,7 @@ func (s *Service) Set(ctx context.Context, resellerID string, request map[string
 	if err := s.Guard.CheckURL(values.Text("url")); err != nil {
 		return State{}, fault.Fields(fault.At("url", lang.Text{EN: err.Error()}))
 	}
-	key := make([]byte, 32)
-	_, _ = rand.Read(key) // It never fails.
+	secret := outbound.NewSecret()
 	var h hook
 	err = store.Transact(ctx, s.DB, func(batch *store.Batch) (err error) {
 		var snap *store.Snapshot
@@ -144,7 +141,7 @@ func (s *Service) Set(ctx context.Context, resellerID string, request map[string
 		if !h.Enabled {
 			h.Noticed, h.CatchingUpSince, h.SwitchedOff = startPositions(time.Now()), time.Now(), ""
 		}
-		h.URL, h.Secret, h.SetAt, h.Enabled = values.Text("url"), "whsec_"+base64.StdEncoding.EncodeToString(key), time.Now(), true
+		h.URL, h.Secret, h.SetAt, h.Enabled = values.Text("url"), secret, time.Now(), true
 		batch.Put(snap, h)
 		return nil
 	})

@@ -17,6 +17,7 @@ func (s *Stack) Complete(settings any) error {
 		"GOOGLE_CLOUD_PROJECT":        s.project,
 		"FIREBASE_AUTH_EMULATOR_HOST": s.host,
 		"SIGNPOST_FCM_EMULATOR_HOST":  s.host,
+		"SIGNPOST_TELEGRAM_URL":       s.URL + "/dev/telegram",
 		"SIGNPOST_APP_SECRET":         "local-app-secret",
 		"SIGNPOST_URL":                s.URL,
 	})})

@@ -18,8 +18,9 @@ import (
 
 // Stack is a running stack.
 type Stack struct {
-	URL string
-	FCM *standin.FCM
+	URL      string
+	FCM      *standin.FCM
+	Telegram *standin.Telegram
 
 	project, host string
 	server        *http.Server
@@ -45,11 +46,12 @@ func Listen(ctx context.Context, project string, port int) (*Stack, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another port with --port", err)
 	}
-	s := &Stack{FCM: &standin.FCM{}, project: project, host: listener.Addr().String(), serving: make(chan struct{})}
+	s := &Stack{FCM: &standin.FCM{}, Telegram: &standin.Telegram{}, project: project, host: listener.Addr().String(), serving: make(chan struct{})}
 	s.URL = "http://" + s.host
 	s.ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	mux := http.NewServeMux()
 	s.FCM.Register(mux)
+	s.Telegram.Register(mux)
 	standin.Auth{Project: project}.Register(mux)
 	standin.HostingLookups{URL: s.URL}.Register(mux)
 	s.registerDomains(mux)

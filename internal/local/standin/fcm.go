@@ -1,5 +1,5 @@
-// Package standin has small servers that take the place of FCM and Firebase
-// Auth, for the real Google clients to talk to.
+// Package standin has small servers that take the place of FCM, Firebase
+// Auth and Telegram, for the real clients to talk to.
 package standin
 
 import (
