@@ -13,11 +13,16 @@ var withGzip = sync.OnceValues(func() (func(http.Handler) http.HandlerFunc, erro
 	return gzhttp.NewWrapper(gzhttp.CompressionLevel(gzip.BestCompression), gzhttp.EnableZstd(false))
 })
 
+// withPaddedGzip is for a page that has both secrets and the visitor's own words, whose size could give the secrets away.
+var withPaddedGzip = sync.OnceValues(func() (func(http.Handler) http.HandlerFunc, error) {
+	return gzhttp.NewWrapper(gzhttp.RandomJitter(32, 0, false), gzhttp.EnableZstd(false))
+})
+
 // compressed gzips what a handler writes, if the caller accepts that. Connections
 // from Russia to many foreign hosts are reported to freeze after 16 to 20 KB.
-func compressed(handle handler) handler {
+func compressed(wrapper func() (func(http.Handler) http.HandlerFunc, error), handle handler) handler {
 	return func(ctx context.Context, in *Instance, c *call) (data any, err error) {
-		wrap, err := withGzip()
+		wrap, err := wrapper()
 		if err != nil {
 			return nil, err
 		}

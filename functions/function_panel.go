@@ -7,8 +7,10 @@ import (
 
 var providerPanel = Function{
 	Name: "Panel", Caller: Anyone, Access: DataAndSigning, Size: modest, atOnce: usualAtOnce,
-	Routes: []Route{{http.MethodGet, "/panel/", withPageLimits(servePanel)}, {http.MethodPost, "/panel/", withPageLimits(servePanel)}},
+	Routes: []Route{{http.MethodGet, "/panel/", panelHandler}, {http.MethodPost, "/panel/", panelHandler}},
 }
+
+var panelHandler = withPageLimits(compressed(withPaddedGzip, servePanel))
 
 func servePanel(ctx context.Context, in *Instance, c *call) (any, error) {
 	in.panel().ServeHTTP(c.w, c.r.WithContext(ctx))

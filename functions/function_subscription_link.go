@@ -33,7 +33,7 @@ var subscriptionLink = Function{
 }
 
 func linkRoutes(paths ...string) (routes []Route) {
-	handle := withPageLimits(compressed(serveLink))
+	handle := withPageLimits(compressed(withGzip, serveLink))
 	for _, path := range paths {
 		routes = append(routes, Route{http.MethodGet, path, handle}, Route{http.MethodHead, path, handle})
 	}
@@ -110,6 +110,11 @@ func (in *Instance) servePage(ctx context.Context, c *call, visit subscription.V
 	if page.Seller, err = reseller.LinksOf(ctx, in.db, visit.Subscription.Owner.ResellerID); err != nil {
 		return err
 	}
+	verdict, err := visit.Subscription.Judge(ctx, in.db, visit.Provider)
+	if err != nil {
+		return err
+	}
+	page.Verdict = verdict.Outcome
 	return page.Write(c.w, c.r)
 }
 

@@ -136,6 +136,6 @@ func (r setupResult) text() string {
 	section("First:", r.ToDo...)
 	section("Start the server, as root:", r.Commands...)
 	section("Check it:", r.Check)
-	section("Then paste this under Servers, Edit links and routing (vpn.servers):", strings.Fields(r.Link+" "+r.TrojanLink)...)
+	section("Then press \"Add to your servers\" under Servers in the panel, or add this to vpn.servers:", strings.Fields(r.Link+" "+r.TrojanLink)...)
 	return strings.TrimSpace(text.String())
 }

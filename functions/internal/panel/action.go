@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"net/url"
 
+	"html/template"
+
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/token"
 )
@@ -27,6 +29,9 @@ func (pg *page) act(actions map[string]action, draw func() error) error {
 }
 
 func (pg *page) carryOut(run action, draw func() error) error {
+	if pg.r.PostForm.Has("cancelled") {
+		return draw() // With what was typed before the question.
+	}
 	next, err := run()
 	switch {
 	case errors.Is(err, errUnconfirmed):
@@ -82,20 +87,11 @@ func (pg *page) ask(title lang.Text, effects ...lang.Text) error {
 	return errUnconfirmed
 }
 
-// secret is a token or a file that is shown once.
+// secret is a token or a file that is shown once, in the reply itself, which is never stored.
 type secret struct {
 	Title, Advice lang.Text
 	Text          string
-}
-
-// reveal shows a secret in the reply itself, which is never stored, and empties the form that asked for it.
-func (pg *page) reveal(s secret) {
-	pg.Secret = &s
-	if pg.sent == nil {
-		return
-	}
-	for _, c := range pg.sent.Controls {
-		c.Value = c.Was
-	}
-	pg.sent.Unsaved = false
+	// Link, if set, signs in to the panel. QR is its picture.
+	Link string
+	QR   template.URL
 }

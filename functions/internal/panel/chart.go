@@ -1,5 +1,11 @@
 package panel
 
+import (
+	"time"
+
+	"github.com/signpost-vpn/signpost/shared/node/health"
+)
+
 // chart is a row of bars or columns. The templates draw it as SVG, since the
 // content security policy allows no style attribute.
 type chart []bar
@@ -40,4 +46,28 @@ func dayBar(date string, value int64, text string) bar {
 
 func percent(part, whole int64) float64 {
 	return min(100, float64(int64(1000*float64(part)/float64(max(whole, 1))))/10)
+}
+
+// trafficChart has the gigabytes of some nodes together, by day.
+func (pg *page) trafficChart(nodes ...health.Node) chart {
+	bytes := map[string]int64{}
+	for _, n := range nodes {
+		for _, day := range n.Health.Days {
+			bytes[day.Date] += day.Upload + day.Download
+		}
+	}
+	dates := make([]string, chartDays)
+	for i := range dates {
+		dates[i] = health.Date(time.Now().AddDate(0, 0, i+1-chartDays))
+	}
+	return newChart(dates, func(date string) bar {
+		switch n := bytes[date]; {
+		case n > 0 && n < 1<<30/10:
+			return dayBar(date, n, "<"+pg.decimal(0.1))
+		case n < 10<<30:
+			return dayBar(date, n, pg.decimal(float64(n)/(1<<30)))
+		default:
+			return dayBar(date, n, pg.Brief(n>>30))
+		}
+	})
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"time"
+
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 )
@@ -32,6 +34,8 @@ type control struct {
 	// Value is what the input shows, and Was what was stored when the form was drawn.
 	Value, Was string
 	Problems   []lang.Text
+	// IsSecret is set for one whose value is never put on a page.
+	IsSecret bool
 	// Focus is set on the first control that has a problem.
 	Focus bool
 	// options are a choice's, with any that were given to it in place of its type's.
@@ -39,6 +43,8 @@ type control struct {
 	// unset names the choice of nothing, if there is one. labels name options that have no name of their own.
 	labels map[string]string
 	unset  lang.Text
+	// zone is that of a time, if it is not UTC.
+	zone *time.Location
 }
 
 // controls flattens a table. Nested objects pass their group on.

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"cmp"
+
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 )
@@ -34,7 +36,7 @@ func (c *control) show(value any) string {
 		}
 		return strconv.FormatInt(v, 10)
 	case time.Time:
-		return v.UTC().Format(inputTime)
+		return v.In(cmp.Or(c.zone, time.UTC)).Format(inputTime)
 	case schema.Values:
 		return c.show(v.Plain())
 	case []any:
@@ -114,11 +116,21 @@ func (c *control) typed() any {
 		return nil
 	case c.Widget() == widgetSize && endsInDigit.MatchString(c.Value):
 		return c.Value + " GB"
+	case c.Widget() == widgetTime:
+		return c.typedTime()
 	case c.Type.Kind == schema.KindList:
 		return c.typedItems()
 	default:
 		return c.Value
 	}
+}
+
+func (c *control) typedTime() string {
+	t, err := time.ParseInLocation(inputTime, c.Value, cmp.Or(c.zone, time.UTC))
+	if err != nil {
+		return c.Value
+	}
+	return t.UTC().Format(time.RFC3339)
 }
 
 // typedPrices is never nil: with no row, nothing is on sale, where nil would bring the default prices back.

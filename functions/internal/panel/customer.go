@@ -171,6 +171,9 @@ func (pg *page) Seller(resellerID string) string {
 // Author names who made a change.
 func (pg *page) Author(by string) string {
 	kind, name, _ := strings.Cut(by, ":")
+	if name != "" && kind != history.ByReseller {
+		return name + " (" + pg.Word("by."+kind) + ")"
+	}
 	return strings.TrimSpace(pg.Word("by."+kind) + " " + name)
 }
 

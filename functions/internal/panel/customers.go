@@ -12,7 +12,7 @@ import (
 )
 
 func (pg *page) customers() desk.Desk {
-	return desk.Desk{DB: pg.DB, Sites: pg.ResellerAPI.Sites, Provider: pg.Provider, By: history.By(history.ByPanel, pg.tokenName)}
+	return desk.Desk{DB: pg.DB, Sites: pg.ResellerAPI.Sites, Provider: pg.Provider, By: history.By(history.ByPanel, pg.grant.Name)}
 }
 
 var filterKeys = []string{"q", "status", "reseller", "domain", "toTell", "tariff", "endingInDays"}
@@ -96,7 +96,7 @@ func (pg *page) issue() error {
 		f.drop("groups")
 	}
 	months, end := f.Control("months"), f.Control("expireAt")
-	months.Default, end.Help = int64(1), lang.T("In place of the months. In UTC.", "Вместо числа месяцев. По UTC.")
+	months.Default, end.Help = int64(1), lang.T("In place of the months.", "Вместо числа месяцев.")
 	return pg.act(map[string]action{"issue": func() (string, error) {
 		values, err := f.values()
 		if err != nil {

@@ -155,9 +155,9 @@ func (pg *page) addRelay(name string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	pg.reveal(secret{Title: lang.T("The Caddyfile for %s", "Caddyfile для %s").F(name), Text: access.Caddyfile, Advice: lang.T(
+	pg.Secret = &secret{Title: lang.T("The Caddyfile for %s", "Caddyfile для %s").F(name), Text: access.Caddyfile, Advice: lang.T(
 		"Install Caddy on the relay's server, save this as /etc/caddy/Caddyfile, and run: systemctl reload caddy",
-		"Установите Caddy на сервер ретранслятора, сохраните это в /etc/caddy/Caddyfile и выполните: systemctl reload caddy")})
+		"Установите Caddy на сервер ретранслятора, сохраните это в /etc/caddy/Caddyfile и выполните: systemctl reload caddy")}
 	return "", nil
 }
 

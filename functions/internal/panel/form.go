@@ -34,7 +34,11 @@ func (pg *page) RequestKey() string {
 // newForm makes the form for an action. It shows stored, or what was typed if it has just been sent.
 func (pg *page) newForm(action string, fields []schema.Field, stored map[string]any) *form {
 	f := &form{Controls: controls("", lang.Text{}, fields), stored: stored}
+	if pg.r.PostForm.Has("zone") {
+		_, pg.location = readZone(pg.Typed("zone")) // A form's times are in the zone that it was drawn in.
+	}
 	for _, c := range f.Controls {
+		c.zone = pg.location
 		c.ID, c.Was = action+"-"+c.Path, c.show(c.in(stored))
 		c.Value = c.Was
 	}

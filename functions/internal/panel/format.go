@@ -9,7 +9,10 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"regexp"
+
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/reseller"
 	"github.com/signpost-vpn/signpost/shared/subscription/desk"
 )
@@ -17,8 +20,19 @@ import (
 // T picks the page's language.
 func (pg *page) T(en, ru string) string { return lang.T(en, ru).In(pg.Language) }
 
-// Say is T for a text from elsewhere.
-func (pg *page) Say(t lang.Text) string { return t.In(pg.Language) }
+// timeInMessage is how the subjects spell a time in a message.
+var timeInMessage = regexp.MustCompile(`\d{4}-\d\d-\d\d \d\d:\d\d UTC`)
+
+// Say is T for a text from elsewhere, with any time in it in the visitor's zone.
+func (pg *page) Say(t lang.Text) string {
+	return timeInMessage.ReplaceAllStringFunc(t.In(pg.Language), func(text string) string {
+		at, err := time.Parse("2006-01-02 15:04 MST", text)
+		if err != nil {
+			return text
+		}
+		return pg.Moment(at)
+	})
+}
 
 // Sentence is Say for a message that stands alone. One that begins with a domain keeps its spelling.
 func (pg *page) Sentence(t lang.Text) string {
@@ -100,13 +114,21 @@ func (pg *page) Money(k reseller.Kopecks) string {
 	return strings.TrimSuffix(pg.Number(int64(k)/100)+pg.T(".", ",")+kopecks, pg.T(".00", ",00")) + "\u00a0₽"
 }
 
-// Date is a day in UTC.
+// Date is a day in the visitor's zone.
 func (pg *page) Date(t time.Time) string {
-	return t.UTC().Format(pg.T("2\u00a0Jan\u00a02006", "02.01.2006"))
+	return t.In(pg.location).Format(pg.T("2\u00a0Jan\u00a02006", "02.01.2006"))
 }
 
-// Moment is a day and a time in UTC.
-func (pg *page) Moment(t time.Time) string { return pg.Date(t) + t.UTC().Format(", 15:04") }
+// Moment is a day and a time in the visitor's zone. UTC is named, since it also stands in for a zone that is not known.
+func (pg *page) Moment(t time.Time) string {
+	if pg.location == time.UTC {
+		return pg.Date(t) + t.UTC().Format(", 15:04 MST")
+	}
+	return pg.Date(t) + t.In(pg.location).Format(", 15:04")
+}
+
+// Location names the zone that the page's times are in.
+func (pg *page) Location() string { return pg.location.String() }
 
 // Left says how far off a subscription's end is.
 func (pg *page) Left(end time.Time) string {
@@ -172,5 +194,6 @@ var helpers = template.FuncMap{
 	"pair":      func(pg *page, item any) any { return map[string]any{"Page": pg, "Item": item} },
 	"percent":   percent,
 	"isDeleted": reseller.IsDeleted,
+	"initial":   func(name string) string { return strings.ToUpper(schema.Shorten(name, 1)) },
 	"lower":     strings.ToLower,
 }

@@ -9,9 +9,7 @@ import (
 )
 
 var (
-	doesNotServe = lang.T("%s does not serve links yet: %s.", "%s пока не отдаёт ссылки подписок: %s.")
-	howToServe   = lang.T("Ask the operator to connect it, or put it on a relay.", "Попросите оператора подключить его или поставьте на него ретранслятор.")
-	happNeedsID  = lang.T("Happ follows neither a migration nor a fallback host until you set your Provider ID at Happ, under Terms and prices.",
+	happNeedsID = lang.T("Happ follows neither a migration nor a fallback host until you set your Provider ID at Happ, under Terms and prices.",
 		"Happ не переезжает и не пробует запасной хост, пока в разделе «Условия и цены» не указан ваш Provider ID в Happ.")
 )
 
@@ -19,14 +17,9 @@ const happIDPage = "/panel/edit/vpn?field=vpn.happProviderId"
 
 func (pg *page) lacksHappID() bool { return pg.Provider.VPN().Text("happProviderId") == "" }
 
-// notServing says why a domain has failed its check, and what to do.
-func notServing(name string, check linkcheck.Result) lang.Text {
-	return lang.T("%s %s", "%s %s").F(doesNotServe.F(name, check.Why), howToServe)
-}
-
-// NotServing is notServing for a template.
+// NotServing says why a domain has failed its check, and what to do.
 func (pg *page) NotServing(name string, check linkcheck.Result) string {
-	return pg.Say(notServing(name, check))
+	return pg.Say(check.Advice(name))
 }
 
 // checkLinks checks a domain for a provider that sells. For any other it checks nothing.
@@ -50,7 +43,7 @@ func (pg *page) verdictOnTarget(route migration.Route) (lang.Text, error) {
 	case check.Serves:
 		return lang.T("%s serves your links.", "%s отдаёт ваши ссылки.").F(to), err
 	case check.Fails():
-		return lang.T("%s Until then, everybody who moves is cut off.", "%s До тех пор все, кто переедет, останутся без связи.").F(notServing(to, check)), err
+		return lang.T("%s Until then, everybody who moves is cut off.", "%s До тех пор все, кто переедет, останутся без связи.").F(check.Advice(to)), err
 	default:
 		return lang.T("Check first that your subscription links open on %s.", "Сначала проверьте, что ссылки подписок открываются на %s.").F(to), err
 	}
@@ -83,7 +76,7 @@ func (pg *page) linksMove(step step) (move linkMove, err error) {
 	move.effects = []lang.Text{lang.T("Your links will be on %s.", "Ваши ссылки будут на %s.").F(to)}
 	if check.Fails() {
 		move.toNowhere = true
-		move.effects = append(move.effects, notServing(to, check))
+		move.effects = append(move.effects, check.Advice(to))
 	}
 	return move, nil
 }

@@ -4,6 +4,11 @@ import (
 	"net/url"
 	"strings"
 
+	"html/template"
+	"net/http"
+	"slices"
+
+	"github.com/signpost-vpn/signpost/functions/internal/palette"
 	"github.com/signpost-vpn/signpost/internal/lang"
 )
 
@@ -29,6 +34,11 @@ func (pg *page) Navigation() []link {
 		{Path: "/panel/notifications", Icon: "bell", Label: lang.T("Notifications", "Уведомления"), Heading: lang.T("App", "Приложение")},
 		{Path: "/panel/edit/settings", Icon: "sliders", Label: lang.T("Settings", "Настройки")},
 		{Path: "/panel/edit/theme", Icon: "drop", Label: editors["theme"].Title},
+		{Path: "/panel/alerts", Icon: "megaphone", Label: lang.T("Alerts", "Оповещения"), Heading: lang.T("Team", "Команда")},
+		{Path: "/panel/access", Icon: "lifebuoy", Label: lang.T("Access", "Доступ")},
+	}
+	if !pg.IsOwner() {
+		links = slices.DeleteFunc(links, func(l link) bool { return l.Path != "/panel/customers" })
 	}
 	here := strings.Replace(pg.Path(), "/edit/servers", "/servers", 1)
 	for i, l := range links {
@@ -37,13 +47,24 @@ func (pg *page) Navigation() []link {
 	return links
 }
 
+// Brand gives the panel the provider's accent, if it has one.
+func (pg *page) Brand() template.CSS {
+	if pg.Provider == nil {
+		return ""
+	}
+	return palette.Brand(pg.Provider.Look(""))
+}
+
+// MayReload reports whether asking for the page again would show the same.
+func (pg *page) MayReload() bool { return pg.r.Method == http.MethodGet && pg.Error == nil }
+
 // Path is the page's own.
 func (pg *page) Path() string { return pg.r.URL.Path }
 
 // place returns the parts of the page's address that say what it shows.
 func (pg *page) place() url.Values {
 	query := url.Values{}
-	for _, key := range append([]string{"cursor", "tab"}, filterKeys...) {
+	for _, key := range append([]string{"cursor", "tab", "next"}, filterKeys...) {
 		if value := pg.r.URL.Query().Get(key); value != "" {
 			query.Set(key, value)
 		}

@@ -1,131 +1,159 @@
 package panel
 
 import (
+	"context"
+	"slices"
 	"time"
+
+	"maps"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/profile"
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/alert"
 	"github.com/signpost-vpn/signpost/shared/device"
-	"github.com/signpost-vpn/signpost/shared/migration"
 	"github.com/signpost-vpn/signpost/shared/node/health"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/reconcile"
+	"github.com/signpost-vpn/signpost/shared/reseller"
 )
 
-const (
-	endingSoon    = 3 * 24 * time.Hour
-	premiumNotice = 14 * 24 * time.Hour
-	// nearlyFull is the percentage of Premium's seats at which the provider is warned.
-	nearlyFull = 90
-)
+const endingSoon = 3 * 24 * time.Hour
 
 type overviewView struct {
-	device.Stats
-	Premium, Unlimited bool
-	Until              time.Time
-
+	Premium bool
+	Until   time.Time
+	Steps   []firstStep
 	// Migration is nil unless one is under way.
 	Migration *progressView
-	// Alerts come most urgent first.
-	Alerts []complaint
-	Notes  []complaint
+	// Service is what the nodes say of the servers. Attention comes most urgent first.
+	Service          health.Outcome
+	Attention, Notes []complaint
 
-	Running, Ending, Online   int64
+	// Business is nil until there is a customer, and App until there is a device.
+	Business *businessView
+	App      *appView
+}
+
+type businessView struct {
+	Running, Ending, Online, Bytes int64
+	Revenue                        revenue
+	Traffic                        chart
+}
+
+type appView struct {
+	device.Stats
+	Unlimited                 bool
 	Platforms, Versions, Days chart
 }
 
-func (pg *page) overview() (err error) {
-	ctx, p := pg.r.Context(), pg.Provider
-	v := overviewView{Premium: p.Premium(time.Now()), Unlimited: p.MaxDevices == provider.Unlimited, Until: p.Values.Time("premiumUntil")}
-	if v.Stats, err = device.Statistics(ctx, pg.DB, p.ID); err != nil {
-		return err
+func (pg *page) overview() error {
+	if !pg.IsOwner() {
+		return pg.redirect("/panel/customers")
 	}
-	report, err := reconcile.Inspect(ctx, pg.DB, p)
+	ctx, p := pg.r.Context(), pg.Provider
+	survey, err := pg.alertDesk().Survey(ctx)
 	if err != nil {
 		return err
 	}
-	if v.Migration, err = pg.migrationProgress(report.Plan); err != nil {
+	v := overviewView{Premium: p.Premium(time.Now()), Until: p.Values.Time("premiumUntil"), Service: survey.Report.Service().Outcome}
+	if v.Migration, err = pg.migrationProgress(survey.Report.Plan); err != nil {
 		return err
 	}
 	// A migration is left in place for good, but needs no attention once all have moved.
 	if v.Migration != nil && v.Migration.ended() {
 		v.Migration = nil
 	}
-	if err := pg.countCustomers(&v); err != nil {
+	if v.Business, err = pg.business(ctx, survey); err != nil {
 		return err
 	}
-	if err := p.MaySell(); err != nil {
-		v.Alerts = append(v.Alerts, complaint{Label: lang.T("Sales", "Продажи"), Text: fault.Public(err).Message})
-	}
-	if err := pg.checkLinkDomain(&v); err != nil {
+	if v.App, err = pg.app(ctx); err != nil {
 		return err
 	}
-	for _, problem := range append(report.Warnings, report.Problems...) {
-		v.Alerts = append(v.Alerts, complain(problem))
-	}
-	v.Alerts = append(v.Alerts, pg.premiumAlerts(v)...)
-	for _, note := range report.Notes() {
+	v.Steps = pg.firstSteps(survey.Report, v.Business != nil, survey.Alerts.IsOn())
+	v.Attention = slices.Concat(serviceComplaints(survey, v.Business != nil), concernComplaints(survey), deliveryComplaints(survey.Alerts))
+	for _, note := range survey.Report.Notes() {
 		v.Notes = append(v.Notes, complain(note))
 	}
-	if v.Running > 0 && pg.lacksHappID() {
+	if v.Business != nil && pg.lacksHappID() {
 		v.Notes = append(v.Notes, complaint{Text: happNeedsID})
 	}
-	named := func(b device.Bucket) bar { return bar{Name: pg.Word(b.Name), value: b.Count, Text: pg.Number(b.Count)} }
-	v.Platforms, v.Versions = newChart(v.ByPlatform, named), newChart(v.ByVersion, named)
-	v.Days = newChart(v.ByDay, func(b device.Bucket) bar { return dayBar(b.Name, b.Count, pg.Brief(b.Count)) })
 	return pg.render("overview", lang.T("Overview", "Обзор"), v)
 }
 
-// checkLinkDomain adds an alert if the links that the provider hands out do not open.
-func (pg *page) checkLinkDomain(v *overviewView) error {
-	directory, err := pg.customers().Directory(pg.r.Context())
-	if err != nil || directory.Pinned() {
-		return err
+// serviceComplaints says if customers cannot connect, or if that cannot be known. Until there is a server or a customer, the first steps do.
+func serviceComplaints(survey alert.Survey, hasCustomer bool) (complaints []complaint) {
+	add := func(text lang.Text) {
+		complaints = append(complaints, complaint{Label: lang.T("Servers", "Серверы"), Text: text, Link: "/panel/servers"})
 	}
-	name := directory.LinkDomain(migration.Everybody)
-	check, err := pg.checkLinks(name)
-	if check.Fails() {
-		v.Alerts = append(v.Alerts, complaint{Label: lang.T("Links", "Ссылки"), Text: notServing(name, check), Link: "/panel/domains"})
+	hasServer := len(profile.Servers(survey.Report.Provider.VPN())) > 0
+	service := survey.Report.Service()
+	if service.Outcome != health.Connects && (hasServer || hasCustomer) {
+		add(service.Findings[0].Text)
 	}
-	return err
+	if service.Outcome == health.Fails {
+		return complaints
+	}
+	for _, t := range survey.Report.FailingTariffs() {
+		add(lang.T("No server of the tariff %s lets a customer in.", "Ни один сервер тарифа %s не пускает клиентов.").F(t.Name))
+	}
+	return complaints
 }
 
-func (pg *page) countCustomers(v *overviewView) (err error) {
-	ctx := pg.r.Context()
-	if v.Running, err = pg.customers().CountRunning(ctx); err != nil {
-		return err
+func concernComplaints(survey alert.Survey) (complaints []complaint) {
+	for _, c := range survey.Concerns {
+		if c.Type == alert.ProblemNew && c.Subject != "" {
+			complaints = append(complaints, complain(fault.At(c.Subject, c.Text)))
+		} else {
+			complaints = append(complaints, complaint{Label: c.Label, Text: c.Text, Link: c.Page})
+		}
 	}
-	if v.Ending, err = pg.customers().CountEnding(ctx, endingSoon); err != nil {
-		return err
+	return complaints
+}
+
+func deliveryComplaints(alerts alert.Settings) (complaints []complaint) {
+	for _, kind := range slices.Sorted(maps.Keys(alerts.Deliveries)) {
+		if failure := alerts.Deliveries[kind].Failure; failure.EN != "" {
+			text := lang.T("The last alert did not reach you: %s.", "Последнее оповещение до вас не дошло: %s.").F(failure)
+			complaints = append(complaints, complaint{Label: lang.T("Alerts", "Оповещения"), Text: text, Link: "/panel/alerts"})
+		}
 	}
-	nodes, err := pg.servers().Nodes(ctx)
+	return complaints
+}
+
+func (pg *page) business(ctx context.Context, survey alert.Survey) (*businessView, error) {
+	hasCustomer, err := pg.customers().HasAny(ctx)
+	if err != nil || !hasCustomer {
+		return nil, err
+	}
+	former, err := reseller.FormerOf(ctx, pg.DB, pg.Provider.ID)
+	if err != nil {
+		return nil, err
+	}
+	nodes := survey.Report.Nodes()
+	v := &businessView{Revenue: pg.revenueOf(slices.Concat(survey.Resellers, former)), Traffic: pg.trafficChart(nodes...)}
 	for _, n := range nodes {
+		v.Bytes += n.Health.Traffic(time.Now(), 30)
 		if n.Health.Vitals != nil && n.State != health.Silent {
 			v.Online += n.Health.Vitals.Active
 		}
 	}
-	return err
+	if v.Running, err = pg.customers().CountRunning(ctx); err != nil {
+		return nil, err
+	}
+	v.Ending, err = pg.customers().CountEnding(ctx, endingSoon)
+	return v, err
 }
 
-func (pg *page) premiumAlerts(v overviewView) (alerts []complaint) {
-	add := func(text lang.Text) {
-		alerts = append(alerts, complaint{Label: lang.T("Premium", "Premium"), Text: text})
+func (pg *page) app(ctx context.Context) (*appView, error) {
+	devices, err := store.Count(ctx, device.Of(pg.DB, pg.Provider.ID).Limit(1))
+	if err != nil || devices == 0 {
+		return nil, err
 	}
-	switch {
-	case !v.Premium:
-		add(lang.T("Premium is off, so apps get neither your settings nor your theme. Ask the operator to turn it on.",
-			"Premium выключен, поэтому приложения не получают ни настроек, ни темы. Попросите оператора включить его."))
-	case !v.Until.IsZero() && time.Until(v.Until) < premiumNotice:
-		add(lang.T("Premium ends on %s. Ask the operator to extend it.", "Premium заканчивается %s. Попросите оператора продлить его.").F(pg.Date(v.Until)))
-	}
-	seated, limit := v.Seats.Seated, pg.Provider.MaxDevices
-	switch {
-	case v.Seats.Waiting > 0:
-		add(lang.T("It is full. Devices waiting for a seat: %s. Ask the operator for more seats.",
-			"Места закончились. Устройств в очереди: %s. Попросите у оператора больше мест.").F(pg.Number(v.Seats.Waiting)))
-	case !v.Unlimited && percent(seated, limit) >= nearlyFull:
-		add(lang.T("It is nearly full: %s of %s seats are taken. Ask the operator for more.",
-			"Места почти закончились: занято %s из %s. Попросите у оператора больше мест.").F(pg.Number(seated), pg.Number(limit)))
-	}
-	return alerts
+	v := &appView{Unlimited: pg.Provider.MaxDevices == provider.Unlimited}
+	v.Stats, err = device.Statistics(ctx, pg.DB, pg.Provider.ID)
+	named := func(b device.Bucket) bar { return bar{Name: pg.Word(b.Name), value: b.Count, Text: pg.Number(b.Count)} }
+	v.Platforms, v.Versions = newChart(v.ByPlatform, named), newChart(v.ByVersion, named)
+	v.Days = newChart(v.ByDay, func(b device.Bucket) bar { return dayBar(b.Name, b.Count, pg.Brief(b.Count)) })
+	return v, err
 }

@@ -16,13 +16,17 @@ import (
 
 	"cloud.google.com/go/firestore"
 
+	"time"
+
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/shared/alert"
 	"github.com/signpost-vpn/signpost/shared/claim"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/redirect"
 	"github.com/signpost-vpn/signpost/shared/reseller"
 	"github.com/signpost-vpn/signpost/shared/subscription/linkcheck"
+	"github.com/signpost-vpn/signpost/shared/token"
 )
 
 //go:embed assets templates
@@ -37,6 +41,7 @@ type Options struct {
 	Signer      *redirect.Signer
 	ResellerAPI *reseller.Shop
 	LinkCheck   linkcheck.Checker
+	Alerts      *alert.Service
 	// URL is where Signpost is served.
 	URL string
 	// PlainHTTP lets the cookie travel without TLS, for the local stack.
@@ -59,23 +64,8 @@ func New(o Options) http.Handler {
 	} {
 		mux.Handle(pattern, p.serve(handle))
 	}
-	for pattern, handle := range map[string]func(*page) error{
-		"GET /panel/{$}": (*page).overview, "POST /panel/leave": (*page).signOut,
-
-		"GET /panel/customers": (*page).listCustomers, "GET /panel/customers/export": (*page).exportCustomers,
-		"GET /panel/customers/new": (*page).issue, "POST /panel/customers/new": (*page).issue,
-		"GET /panel/customers/extend": (*page).extend, "POST /panel/customers/extend": (*page).extend,
-		"GET /panel/customers/{uuid}": (*page).customer, "POST /panel/customers/{uuid}": (*page).customer,
-
-		"/panel/resellers": (*page).listResellers, "/panel/resellers/{id}": (*page).reseller, "GET /panel/resellers/{id}/export": (*page).exportStatement,
-		"GET /panel/tariffs": (*page).listTariffs, "/panel/tariffs/new": (*page).addTariff, "/panel/tariffs/edit/{id}": (*page).editTariff,
-		"/panel/servers": (*page).showServers, "/panel/notifications": (*page).notifications,
-		"/panel/domains": (*page).domains, "GET /panel/progress": (*page).progress,
-		"/panel/edit/{form}": (*page).edit, "POST /panel/edit/{form}/preview": (*page).preview,
-
-		"/panel/": func(*page) error { return errNoPage },
-	} {
-		mux.Handle(pattern, p.serve(signedIn(handle)))
+	for _, r := range routes() {
+		mux.Handle(r.pattern, p.serve(signedIn(r)))
 	}
 	return mux
 }
@@ -85,10 +75,14 @@ var errNoPage = fault.Say(fault.NotFound, lang.T("there is no such page", "та�
 // page is one request, and what its template sees.
 type page struct {
 	*panel
-	w http.ResponseWriter
-	r *http.Request
-	// tokenName is that of the token which the session came from.
-	session, tokenName string
+	w       http.ResponseWriter
+	r       *http.Request
+	session string
+	// grant is whom the session stands for.
+	grant token.Grant
+	// Zone is the name that the browser gives its time zone. The page's times are in location, which is UTC for an unknown one.
+	Zone     string
+	location *time.Location
 	// sent is the form that a POST has filled in.
 	sent *form
 	// tariffs is nil until they are needed.
@@ -151,6 +145,9 @@ func (pg *page) readForm() error {
 
 func (pg *page) render(name string, title lang.Text, data any) error {
 	pg.Title, pg.Data = title, data
+	if pg.Question != nil || pg.Secret != nil {
+		name = "alone"
+	}
 	var body bytes.Buffer
 	if err := pg.templates.ExecuteTemplate(&body, name, pg); err != nil {
 		return err

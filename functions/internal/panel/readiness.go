@@ -61,7 +61,7 @@ func precautionOfLinks(s claim.Survey, linkDomain string) []precaution {
 	if s.Directory.Pinned() || !check.Checked {
 		return nil
 	}
-	return []precaution{{Done: check.Serves, Label: lang.T("Links that open on %s", "Работающие ссылки на %s").F(linkDomain), Advice: notServing(linkDomain, check)}}
+	return []precaution{{Done: check.Serves, Label: lang.T("Links that open on %s", "Работающие ссылки на %s").F(linkDomain), Advice: check.Advice(linkDomain)}}
 }
 
 func precautionOfResellers(hooks []webhook.Health) []precaution {

@@ -16,9 +16,9 @@ func (pg *page) resellers() desk.Desk {
 
 func (pg *page) resellerIDs() ([]string, error) { return pg.resellers().IDs(pg.r.Context()) }
 
-func (pg *page) revealResellerToken(access desk.Access) {
-	pg.reveal(secret{Title: lang.T("The token of %s", "Токен реселлера %s").F(access.ID), Text: access.Token,
-		Advice: lang.T("Give it to the reseller, whose bot calls %s/api/v1 with it.", "Передайте его реселлеру: с ним его бот обращается к %s/api/v1.").F(pg.URL)})
+func (pg *page) showResellerToken(access desk.Access) {
+	pg.Secret = &secret{Title: lang.T("The token of %s", "Токен реселлера %s").F(access.ID), Text: access.Token,
+		Advice: lang.T("Give it to the reseller, whose bot calls %s/api/v1 with it.", "Передайте его реселлеру: с ним его бот обращается к %s/api/v1.").F(pg.URL)}
 }
 
 func (pg *page) listResellers() error {
@@ -27,7 +27,7 @@ func (pg *page) listResellers() error {
 		values, _ := f.values()
 		access, err := pg.resellers().Create(pg.r.Context(), values)
 		if err == nil {
-			pg.revealResellerToken(access)
+			pg.showResellerToken(access)
 		}
 		return "", err
 	})}, func() error {
@@ -94,7 +94,7 @@ func (pg *page) reseller() (err error) {
 			}
 			access, err := ownDesk.ReplaceToken(ctx, id)
 			if err == nil {
-				pg.revealResellerToken(access)
+				pg.showResellerToken(access)
 			}
 			return "", err
 		}),

@@ -76,7 +76,7 @@ type serverRow struct {
 
 // Key names the server in its form. One link can be listed for several groups.
 func (r serverRow) Key() string {
-	return domain.Hash(r.Link + "github.com/signpost-vpn/signpost/" + r.Group)[:16]
+	return domain.Hash(r.Link + "/" + r.Group)[:16]
 }
 
 func serverRows(offer node.Offer) (rows []serverRow) {
@@ -106,6 +106,23 @@ func (pg *page) setServer() error {
 			}
 		}
 		return nil, errServerChanged
+	})
+}
+
+// listNode adds a node's links to the servers.
+func (pg *page) listNode() error {
+	n, err := pg.servers().Node(pg.r.Context(), pg.Typed("node"))
+	if err != nil {
+		return err
+	}
+	return pg.patch(func(current *provider.Provider) (map[string]any, error) {
+		items, listed := slices.Clone(current.TypedServers()), profile.Entries(current.VPN())
+		for _, e := range n.Servers() {
+			if !slices.ContainsFunc(listed, func(other profile.Entry) bool { return other.Link == e.Link }) {
+				items = append(items, e.Stored())
+			}
+		}
+		return vpnPatch("servers", items), nil
 	})
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/profile"
 	"github.com/signpost-vpn/signpost/shared/node"
 	"github.com/signpost-vpn/signpost/shared/node/health"
 )
@@ -27,11 +28,9 @@ type nodeView struct {
 	health.Node
 	Today, Month int64
 	Traffic      chart
-	// Trouble says what is wrong, and what to do.
-	Trouble []lang.Text
-	Notes   []fault.Problem
+	Notes        []fault.Problem
 	// Unlisted are its links, if no server leads to it or the one that does is wrong.
-	Unlisted []string
+	Unlisted []profile.Entry
 }
 
 func (pg *page) showServers() error {
@@ -42,9 +41,9 @@ func (pg *page) showServers() error {
 			values, _ := v.Add.values()
 			access, err := desk.AddNode(ctx, values)
 			if err == nil {
-				pg.reveal(secret{Title: lang.T("Set up %s", "Настройка узла %s").F(access.Name), Text: access.Install + " &&\n" + access.Setup, Advice: lang.T(
-					"Run this on the server as root. If it says SERVER-ADDRESS or SITE-TO-POSE-AS, fill those in first. It installs signpost. Then it prints how to get Xray %s, which suits every app, the commands that start the node, and a link to add to your servers.",
-					"Выполните это на сервере от root. Если здесь есть SERVER-ADDRESS или SITE-TO-POSE-AS, сначала замените их. Команда установит signpost и напечатает, как получить Xray %s, который подходит всем приложениям, как запустить узел, и ссылку для списка серверов.").F(health.GoodXray)})
+				pg.Secret = &secret{Title: lang.T("Set up %s", "Настройка узла %s").F(access.Name), Text: access.Install + " &&\n" + access.Setup, Advice: lang.T(
+					"Run this on the server as root. If it says SERVER-ADDRESS or SITE-TO-POSE-AS, fill those in first. It installs signpost. Then it prints how to get Xray %s, which suits every app, and the commands that start the node. Then press Done: the node shows there within a minute, with a button that adds it to your servers.",
+					"Выполните это на сервере от root. Если здесь есть SERVER-ADDRESS или SITE-TO-POSE-AS, сначала замените их. Команда установит signpost и напечатает, как получить Xray %s, который подходит всем приложениям, и как запустить узел. Затем нажмите «Готово»: в течение минуты узел выйдет на связь, и появится кнопка, которая добавит его в список серверов.").F(health.GoodXray)}
 			}
 			return "", err
 		}),
@@ -54,13 +53,14 @@ func (pg *page) showServers() error {
 			}
 			access, err := desk.ReplaceNodeToken(ctx, pg.Typed("node"))
 			if err == nil {
-				pg.reveal(secret{Title: lang.T("The token of %s", "Токен узла %s").F(access.Name), Text: access.Token, Advice: lang.T(
+				pg.Secret = &secret{Title: lang.T("The token of %s", "Токен узла %s").F(access.Name), Text: access.Token, Advice: lang.T(
 					"Put it in /etc/signpost/node.env on the server, and run: systemctl restart signpost-node",
-					"Запишите его в /etc/signpost/node.env на сервере и выполните: systemctl restart signpost-node")})
+					"Запишите его в /etc/signpost/node.env на сервере и выполните: systemctl restart signpost-node")}
 			}
 			return "", err
 		}),
 		"server": func() (string, error) { return pg.done("saved"), pg.setServer() },
+		"list":   func() (string, error) { return pg.done("listed"), pg.listNode() },
 		"retire": func() (string, error) {
 			if err := pg.askAboutNode(lang.T("Retire %s?", "Удалить узел %s?")); err != nil {
 				return "", err
@@ -98,24 +98,8 @@ func (pg *page) describeNode(n health.Node, survey node.Survey) nodeView {
 	now := time.Now()
 	v := nodeView{Node: n, Today: n.Health.Traffic(now, 1), Month: n.Health.Traffic(now, 30), Notes: survey.Notes[n.Label()]}
 	if !slices.ContainsFunc(survey.Servers, func(s node.Server) bool { return s.Problem == nil && slices.Contains(s.Nodes, n.Label()) }) {
-		v.Unlisted = n.Links()
+		v.Unlisted = n.Servers()
 	}
-	days := make([]health.Day, chartDays)
-	for i := range days {
-		days[i].Date = health.Date(now.AddDate(0, 0, i+1-chartDays))
-		if at := slices.IndexFunc(n.Health.Days, func(d health.Day) bool { return d.Date == days[i].Date }); at >= 0 {
-			days[i] = n.Health.Days[at]
-		}
-	}
-	v.Traffic = newChart(days, func(d health.Day) bar {
-		bytes := d.Upload + d.Download
-		if bytes < 10<<30 {
-			return dayBar(d.Date, bytes, pg.decimal(float64(bytes)/(1<<30)))
-		}
-		return dayBar(d.Date, bytes, pg.Brief(bytes>>30))
-	})
-	for _, problem := range health.Problems([]health.Node{n}) {
-		v.Trouble = append(v.Trouble, problem.Text())
-	}
+	v.Traffic = pg.trafficChart(n)
 	return v
 }

@@ -6,6 +6,11 @@ import (
 	"strings"
 	"time"
 
+	"cmp"
+	"net/url"
+	"path"
+	"regexp"
+
 	"github.com/signpost-vpn/signpost/functions/internal/subpage"
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
@@ -14,31 +19,40 @@ import (
 	"github.com/signpost-vpn/signpost/shared/token"
 )
 
-const (
-	// cookieName is the only cookie that Hosting passes on, so it carries the language too.
-	cookieName  = "__session"
-	sessionLife = 7 * 24 * time.Hour
-)
+// cookieName is the only cookie that Hosting passes on, so it carries the language and the time zone too.
+const cookieName = "__session"
+
+var zoneName = regexp.MustCompile(`^[A-Za-z][\w+/-]{0,63}$`)
 
 var errForeignForm = fault.Say(fault.Forbidden, lang.T(
 	"the form came from another site or an earlier sign-in; open the page again",
 	"форма пришла с другого сайта или из прошлого входа; откройте страницу заново"))
 
 func (pg *page) readCookie() {
-	var remembered string
+	var language, zone string
 	if cookie, err := pg.r.Cookie(cookieName); err == nil {
-		pg.session, remembered, _ = strings.Cut(cookie.Value, ".")
+		pg.session, language, _ = strings.Cut(cookie.Value, ".")
+		language, zone, _ = strings.Cut(language, ".")
 	}
-	pg.Language = lang.Choose(remembered, pg.r.Header.Get("Accept-Language"))
-	if chosen := pg.r.URL.Query().Get("lang"); chosen != "" {
-		pg.Language = lang.Choose(chosen, "")
+	query := pg.r.URL.Query()
+	pg.Language = lang.Choose(cmp.Or(query.Get("lang"), language), pg.r.Header.Get("Accept-Language"))
+	pg.Zone, pg.location = readZone(cmp.Or(query.Get("zone"), zone))
+	if query.Has("lang") || query.Has("zone") {
 		pg.writeCookie()
 	}
 }
 
+func readZone(name string) (string, *time.Location) {
+	if !zoneName.MatchString(name) || name == "Local" {
+		return "UTC", time.UTC
+	}
+	location, _ := time.LoadLocation(name)
+	return name, cmp.Or(location, time.UTC)
+}
+
 func (pg *page) writeCookie() {
 	http.SetCookie(pg.w, &http.Cookie{
-		Name: cookieName, Value: pg.session + "." + string(pg.Language), Path: "/panel", MaxAge: int(sessionLife.Seconds()),
+		Name: cookieName, Value: pg.session + "." + string(pg.Language) + "." + pg.Zone, Path: "/panel", MaxAge: int(token.SessionLife.Seconds()),
 		HttpOnly: true, Secure: !pg.PlainHTTP, SameSite: http.SameSiteLaxMode,
 	})
 }
@@ -47,23 +61,47 @@ func (pg *page) writeCookie() {
 func (pg *page) FormKey() string { return domain.Hash("signpost/form/v1/" + pg.session) }
 
 // signedIn loads the session's provider, or sends the visitor to sign in.
-func signedIn(handle func(*page) error) func(*page) error {
+func signedIn(r route) func(*page) error {
 	return func(pg *page) error {
-		grant, err := token.Check(pg.r.Context(), pg.DB, token.Session, pg.session)
+		grant, renewed, err := token.Resume(pg.r.Context(), pg.DB, pg.session)
 		if fault.Is(err, fault.InvalidToken) {
-			return pg.redirect("/panel/enter")
+			return pg.askToSignIn()
 		} else if err != nil {
 			return err
+		}
+		if renewed {
+			pg.writeCookie()
 		}
 		if pg.r.Method == http.MethodPost && subtle.ConstantTimeCompare([]byte(pg.r.PostFormValue("formKey")), []byte(pg.FormKey())) != 1 {
 			return errForeignForm
 		}
-		pg.tokenName = grant.Name
-		if pg.Provider, _, err = provider.Load(pg.r.Context(), pg.DB, grant.Owner); err == nil {
-			err = handle(pg)
+		pg.grant = grant
+		pg.Provider, _, err = provider.Load(pg.r.Context(), pg.DB, grant.Owner)
+		if !r.admits(pg) {
+			return token.ErrOwnersOnly
+		}
+		if err == nil {
+			err = r.handle(pg)
 		}
 		return provider.Explain(pg.r.Context(), pg.DB, grant.Owner, err)
 	}
+}
+
+func (pg *page) askToSignIn() error {
+	asked := pg.r.URL.RequestURI()
+	if asked == "/panel/" || pg.Path() == "/panel/leave" {
+		return pg.redirect("/panel/enter")
+	}
+	return pg.redirect("/panel/enter?" + url.Values{"next": {asked}}.Encode())
+}
+
+// Next is the page that was asked for before the sign-in. It is always one of the panel's.
+func (pg *page) Next() string {
+	u, err := url.Parse(pg.r.FormValue("next"))
+	if err != nil || !strings.HasPrefix(path.Clean(u.Path), "/panel/") || strings.HasPrefix(u.Path, "/panel/enter") {
+		return "/panel/"
+	}
+	return (&url.URL{Path: path.Clean(u.Path), RawQuery: u.RawQuery}).String()
 }
 
 // enter takes a one-time link, or asks for a token. A messenger that previews
@@ -73,27 +111,29 @@ func (pg *page) enter() error {
 	if link == "" || subpage.IsPreview(pg.r) {
 		return pg.drawSignIn()
 	}
-	return pg.begin(token.Spend(pg.r.Context(), pg.DB, token.Link, link))
+	return pg.begin(token.Link, link)
 }
 
 func (pg *page) drawSignIn() error { return pg.render("enter", lang.T("Sign in", "Вход"), nil) }
 
+// signIn also takes a link that is pasted in place of a token.
 func (pg *page) signIn() error {
-	return pg.begin(token.Check(pg.r.Context(), pg.DB, token.Provider, strings.TrimSpace(pg.r.PostFormValue("token"))))
+	typed := strings.TrimSpace(pg.Typed("token"))
+	if u, err := url.Parse(typed); err == nil && u.Query().Has("link") {
+		return pg.begin(token.Link, u.Query().Get("link"))
+	}
+	return pg.begin(token.Provider, typed)
 }
 
-// begin trades a credential for a session, so that the cookie never holds the API token.
-func (pg *page) begin(grant token.Grant, err error) error {
-	if err == nil {
-		grant.Kind, grant.ExpireAt = token.Session, time.Now().Add(sessionLife)
-		pg.session, err = token.Issue(pg.r.Context(), pg.DB, grant, false)
-	}
+func (pg *page) begin(kind token.Kind, text string) error {
+	session, err := token.SignIn(pg.r.Context(), pg.DB, kind, text)
 	if err != nil {
 		pg.fail(err)
 		return pg.drawSignIn()
 	}
+	pg.session = session
 	pg.writeCookie()
-	return pg.redirect("/panel/")
+	return pg.redirect(pg.Next())
 }
 
 func (pg *page) signOut() error {

@@ -35,6 +35,9 @@ var notices = map[string]lang.Text{
 	"retire":    lang.T("The node is retired. Remove its link from your servers too.", "Узел удалён. Уберите и его ссылку из списка серверов."),
 	"repeated": lang.T("That was done already, and nothing has changed now. A token is shown only once: if you have not saved it, replace it.",
 		"Это уже сделано, сейчас ничего не изменилось. Токен показывается один раз: если вы его не сохранили, замените его."),
+	"listed":    lang.T("The server is on your list. Next, issue a subscription under Customers.", "Сервер добавлен в список. Теперь можно выдать подписку в разделе «Клиенты»."),
+	"ended":     lang.T("The access has ended, with its sessions.", "Доступ закрыт вместе со всеми его сеансами."),
+	"tested":    lang.T("A test message was sent.", "Проверочное сообщение отправлено."),
 	"signedout": lang.T("You are signed out.", "Вы вышли."),
 }
 
@@ -87,6 +90,8 @@ var words = map[string]lang.Text{
 var options = map[string]lang.Text{
 	"never": lang.T("Never", "Без сброса"), "day": lang.T("Every day", "Каждый день"),
 	"week": lang.T("Every week", "Каждую неделю"), "month": lang.T("Every month", "Каждый месяц"),
+
+	"en": {EN: "English"}, "ru": {EN: "Русский"}, "owner": lang.T("Owner", "Владелец"),
 
 	"classic": lang.T("Large and round", "Большая круглая"), "compact": lang.T("Compact", "Компактная"),
 

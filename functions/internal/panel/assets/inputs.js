@@ -94,14 +94,16 @@ export function growPriceList(fieldset) {
 }
 
 /**
- * Lets buttons add days to a time in UTC. One that has passed counts from now.
+ * Lets buttons add days to a time. One that has passed counts from now.
  * @param {HTMLElement} buttons
  */
 export function addDaysOnClick(buttons) {
   buttons.addEventListener("click", (event) => {
     const input = document.getElementById(buttons.dataset.moves ?? "");
     if (!(input instanceof HTMLInputElement && event.target instanceof HTMLButtonElement)) return;
-    const from = Math.max(Date.parse(input.value + "Z") || 0, Date.now());
+    // The sums are done on the face of the visitor's clock, as if that were UTC.
+    const now = Date.now() - new Date().getTimezoneOffset() * 60_000;
+    const from = Math.max(Date.parse(input.value + "Z") || 0, now);
     type(input, new Date(from + Number(event.target.value) * 86_400_000).toISOString().slice(0, 16));
   });
 }

@@ -23,14 +23,12 @@ function guardEdits() {
   each("[data-guard]", HTMLFormElement, (form) => form.addEventListener("input", () => (form.dataset.guard = "unsaved")));
   // Safari on iOS ignores beforeunload, so links and forms ask by themselves.
   document.addEventListener("click", (event) => {
-    const link = event.target instanceof Element && event.target.closest("a:not([href^='#'], [target], [download], [data-dismiss])");
+    const link = event.target instanceof Element && event.target.closest("a:not([href^='#'], [target], [download])");
     const opensTab = event.ctrlKey || event.metaKey;
     if (link && !opensTab && unsaved().length > 0 && !mayLeave()) event.preventDefault();
   });
   document.addEventListener("submit", (event) => {
-    // A question sends the edit that it is about.
-    const isQuestion = event.target instanceof Element && event.target.matches(".question");
-    agreed = isQuestion || unsaved().every((form) => form === event.target);
+    agreed = unsaved().every((form) => form === event.target);
     if (!agreed && !mayLeave()) event.preventDefault();
   });
   addEventListener("beforeunload", (event) => {
@@ -93,14 +91,22 @@ function closeWhenLeft(picker) {
   }
 }
 
+/** Tells the panel the browser's time zone, if the page was drawn in another. A page that a form has led to is left as it is. */
+function tellZone() {
+  const drawnIn = document.body.dataset.zone;
+  const own = Intl.DateTimeFormat().resolvedOptions().timeZone;
+  const address = new URL(location.href);
+  const isTold = address.searchParams.get("zone") === own;
+  if (!drawnIn || !own || drawnIn === own || isTold) return;
+  address.searchParams.set("zone", own);
+  location.replace(address);
+}
+
+tellZone();
 guardEdits();
 each("[role=tablist]", HTMLElement, switchTabs);
 each("[data-copy]", HTMLButtonElement, copyOnClick);
 each(".picker", HTMLDetailsElement, closeWhenLeft);
-each("[data-dismiss]", HTMLAnchorElement, (link) => link.addEventListener("click", (event) => {
-  event.preventDefault(); // What was typed stays in the form below.
-  link.closest(".question")?.remove();
-}));
 each(".swatch input", HTMLInputElement, addPicker);
 each("[data-moves]", HTMLElement, addDaysOnClick);
 each(".slider", HTMLElement, addSlider);
