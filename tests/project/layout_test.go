@@ -17,7 +17,7 @@ import (
 
 func TestImportsRunOneWay(t *testing.T) {
 	// Each floor may import only itself and those before it. The root package has no folder.
-	floors := []string{"internal", "shared", "functions", "", "cmd", "examples", "tests"}
+	floors := []string{"docs", "internal", "shared", "functions", "", "cmd", "examples", "tests"}
 	floor := func(path string) int {
 		folder, _, _ := strings.Cut(strings.TrimPrefix(strings.TrimPrefix(path, Module), "/"), "/")
 		return slices.Index(floors, folder)

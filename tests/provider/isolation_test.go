@@ -77,6 +77,7 @@ func TestNoProviderGetsAnythingOfAnothers(t *testing.T) {
 		"POST /migrations": {"from": secretDomain, "to": OldDomain}, "POST /migrations/preview": {"from": secretDomain, "to": OldDomain},
 		"POST /notifications/preview": {"targetSegment": Object{"domain": secretDomain}},
 		"POST /subscriptions":         {"months": 1}, "POST /subscriptions/extend": {"days": 1},
+		"POST /access": {"name": "ours", "role": "owner"}, "POST /alerts": {"telegramBotToken": botToken, "telegramChatId": 7}, "POST /alerts/test": {},
 		"POST /resellers": {"name": "secretive"}, "POST /nodes": {"name": "secretive"}, "POST /relays": {"domain": secretDomain},
 	}
 	var writes []func()
@@ -90,7 +91,7 @@ func TestNoProviderGetsAnythingOfAnothers(t *testing.T) {
 				d.API(route.Method, theirIDs.Replace(path), With(body, nil)).Refused(t, 404)
 			case path == "/subscriptions/extend/count":
 				d.API(route.Method, path+"?days=1&reseller="+s.reseller, nil).Refused(t, 400, "none of your subscriptions")
-			case route.Method == http.MethodGet:
+			case route.Method == http.MethodGet, route.Method == http.MethodDelete:
 				hides(d.API(route.Method, path+smuggled, nil))
 			case body == nil:
 				t.Errorf("%s %s has no request to try", route.Method, path)

@@ -49,7 +49,7 @@ func TestAProvidersDayInThePanel(t *testing.T) {
 	b.Click("button.primary")
 	Contains(t, b.Text(), "The token is unknown")
 	signIn(b, w)
-	Contains(t, b.Text(), "360 of 1,000", "Android\n150", "2.4.0\n216", "Nothing needs your attention")
+	Contains(t, b.Text(), "360 of 1,000", "Android\n150", "2.4.0\n216", "Signpost cannot know")
 
 	b.Click(`nav a[href$=theme]`)
 	fill(b, "theme.card", "#203040")

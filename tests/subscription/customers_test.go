@@ -81,7 +81,7 @@ func TestAProviderLooksAfterACustomer(t *testing.T) {
 		"api trafficLimitBytes, api deviceFreed, api devicesFreed, api deviceLimit, api name, reseller:bot bought")
 	Equal(t, "a name that is emptied", Text(d.API("PATCH", at, `{"name": null}`).OK(t), "name"), "")
 	for body, cause := range map[string]string{
-		`{"devices": 2}`: `did you mean`, `{"deviceLimit": -1}`: "deviceLimit: expected", `{"expireAt": null}`: "expireAt: cannot be empty", `{"expireAt": "01/02/2030"}`: "unambiguous",
+		`{"devicelimt": 2}`: `did you mean`, `{"deviceLimit": -1}`: "deviceLimit: expected", `{"expireAt": null}`: "expireAt: cannot be empty", `{"expireAt": "01/02/2030"}`: "unambiguous",
 	} {
 		d.API("PATCH", at, body).Refused(t, 400, cause)
 	}
@@ -245,6 +245,7 @@ func readsOfPages(s Reseller, more int) map[string]int64 {
 	for _, page := range PanelPages {
 		pages[page] = page
 	}
+	delete(pages, "/panel/access") // It lists the token that each call makes.
 	for name, page := range pages {
 		reads[name] = s.Meter.During(func() { d.Page(page).OK(s.T) }).Reads
 	}

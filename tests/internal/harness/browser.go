@@ -96,6 +96,14 @@ func (b Browser) Prefer(scheme string) {
 	})))
 }
 
+// LiveIn sets the time zone.
+func (b Browser) LiveIn(zone string) {
+	Must(b.T, chromedp.Do(b.Ctx, chromedp.Func(func(ctx context.Context, tab *chromedp.Target) error {
+		_, err := cdp.Call(ctx, tab, emulation.SetTimezoneOverride, emulation.SetTimezoneOverrideParams{TimezoneID: zone})
+		return err
+	})))
+}
+
 // DisableScripts stops the pages' own scripts. eval still works.
 func (b Browser) DisableScripts() {
 	Must(b.T, chromedp.Do(b.Ctx, chromedp.Func(func(ctx context.Context, tab *chromedp.Target) error {
@@ -148,6 +156,12 @@ func (b Browser) Eval(script string) string {
 	value, err := chromedp.Run(b.Ctx, chromedp.Evaluate[string]("String("+script+")"))
 	Must(b.T, err)
 	return value
+}
+
+// Location is empty while the tab is between two pages.
+func (b Browser) Location() string {
+	address, _ := chromedp.Run(b.Ctx, chromedp.Evaluate[string](`document.readyState == "complete" ? location.href : ""`))
+	return address
 }
 
 func (b Browser) Text() string { return b.Eval("document.body.innerText") }

@@ -31,6 +31,7 @@ func (d Desk) Found(query string) (ids []string) {
 var PanelPages = []string{
 	"/panel/", "/panel/customers", "/panel/customers/new", "/panel/customers/extend", "/panel/resellers", "/panel/servers", "/panel/domains",
 	"/panel/tariffs", "/panel/tariffs/new", "/panel/notifications", "/panel/edit/settings", "/panel/edit/theme", "/panel/edit/vpn", "/panel/edit/servers",
+	"/panel/alerts", "/panel/access", "/panel/help/providers/README.md",
 }
 
 // Desk is a provider at its API, or signed in to its panel.
@@ -39,10 +40,12 @@ type Desk struct {
 	Base, Token, Cookie, FormKey string
 }
 
-func (w *World) Desk(id string) Desk {
-	d := Desk{World: w, Base: w.URL, Token: w.Token(token.Provider, id)}
+func (w *World) Desk(id string) Desk { return w.DeskWith(w.Token(token.Provider, id)) }
+
+func (w *World) DeskWith(providerToken string) Desk {
+	d := Desk{World: w, Base: w.URL, Token: providerToken}
 	d.Cookie, _, _ = strings.Cut(d.Form("/panel/enter", "token", " "+d.Token+"\n").Header.Get("Set-Cookie"), ";")
-	d.FormKey = regexp.MustCompile(`name="formKey" value="(\w+)"`).FindStringSubmatch(d.Page("/panel/edit/vpn").Body)[1]
+	d.FormKey = regexp.MustCompile(`name="formKey" value="(\w+)"`).FindStringSubmatch(d.Page("/panel/help/providers/relay.md").Body)[1]
 	return d
 }
 

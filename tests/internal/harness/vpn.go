@@ -36,8 +36,9 @@ func CoverSite(t testing.TB) *httptest.Server {
 // VPN is a server as `signpost node setup` writes it, with all its addresses on loopback.
 type VPN struct {
 	Reseller
-	T   testing.TB
-	API string
+	printedLinks []string
+	T            testing.TB
+	API          string
 	// Cover is the site that it poses as.
 	Cover *httptest.Server
 	// site sends the bytes that it is asked for. With "hold" it then keeps the connection open.
@@ -65,6 +66,13 @@ func (s Reseller) StartVPN(t testing.TB, stateFile string) *VPN {
 }
 
 func (s Reseller) SetUpVPN(t testing.TB, stateFile string) *VPN {
+	v := s.SetUpNode(t, stateFile, Text(s.CLI("node", "token", "acme", "--name", "amsterdam", "--json").JSON(t), "token"))
+	v.Edit("providers/acme", Object{"vpn.servers": v.printedLinks})
+	return v
+}
+
+// SetUpNode is SetUpVPN for a given token, and lists no server.
+func (s Reseller) SetUpNode(t testing.TB, stateFile, token string) *VPN {
 	v, dir := &VPN{Reseller: s, T: t, API: Loopback(FreePort(t)), Cover: CoverSite(t)}, t.TempDir()
 	v.site = httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		size, _ := strconv.Atoi(r.URL.Query().Get("size"))
@@ -75,12 +83,11 @@ func (s Reseller) SetUpVPN(t testing.TB, stateFile string) *VPN {
 		}
 	}))
 	t.Cleanup(v.site.Close)
-	token := Text(s.CLI("node", "token", "acme", "--name", "amsterdam", "--json").JSON(t), "token")
 	written := Execute(t, Scratch, []string{"SIGNPOST_NODE_TOKEN=" + token}, Binary(t), "node", "setup", "--json", "--out", dir,
 		"--address", "127.0.0.1", "--port", fmt.Sprint(FreePort(t)), "--trojan-port", fmt.Sprint(FreePort(t)),
 		"--target", v.Cover.Listener.Addr().String(), "--server-name", "example.com",
 		"--url", v.startGate(), "--xray", Xray(t), "--xray-api", v.API).JSON(t)
-	v.Edit("providers/acme", Object{"vpn.servers": []string{Text(written, "link"), Text(written, "trojanLink")}})
+	v.printedLinks = []string{Text(written, "link"), Text(written, "trojanLink")}
 
 	found := func(file, pattern string) []string {
 		return regexp.MustCompile(pattern).FindAllString(ReadFile(t, filepath.Join(dir, file)), -1)
@@ -127,6 +134,8 @@ func (v *VPN) StartXray() {
 	v.xray = Start(v.T, append([]string{"HOME="}, v.XrayEnv...), Xray(v.T), "run", "-c", WriteFile(v.T, "server.json", string(config)))
 	Must(v.T, v.xray.Await(v.Ctx, func() bool { return strings.Contains(v.xray.Output(), " started") }))
 }
+
+func (v *VPN) StopXray() { v.xray.Kill() }
 
 // StartNode kills any node that is running.
 func (v *VPN) StartNode(flags ...string) {
