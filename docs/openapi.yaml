@@ -1310,6 +1310,115 @@ paths:
           content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Access"}}]}}}
         default: {$ref: "#/components/responses/Error"}
 
+  /api/provider/alerts:
+    get:
+      operationId: GetAlerts
+      tags: [Providers]
+      summary: Where alerts go
+      security: [{providerToken: []}]
+      responses:
+        "200":
+          description: See providers/alerts.md.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Alerts"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: SetAlerts
+      tags: [Providers]
+      summary: Set a webhook, a Telegram chat or both
+      security: [{providerToken: []}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                url: {type: string, nullable: true}
+                telegramBotToken: {type: string, nullable: true}
+                telegramChatId: {nullable: true, description: "A number, or a channel's @name."}
+                language: {type: string, enum: [en, ru]}
+      responses:
+        "200":
+          description: A url gets a new secret. A null removes its channel, and what is left out stays.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Alerts"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: StopAlerts
+      tags: [Providers]
+      summary: Turn all alerts off
+      security: [{providerToken: []}]
+      responses:
+        "200": {$ref: "#/components/responses/Deleted"}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/provider/alerts/test:
+    post:
+      operationId: TestAlerts
+      tags: [Providers]
+      summary: Send a test to each channel
+      security: [{providerToken: []}]
+      responses:
+        "200":
+          description: deliveries says how it went.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Alerts"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/provider/access:
+    get:
+      operationId: ListAccess
+      tags: [Providers]
+      summary: Who has access
+      security: [{providerToken: []}]
+      responses:
+        "200":
+          description: See providers/access.md.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Members"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: AddAccess
+      tags: [Providers]
+      summary: Give access
+      security: [{providerToken: []}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [name, role]
+              properties: {name: {type: string, maxLength: 50}, role: {type: string, enum: [owner, support]}}
+      responses:
+        "200":
+          description: With a token and a sign-in link, which are shown once.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Member"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/provider/access/{id}:
+    parameters:
+      - {name: id, in: path, required: true, schema: {type: string}}
+    delete:
+      operationId: EndAccess
+      tags: [Providers]
+      summary: End an access, with its links and sessions
+      security: [{providerToken: []}]
+      responses:
+        "200": {$ref: "#/components/responses/Deleted"}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/provider/access/{id}/link:
+    parameters:
+      - {name: id, in: path, required: true, schema: {type: string}}
+    post:
+      operationId: NewSignInLink
+      tags: [Providers]
+      summary: Another sign-in link for an access
+      security: [{providerToken: []}]
+      responses:
+        "200":
+          description: It works once, within a day.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Member"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+
   /api/provider/relays:
     get:
       operationId: ListRelays
@@ -1721,7 +1830,41 @@ components:
       required: [id, status]
       properties:
         id: {type: string}
-        status: {type: object, required: [problems], properties: {problems: {$ref: "#/components/schemas/Problems"}, notes: {$ref: "#/components/schemas/Problems"}}}
+        status:
+          type: object
+          required: [problems]
+          properties:
+            problems: {$ref: "#/components/schemas/Problems"}
+            notes: {$ref: "#/components/schemas/Problems"}
+            service:
+              type: object
+              description: Whether a running subscription that has every server can connect.
+              properties: {verdict: {$ref: "#/components/schemas/Verdict"}, findings: {$ref: "#/components/schemas/Findings"}}
+    Verdict: {type: string, enum: [works, fails, unknown], description: It is unknown where no node vouches for the servers.}
+    Findings: {type: array, items: {type: object, required: [stops, message], properties: {stops: {type: boolean}, message: {type: string}}}}
+    Alerts:
+      type: object
+      required: [url, telegramChatId, language, deliveries]
+      properties:
+        url: {type: string, nullable: true}
+        telegramChatId: {type: string, nullable: true}
+        language: {type: string, enum: [en, ru]}
+        secret: {type: string, description: Only in the reply that sets a url.}
+        deliveries:
+          type: object
+          description: The last one of each channel, under webhook and telegram.
+          additionalProperties: {type: object, required: [at, delivered], properties: {at: {type: string, format: date-time}, delivered: {type: boolean}, error: {type: string}}}
+    Member:
+      type: object
+      required: [id, name, role, createdAt]
+      properties:
+        id: {type: string}
+        name: {type: string, description: Empty for a token that the operator made.}
+        role: {type: string, enum: [owner, support]}
+        createdAt: {type: string, format: date-time}
+        token: {type: string}
+        link: {type: string}
+    Members: {type: object, required: [items], properties: {items: {type: array, items: {$ref: "#/components/schemas/Member"}}}}
     Domains:
       type: object
       required: [domains]
@@ -1886,8 +2029,20 @@ components:
           properties:
             groups: {type: array, items: {type: string}}
             note: {type: string}
-            works: {type: boolean, description: False if any finding stops it.}
-            findings: {type: array, items: {type: object, required: [stops, message], properties: {stops: {type: boolean}, message: {type: string}}}}
+            works: {type: boolean, description: False if any finding stops it. verdict also says whether that could be checked.}
+            verdict: {$ref: "#/components/schemas/Verdict"}
+            findings: {$ref: "#/components/schemas/Findings"}
+            lastTraffic: {type: object, nullable: true, required: [at, node], properties: {at: {type: string, format: date-time}, node: {type: string}}}
+            lastRefusal:
+              type: object
+              nullable: true
+              required: [at, cause]
+              properties:
+                at: {type: string, format: date-time}
+                cause: {type: string, enum: [DEVICE_LIMIT, NO_HWID, EXPIRED, LIMITED, DISABLED]}
+                deviceModel: {type: string}
+                platform: {type: string}
+                userAgent: {type: string}
             deviceList: {type: array, items: {$ref: "#/components/schemas/Device"}}
             history:
               type: array
