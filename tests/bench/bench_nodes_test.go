@@ -90,6 +90,7 @@ func BenchmarkSubscriptionBill(b *testing.B) {
 	w := NewWorld(b)
 	w.Provider("acme", Object{"vpn": Object{"servers": slices.Repeat([]string{ShareLink}, nodes), "tariffs": []any{PlusTariff()}}}, OldDomain)
 	sold := w.Sell(subscriptions, 500<<30)
+	w.Desk("acme").API("POST", "/alerts", Object{"telegramBotToken": "1:abcdefghij", "telegramChatId": 7}).OK(b)
 	var tokens []string
 	for range nodes {
 		tokens = append(tokens, w.NodeToken("acme"))

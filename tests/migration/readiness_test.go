@@ -89,7 +89,7 @@ func TestThePanelAsksBeforeLinksMoveToNowhere(t *testing.T) {
 		t.Helper()
 		before := s.Doc("providers/acme")
 		body := d.Form("/panel/domains", fields...).Body
-		question := regexp.MustCompile(`(?s)class="box question".*?</form>`).FindString(body)
+		question := regexp.MustCompile(`(?s)class="box medium question".*?</form>`).FindString(body)
 		Contains(t, question, warning)
 		s.Settle()
 		Equal(t, "the provider after a question", s.Doc("providers/acme"), before)
