@@ -26,6 +26,7 @@ func (s *Shop) Trial(ctx context.Context, r Request) (any, error) {
 		}
 		sale.batch.Require(sale.reseller.snap) // It may be suspended or deleted meanwhile, and no charge would notice.
 		sub.EndAfter(sale.now, subscription.Term{Days: int(sale.tariff.TrialDays)})
+		sub.MonthlyKopecks, _ = sale.list.monthly()
 		return claimTrial(ctx, s.DB, sale.batch, sale.provider.ID, sale.owner.TelegramID)
 	})
 }

@@ -82,7 +82,7 @@ func TestTheMainJobUnderFirebasesEmulatorSuite(t *testing.T) {
 	Equal(t, "after a form through Hosting", b.Eval("location.search"), "?done=signedout")
 
 	bought := Execute(t, "", env, "sh", "-c", regexp.MustCompile(`curl \S+/vpn/buy.*`).FindString(dev.Output())).JSON(t)
-	link := regexp.MustCompile(regexp.QuoteMeta(dev.URL) + `/sub/\w+`).FindString(fmt.Sprint(bought))
+	link := Text(bought, "data.subscriptionUrl")
 	Contains(t, Send(t, http.MethodGet, link, nil, "X-Hwid", "phone").Header.Get("Subscription-Userinfo"), "expire=")
 	run("doctor").OK(t)
 	users := Send(t, http.MethodPost, "http://"+dev.Env["FIREBASE_AUTH_EMULATOR_HOST"]+"/identitytoolkit.googleapis.com/v1/projects/demo-signpost/accounts:query",

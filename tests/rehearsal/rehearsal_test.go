@@ -156,7 +156,7 @@ func (r *rehearsal) checkUpload() {
 	listed := r.shell("gcloud meta list-files-for-upload").OK(r.t)
 	Equal(r.t, "uploaded files", files, slices.Sorted(strings.FieldsSeq(listed)))
 	Contains(r.t, listed, "go.mod\n", "function.go\n")
-	Lacks(r.t, listed, "_test.go", "README.md", "firebase.json", "cmd/", "docs/")
+	Lacks(r.t, listed, "_test.go", "\nREADME.md", "firebase.json", "cmd/", "docs/operator", ".png")
 }
 
 // checkFunctions holds what gcloud sent against the catalog.
