@@ -108,6 +108,8 @@ func when(holds bool, part string) string {
 var formatNames = map[string]*Format{
 	"links": Links, "mihomo": Mihomo, "singbox": SingBox, "xray": Xray,
 	"base64": Links, "clash": Mihomo, "stash": Stash, "sing-box": SingBox,
+	// These are Marzban's.
+	"v2ray": Links, "v2ray-json": Xray, "clash-meta": Mihomo, "outline": outline,
 }
 
 // agents are tried in order, because some apps also name the others that they can stand in for.

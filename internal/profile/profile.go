@@ -44,7 +44,9 @@ type Profile struct {
 	// DirectDNS is the resolver of what bypasses the tunnel, in apps that cannot use the system's.
 	DirectDNS  string
 	Credential string
-	Language   lang.Language
+	// Logins take the place of Credential on the servers that they fit.
+	Logins   []sharelink.Login
+	Language lang.Language
 	// Refusal, if set, takes the place of the servers.
 	Refusal lang.Text
 	// Hosts are where the app may fetch its next profile. They bypass a tunnel that a refusal has left dead.
@@ -75,9 +77,7 @@ func (p Profile) Write(f *Format) (string, error) {
 	if p.Refusal.EN == "" && len(p.Servers) == 0 {
 		p.Refusal = noneForApp
 	}
-	for i, s := range p.Servers {
-		p.Servers[i] = s.For(p.Credential)
-	}
+	p.Servers = p.signedIn()
 	if p.refused() {
 		p.Servers = []sharelink.Server{deadServer(p.Refusal.In(p.Language))}
 	}
@@ -91,6 +91,22 @@ func (p Profile) Write(f *Format) (string, error) {
 		return base64.StdEncoding.EncodeToString([]byte(body)), nil
 	}
 	return body, nil
+}
+
+// signedIn returns each server once for each login that fits it, or else with the credential.
+func (p Profile) signedIn() (servers []sharelink.Server) {
+	for _, s := range p.Servers {
+		before := len(servers)
+		for _, login := range p.Logins {
+			if login.Fits(s.Group, s.Protocol) {
+				servers = append(servers, s.With(login))
+			}
+		}
+		if len(servers) == before {
+			servers = append(servers, s.For(p.Credential))
+		}
+	}
+	return servers
 }
 
 func (p Profile) refused() bool { return p.Refusal.EN != "" }

@@ -73,6 +73,9 @@ func checkToken(ctx context.Context, api API) error {
 
 // checkFlow finds a node that runs with other flags than the check.
 func checkFlow(ctx context.Context, x *xrayapi.Conn, in Inbound) error {
+	if in.Group != "" {
+		return nil // Its users may have flows of their own.
+	}
 	users, err := x.Users(ctx, in.Tag)
 	for _, user := range users {
 		if in.Flow != "" && subscriptionOf(user.Email) != "" && user.Flow != in.Flow {

@@ -8,6 +8,8 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/schema"
 
+	"encoding/json"
+
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
 	"github.com/signpost-vpn/signpost/internal/sharelink"
 	"github.com/signpost-vpn/signpost/shared/subscription"
@@ -137,13 +139,46 @@ func (m managed) ciphers() []string {
 	}
 }
 
+// accounts returns what the inbound must hold for one subscription: its own logins if it has any there, and else its credential.
+func (m managed) accounts(user subscription.User) (accounts []xrayapi.User) {
+	add := func(secret, flow, cipher string) {
+		accounts = append(accounts, xrayapi.User{Email: emailOf(user.ID, secret, cipher), Secret: sharelink.Key(m.running.Cipher, secret), Flow: flow, Cipher: cipher})
+	}
+	for _, login := range loginsOf(user) {
+		if login.Fits(m.Group, linkProtocols[m.running.Protocol]) {
+			for _, cipher := range m.ciphersOf(login) {
+				add(login.Secret, login.Flow, cipher)
+			}
+		}
+	}
+	if len(accounts) == 0 {
+		for _, cipher := range m.ciphers() {
+			add(user.Credential, m.Flow, cipher)
+		}
+	}
+	return accounts
+}
+
+func (m managed) ciphersOf(login sharelink.Login) []string {
+	if m.running.Protocol == xrayapi.Shadowsocks && login.Cipher != "" {
+		return []string{login.Cipher}
+	}
+	return m.ciphers()
+}
+
+func loginsOf(user subscription.User) (logins []sharelink.Login) {
+	if user.Logins != "" {
+		_ = json.Unmarshal([]byte(user.Logins), &logins) // With none, the user has its credential.
+	}
+	return logins
+}
+
 // users returns what the inbound must hold for the given subscriptions, by email.
 func (m managed) users(active map[string]subscription.User) map[string]xrayapi.User {
 	users := make(map[string]xrayapi.User, len(active))
-	for _, cipher := range m.ciphers() {
-		for _, user := range active {
-			email := emailOf(user, cipher)
-			users[email] = xrayapi.User{Email: email, Secret: sharelink.Key(m.running.Cipher, user.Credential), Flow: m.Flow, Cipher: cipher}
+	for _, user := range active {
+		for _, account := range m.accounts(user) {
+			users[account.Email] = account
 		}
 	}
 	return users

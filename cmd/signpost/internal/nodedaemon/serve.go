@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
+	"github.com/signpost-vpn/signpost/internal/sharelink"
 	"github.com/signpost-vpn/signpost/shared/domain"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 )
@@ -23,8 +24,8 @@ const (
 	uuidLength, digestSize = 36, 8
 )
 
-func emailOf(user subscription.User, cipher string) string {
-	return user.ID + "." + domain.Hash(user.Credential + cipher)[:digestSize] + emailSuffix
+func emailOf(id, secret, cipher string) string {
+	return id + "." + domain.Hash(secret + cipher)[:digestSize] + emailSuffix
 }
 
 // subscriptionOf is empty for an email that is not ours.
@@ -65,7 +66,13 @@ func former(emails []string, active map[string]subscription.User) []string {
 	ciphers := append([]string{""}, userCiphers...)
 	return slices.DeleteFunc(slices.Clone(emails), func(email string) bool {
 		user, isActive := active[subscriptionOf(email)]
-		return isActive && slices.ContainsFunc(ciphers, func(cipher string) bool { return emailOf(user, cipher) == email })
+		if !isActive {
+			return false
+		}
+		signsIn := func(secret string) bool {
+			return slices.ContainsFunc(ciphers, func(cipher string) bool { return emailOf(user.ID, secret, cipher) == email })
+		}
+		return signsIn(user.Credential) || slices.ContainsFunc(loginsOf(user), func(l sharelink.Login) bool { return signsIn(l.Secret) })
 	})
 }
 
@@ -101,7 +108,7 @@ func (n *node) serveInbound(ctx context.Context, x *xrayapi.Conn, in managed, wa
 		if subscriptionOf(user.Email) == "" {
 			continue
 		}
-		if _, isWanted := wanted[user.Email]; isWanted && user.Flow == in.Flow {
+		if account, isWanted := wanted[user.Email]; isWanted && user.Flow == account.Flow {
 			kept[user.Email] = true
 			continue
 		}
