@@ -47,7 +47,10 @@ const shortestToken = 26
 func readLinkURL(u *url.URL) (token, format string) {
 	parts := strings.Split("/"+strings.TrimRight(u.Path, "/"), "/")
 	token, format = parts[len(parts)-1], strings.TrimSpace(u.Query().Get("format"))
-	if before := parts[len(parts)-2]; len(before) >= shortestToken && len(token) < shortestToken {
+	before := parts[len(parts)-2]
+	// An old panel's token can be short.
+	isToken := len(before) >= shortestToken || len(parts) == 5 && parts[2] == "sub"
+	if isToken && len(token) < shortestToken {
 		return before, cmp.Or(format, token)
 	}
 	return token, format
@@ -59,6 +62,10 @@ func serveLink(ctx context.Context, in *Instance, c *call) (any, error) {
 		c.w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 		_, _ = io.WriteString(c.w, linkcheck.Answer(in.settings.Project, c.caller, token))
 		return written{}, nil
+	}
+	wantsInfo := format == marzbanInfo
+	if wantsInfo {
+		format = "links"
 	}
 	if _, err := profile.Named(format); err != nil {
 		return nil, err // Before the device takes a slot.
@@ -74,10 +81,10 @@ func serveLink(ctx context.Context, in *Instance, c *call) (any, error) {
 	}
 	page := format == "" && subpage.Wanted(c.r)
 	fetch := &subscription.Fetch{Domain: host, At: d.UpdatedAt.UTC(), App: d.UserAgent}
-	if page || c.r.Method == http.MethodHead {
+	if page || wantsInfo || c.r.Method == http.MethodHead {
 		d, fetch = subscription.Device{}, nil
 	}
-	visit, err := in.links.Fetch(ctx, c.caller, token, d, fetch)
+	visit, err := in.links.Fetch(ctx, subscription.Door{ProviderID: c.caller, Host: host}, token, d, fetch)
 	switch {
 	case page && fault.Is(err, fault.NotFound):
 		return written{}, subpage.WriteMissing(c.w, request.Language)
@@ -85,10 +92,17 @@ func serveLink(ctx context.Context, in *Instance, c *call) (any, error) {
 		return nil, err
 	case page:
 		return written{}, in.servePage(ctx, c, visit, request)
+	case wantsInfo:
+		return written{}, in.serveInfo(ctx, c, visit)
 	}
 	header, body, err := visit.Profile(ctx, in.db, request)
 	if err != nil {
 		return nil, err
+	}
+	if visit.ByOldLink {
+		if err := in.tellNewLink(ctx, header, visit); err != nil {
+			return nil, err
+		}
 	}
 	maps.Copy(c.w.Header(), header)
 	_, _ = io.WriteString(c.w, body)
@@ -135,7 +149,7 @@ func (in *Instance) linkToShow(ctx context.Context, r subscription.Request, v su
 	host := r.Host
 	isFallback := slices.Contains(v.Provider.Look(directory.Home).Settings.Texts("fallbackHosts"), host)
 	isRelay := r.Relayed && host != ""
-	if directory.Holds(host) || isFallback || isRelay {
+	if !v.ByOldLink && (directory.Holds(host) || isFallback || isRelay) {
 		return directory.URLFrom(host, v.Subscription), err
 	}
 	return directory.URL(v.Subscription), err

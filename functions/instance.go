@@ -62,6 +62,7 @@ type Instance struct {
 	resellerAPI *reseller.Shop
 	links       *subscription.Links
 	linkCheck   linkcheck.Checker
+	linkChecks  *linkcheck.Recent
 	operatorApp operatorapp.App
 	meter       *subscription.Meter
 	webhooks    *webhook.Service
@@ -126,6 +127,7 @@ func Open(ctx context.Context, s Settings) (*Instance, error) {
 	in.resellerAPI = &reseller.Shop{DB: db, Sites: s.Sites()}
 	guard := outbound.Guard{Local: s.Local()}
 	in.linkCheck = linkcheck.Checker{Project: s.Project, Sites: s.Sites(), Guard: guard}
+	in.linkChecks = &linkcheck.Recent{Checker: in.linkCheck}
 	in.webhooks = &webhook.Service{DB: db, Sites: s.Sites(), Guard: guard, Budget: s.workBudget()}
 	in.alerts = &alert.Service{DB: db, LinkCheck: in.linkCheck, URL: s.publicURL(), TelegramURL: cmp.Or(s.TelegramURL, telegram.URL)}
 	in.links = &subscription.Links{DB: db, Sites: s.Sites()}

@@ -34,16 +34,33 @@ func Upstream(address string) (string, error) {
 	return address, nil
 }
 
+// A token can be an old panel's, and so any text, but for what would end a path or be taken for a placeholder.
+const (
+	// Unpassable has the characters that a token cannot have on its way through a relay.
+	Unpassable = `/?%#{}\`
+	tokenForm  = `[^/?%\x23\x7b\x7d\x5c[:cntrl:]]+`
+	linkForm   = tokenForm + `(?:/[A-Za-z0-9-]+)?/?`
+)
+
+// route passes on the paths that match Pattern: its first group, between Before and After.
+type route struct{ Pattern, Before, After string }
+
+var ownRoute = route{Pattern: `^(/sub/` + linkForm + `|` + redirectformat.Route + `[0-9A-Fa-f]+)$`}
+
 // Caddyfile returns one site block, which can also be added to a Caddyfile that has others.
 // The domains are canonical, and upstream comes from Upstream.
 func Caddyfile(domains []string, upstream, token string) (string, error) {
+	return write(strings.Join(domains, ", "), "", []route{ownRoute}, upstream, token)
+}
+
+func write(sites, certificate string, routes []route, upstream, token string) (string, error) {
 	t, err := template.New("").Delims("<", ">").Parse(caddyfile)
 	if err != nil {
 		return "", err
 	}
 	var text strings.Builder
-	err = t.Execute(&text, map[string]string{
-		"Domains": strings.Join(domains, ", "), "Upstream": upstream, "Token": token, "Redirects": redirectformat.Route,
+	err = t.Execute(&text, map[string]any{
+		"Sites": sites, "Certificate": certificate, "Routes": routes, "Upstream": upstream, "Token": token,
 		"TokenHeader": TokenHeader, "HostHeader": HostHeader, "ClientHeader": ClientHeader,
 	})
 	return text.String(), err

@@ -36,22 +36,9 @@ func Patch(ctx context.Context, db *firestore.Client, id string, build func(curr
 		if err != nil {
 			return err
 		}
-		for _, key := range slices.Sorted(maps.Keys(patch)) {
-			if err := mayPatch(key); err != nil {
-				return err
-			}
-		}
-		merged := MergePatch(doc, patch)
-		if len(oversized(merged)) > 0 && store.Size(merged) <= store.Size(doc) {
-			before.Problems = append(before.Problems, oversized(merged)...) // Smaller is a step in the right direction.
-		}
-		after := Parse(id, merged)
-		added := slices.DeleteFunc(slices.Clone(after.Problems), func(p fault.Problem) bool { return slices.Contains(before.Problems, p) })
-		if err := fault.Fields(added...); err != nil {
+		merged, after, err := before.patched(patch)
+		if err != nil {
 			return err
-		}
-		if after.Values.Flawed() && len(after.Problems) >= schema.MaxProblems {
-			return fault.Fields(after.Problems...) // The list is full, and could be hiding a new one.
 		}
 		clean := after.Values.Plain()
 		for key := range patch {
@@ -65,6 +52,34 @@ func Patch(ctx context.Context, db *firestore.Client, id string, build func(curr
 		}
 		return nil
 	})
+}
+
+// TryPatch says why Patch would refuse a patch, and changes nothing.
+func (p *Provider) TryPatch(patch map[string]any) error {
+	_, _, err := Parse(p.ID, p.Raw).patched(patch)
+	return err
+}
+
+func (p *Provider) patched(patch map[string]any) (merged map[string]any, after *Provider, err error) {
+	for _, key := range slices.Sorted(maps.Keys(patch)) {
+		if err := mayPatch(key); err != nil {
+			return nil, nil, err
+		}
+	}
+	merged = MergePatch(p.Raw, patch)
+	known := slices.Clone(p.Problems)
+	if len(oversized(merged)) > 0 && store.Size(merged) <= store.Size(p.Raw) {
+		known = append(known, oversized(merged)...) // Smaller is a step in the right direction.
+	}
+	after = Parse(p.ID, merged)
+	added := slices.DeleteFunc(slices.Clone(after.Problems), func(problem fault.Problem) bool { return slices.Contains(known, problem) })
+	if err := fault.Fields(added...); err != nil {
+		return nil, nil, err
+	}
+	if after.Values.Flawed() && len(after.Problems) >= schema.MaxProblems {
+		return nil, nil, fault.Fields(after.Problems...) // The list is full, and could be hiding a new one.
+	}
+	return merged, after, nil
 }
 
 func mayPatch(key string) error {

@@ -20,11 +20,8 @@ const (
 	maxGroups = 20
 )
 
-// The types that a tariff and a subscription share.
-var (
-	GroupsType       = schema.Words(schema.Slug, maxGroups)
-	TrafficResetType = schema.Choice("never", "day", "week", "month")
-)
+// GroupsType reads the groups of a tariff, or of a subscription.
+var GroupsType = schema.Words(schema.Slug, maxGroups)
 
 // termFields say what a buyer gets.
 func termFields() []schema.Field {
@@ -36,7 +33,7 @@ func termFields() []schema.Field {
 			"For new subscriptions. 0 means no limit.", "Для новых подписок. 0 — без ограничений.")),
 		preset(int64(0), help(field("trafficLimitBytes", schema.Bytes, "Traffic limit", "Лимит трафика"),
 			"For new subscriptions. 0 means no limit.", "Для новых подписок. 0 — без ограничений.")),
-		preset("never", help(field("trafficReset", TrafficResetType, "Traffic resets", "Сброс трафика"),
+		preset("never", help(field("trafficReset", schema.Choice("never", "day", "week", "month"), "Traffic resets", "Сброс трафика"),
 			"For new subscriptions. With never, each purchase brings one allowance, whatever its length.",
 			"Для новых подписок. Без сброса лимит даётся один раз на покупку, каким бы ни был её срок.")),
 		preset(int64(0), help(field("trialDays", schema.Int(0, 90), "Days of free trial", "Дней пробного периода"),

@@ -15,7 +15,7 @@ import (
 
 const neverResets = "never"
 
-var daysBetweenResets = map[string]int64{"day": 1, "week": 7}
+var daysBetweenResets = map[string]int64{"day": 1, "week": 7, "year": 365}
 
 func (s *Subscription) usedUp() bool {
 	return s.TrafficLimitBytes > 0 && s.Upload >= s.TrafficLimitBytes-s.Download
@@ -27,7 +27,7 @@ func (s *Subscription) ResetTraffic() {
 	s.TrafficResets++
 }
 
-// ResetPeriod returns never, day, week or month.
+// ResetPeriod returns never, day, week, month or year.
 func (s *Subscription) ResetPeriod() string { return cmp.Or(s.TrafficReset, neverResets) }
 
 // ResetEvery sets the ResetPeriod. A new one counts from a given time, and the usage stays.

@@ -12,6 +12,8 @@ import (
 
 	"cloud.google.com/go/firestore"
 
+	"encoding/json"
+
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/subscription/feed"
@@ -29,6 +31,8 @@ type User struct {
 	// Tariff is empty for the default. Groups are the subscription's own, with commas between them.
 	Tariff string `json:"tariff,omitempty"`
 	Groups string `json:"groups,omitempty"`
+	// Logins is a JSON list of those that take the credential's place on some inbounds. It is text so that a User can be compared.
+	Logins string `json:"logins,omitempty"`
 	// A subscription that is out of traffic is served again from ResumeAt, with ResumeWith as its credential.
 	ResumeAt   time.Time `json:"resumeAt,omitzero"`
 	ResumeWith string    `json:"resumeWith,omitempty"`
@@ -42,6 +46,10 @@ func (u User) IsIn(group string, tariffs feed.TariffGroups) bool {
 
 func (s *Subscription) user() User {
 	u := User{ID: s.UUID, ExpireAt: s.ExpireAt.UTC(), Tariff: s.Tariff, Groups: strings.Join(s.Groups, ",")}
+	if len(s.Logins) > 0 {
+		logins, _ := json.Marshal(s.Logins) // They are only text.
+		u.Logins = string(logins)
+	}
 	switch {
 	case s.Deleted, s.Disabled:
 		return User{ID: s.UUID}

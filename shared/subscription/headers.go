@@ -43,7 +43,9 @@ func (v Visit) headers(host string, vpn schema.Values) http.Header {
 	}
 	set("providerid", vpn.Text("happProviderId"))
 	set("fallback-url", v.fallbackURL(host, settings.Texts("fallbackHosts")))
-	set("new-domain", v.offer.plan.MoveFrom(host, s.UUID))
+	if !v.ByOldLink { // An old link has a port and a path that no other domain serves.
+		set("new-domain", v.offer.plan.MoveFrom(host, s.UUID))
+	}
 	// Without it, Happ opens a local port by which other apps on the phone find the exit address.
 	set("socks-auth-mode", "auto")
 	extra := vpn.Object("headers")

@@ -16,16 +16,18 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/subscription/oldlink"
 )
 
 var linkForm = lazy.Pattern(`^[A-Z2-7]{26,64}$`)
 
 // Links answers requests to subscription URLs. An instance should have only one.
 type Links struct {
-	DB     *firestore.Client
-	Sites  Sites
-	slots  store.Lock
-	offers fresh.Cache[*offer]
+	DB        *firestore.Client
+	Sites     Sites
+	slots     store.Lock
+	offers    fresh.Cache[*offer]
+	oldPanels fresh.Cache[[]oldlink.Panel]
 	// known has the UUIDs of links that are not their subscription's first.
 	known     *otter.Cache[string, string]
 	makeKnown sync.Once
@@ -38,6 +40,8 @@ type Visit struct {
 	Provider *provider.Provider
 	// OverLimit is set if the device asked for a slot and there was none.
 	OverLimit bool
+	// ByOldLink is set if the link is from the panel that the subscription was imported from.
+	ByOldLink bool
 
 	offer *offer
 	sites Sites
@@ -53,21 +57,32 @@ func (l *Links) Open(ctx context.Context, link string, d Device) (Visit, error) 
 
 // OpenFor is Open for one provider's links alone, or for any if providerID is empty.
 func (l *Links) OpenFor(ctx context.Context, providerID, link string, d Device) (Visit, error) {
-	return l.Fetch(ctx, providerID, link, d, nil)
+	return l.Fetch(ctx, Door{ProviderID: providerID}, link, d, nil)
 }
 
-// Fetch is OpenFor, and notes where an app has fetched the link. f is nil for a visitor that is no app.
-func (l *Links) Fetch(ctx context.Context, providerID, link string, d Device, f *Fetch) (v Visit, err error) {
-	if link = strings.ToUpper(strings.TrimSpace(link)); !linkForm().MatchString(link) {
-		return v, errNotFound
+// Fetch is OpenFor, but takes an old link too, and notes where an app has fetched it. f is nil for a visitor that is no app.
+func (l *Links) Fetch(ctx context.Context, door Door, token string, d Device, f *Fetch) (Visit, error) {
+	if link := strings.ToUpper(strings.TrimSpace(token)); linkForm().MatchString(link) {
+		if v, err := l.fetch(ctx, door.ProviderID, link, d, f, false); !fault.Is(err, fault.NotFound) {
+			return v, err
+		}
 	}
+	link, err := l.findOld(ctx, door, token)
+	if err != nil {
+		return Visit{}, err
+	}
+	return l.fetch(ctx, door.ProviderID, link, d, f, true)
+}
+
+func (l *Links) fetch(ctx context.Context, providerID, link string, d Device, f *Fetch, byOldLink bool) (v Visit, err error) {
 	err = l.slots.Do(ctx, link, func() error {
 		fetchIsNews := false
 		err := store.Transact(ctx, l.DB, func(batch *store.Batch) (err error) {
 			if v, err = l.visit(ctx, providerID, link); err != nil {
 				return err
 			}
-			fetchIsNews = f != nil && v.Subscription.noteFetch(*f, v.offer.plan)
+			v.ByOldLink = byOldLink
+			fetchIsNews = f != nil && v.note(*f)
 			if v.takeSlot(d) {
 				fetchIsNews = false // It goes with the slot.
 				return Save(ctx, l.DB, batch, v.Subscription)
@@ -103,6 +118,14 @@ func (l *Links) visit(ctx context.Context, providerID, link string) (Visit, erro
 	return Visit{Subscription: s, Provider: o.provider, offer: o, sites: l.Sites}, nil
 }
 
+// note reports whether a fetch is worth a write.
+func (v Visit) note(f Fetch) bool {
+	s := v.Subscription
+	linkIsNews := s.OnOldLink != v.ByOldLink
+	s.OnOldLink = v.ByOldLink
+	return s.noteFetch(f, v.offer.plan) || linkIsNews
+}
+
 // takeSlot reports whether the subscription must be saved.
 func (v *Visit) takeSlot(d Device) bool {
 	if d.HWID == "" || v.Subscription.Status(time.Now()) != Active {
@@ -130,6 +153,9 @@ func (l *Links) saveFetch(ctx context.Context, v Visit) {
 		}
 		isRetry = true
 		noted := store.Fields{"lastFetch": s.LastFetch, "place": s.Place}
+		if s.Imported != nil {
+			noted["onOldLink"] = v.ByOldLink
+		}
 		if refusal := v.Subscription.LastRefusal; refusal != nil {
 			noted["lastRefusal"] = refusal
 		}
@@ -144,11 +170,15 @@ func (l *Links) saveFetch(ctx context.Context, v Visit) {
 // mostKnownLinks take about 10 MB.
 const mostKnownLinks = 50_000
 
+func (l *Links) knownLinks() *otter.Cache[string, string] {
+	l.makeKnown.Do(func() { l.known = otter.Must(&otter.Options[string, string]{MaximumSize: mostKnownLinks}) })
+	return l.known
+}
+
 // find reads a link's subscription by its id. A link that has replaced another, or
 // is from an earlier release, does not tell its id, so an instance looks that up once.
 func (l *Links) find(ctx context.Context, link string) (*Subscription, error) {
-	l.makeKnown.Do(func() { l.known = otter.Must(&otter.Options[string, string]{MaximumSize: mostKnownLinks}) })
-	id, known := l.known.GetIfPresent(link)
+	id, known := l.knownLinks().GetIfPresent(link)
 	if !known {
 		id = uuidOf(link)
 	}

@@ -102,3 +102,6 @@ func (d Directory) StorePlaces(ctx context.Context, db *firestore.Client, provid
 	}
 	return nil
 }
+
+// PlaceOn notes that the customer has a link on a domain.
+func (s *Subscription) PlaceOn(name string) { s.Place = newPlace(s.UUID, name) }

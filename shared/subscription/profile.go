@@ -48,7 +48,7 @@ func (v Visit) Profile(ctx context.Context, db *firestore.Client, r Request) (ht
 	}
 	p := v.offer.profile.For(groups)
 	p.Credential, p.Language, p.Refusal = v.Subscription.Credential, r.Language, v.refusal(header, r)
-	p.Hosts = v.hosts(r.Host)
+	p.Logins, p.Hosts = v.Subscription.Logins, v.hosts(r.Host)
 	if format == profile.Links && vpn.Has("routing") {
 		link, err := p.RoutingLink(profileName(vpn), v.routingUpdatedAt())
 		switch {

@@ -76,6 +76,11 @@ func collect(all iter.Seq2[*Subscription, error]) ([]*Subscription, error) {
 
 // briefByID reads subscriptions without their bulky fields. An id that has no document is left out.
 func briefByID(ctx context.Context, db *firestore.Client, ids []string) (map[string]*Subscription, error) {
+	return ByID(ctx, db, ids, bulkyFields...)
+}
+
+// ByID returns the subscriptions that exist, stubs included, without some fields.
+func ByID(ctx context.Context, db *firestore.Client, ids []string, without ...string) (map[string]*Subscription, error) {
 	found := map[string]*Subscription{}
 	if len(ids) == 0 {
 		return found, nil
@@ -84,7 +89,7 @@ func briefByID(ctx context.Context, db *firestore.Client, ids []string) (map[str
 	for i, id := range ids {
 		refs[i] = collection(db).Doc(id)
 	}
-	snaps, err := store.GetFields(ctx, db, refs, store.FieldsOf[Subscription](bulkyFields...))
+	snaps, err := store.GetFields(ctx, db, refs, store.FieldsOf[Subscription](without...))
 	if err != nil {
 		return nil, err
 	}
@@ -92,7 +97,7 @@ func briefByID(ctx context.Context, db *firestore.Client, ids []string) (map[str
 		if !snap.Exists() {
 			continue
 		}
-		if found[snap.Ref.ID], err = decode(snap, bulkyFields...); err != nil {
+		if found[snap.Ref.ID], err = decode(snap, without...); err != nil {
 			return nil, err
 		}
 	}

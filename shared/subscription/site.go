@@ -98,7 +98,7 @@ func (d Directory) URLFrom(reached string, s *Subscription) string {
 // HandOut notes that a subscription's customer is given its link now.
 func (d Directory) HandOut(s *Subscription) {
 	_, name := d.ofLinks(d.LinkDomain(s.UUID))
-	s.Place = newPlace(s.UUID, name)
+	s.PlaceOn(name)
 }
 
 // URLs returns the function that gives each of a provider's subscriptions its URL.

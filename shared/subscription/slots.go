@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/signpost-vpn/signpost/shared/domain"
 )
 
 // MaxDevices bounds a subscription's device limit, so that its devices fit in its document.
@@ -32,7 +34,8 @@ func (s *Subscription) Forget(hwid string) bool {
 // admit gives a device a slot if it has one or there is room, and reports
 // whether that changed anything worth a write.
 func (s *Subscription) admit(d Device) (admitted, changed bool) {
-	at := slices.IndexFunc(s.Devices, func(known Device) bool { return known.HWID == d.HWID })
+	hashed := HashedHWID + domain.Hash(d.HWID)
+	at := slices.IndexFunc(s.Devices, func(known Device) bool { return known.HWID == d.HWID || known.HWID == hashed })
 	if at < 0 {
 		if s.IsFull() {
 			return false, false
@@ -65,4 +68,9 @@ func (s *Subscription) DropExcessDevices() int {
 		s.Devices = s.LatestDevices()[:room]
 	}
 	return excess
+}
+
+// IsHashedAs reports whether the device is the one that an imported HWID stands for.
+func (d Device) IsHashedAs(hashed string) bool {
+	return d.HWID == hashed || HashedHWID+domain.Hash(d.HWID) == hashed
 }

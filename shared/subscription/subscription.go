@@ -16,6 +16,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/sharelink"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/subscription/history"
 )
@@ -52,6 +53,8 @@ type Subscription struct {
 	// the tunnel. Both are given out again on request, so neither can be hashed.
 	Link       string `firestore:"link"`
 	Credential string `firestore:"credential"`
+	// Logins take its place on some groups' servers.
+	Logins []sharelink.Login `firestore:"logins,omitempty"`
 
 	CreatedAt time.Time `firestore:"createdAt"`
 	ExpireAt  time.Time `firestore:"expireAt"`
@@ -76,7 +79,7 @@ type Subscription struct {
 	TrafficLimitBytes int64    `firestore:"trafficLimitBytes"`
 	Upload            int64    `firestore:"upload"`
 	Download          int64    `firestore:"download"`
-	// TrafficReset is day, week or month, or empty for never. TrafficResetAt is then the next
+	// TrafficReset is day, week, month or year, or empty for never. TrafficResetAt is then the next
 	// reset, and ResetDay the day of the month that it returns to after a shorter month.
 	TrafficReset   string    `firestore:"trafficReset,omitempty"`
 	TrafficResetAt time.Time `firestore:"trafficResetAt,omitempty"`
@@ -101,6 +104,10 @@ type Subscription struct {
 	// LastTraffic and LastRefusal are nil until there is one.
 	LastTraffic *LastTraffic `firestore:"lastTraffic,omitempty"`
 	LastRefusal *Refusal     `firestore:"lastRefusal,omitempty"`
+	// ImportedFrom is the id of an oldlink.Panel. OnOldLink is set until an app fetches the new link, and again if one fetches the old.
+	ImportedFrom string    `firestore:"importedFrom,omitempty"`
+	Imported     *Imported `firestore:"imported,omitempty"`
+	OnOldLink    bool      `firestore:"onOldLink,omitempty"`
 	// IssueKey and IssueRequest are hashes of the Idempotency-Key that it was issued under, and of what was asked.
 	IssueKey     string `firestore:"issueKey,omitempty"`
 	IssueRequest string `firestore:"issueRequest,omitempty"`
@@ -145,6 +152,10 @@ func (s *Subscription) Status(now time.Time) Status {
 // Rotate replaces the link and the credential, and forgets the devices that had the old ones.
 func (s *Subscription) Rotate() {
 	s.Link, s.Credential, s.Devices, s.LastFetch = rand.Text(), uuid.NewString(), nil, nil
+	s.Logins, s.OnOldLink = nil, false
+	if s.Imported != nil {
+		s.Imported.Mark, s.Imported.Replaced = "", true
+	}
 }
 
 // Delete leaves only a stub. It keeps its place in the feed, which a node that has

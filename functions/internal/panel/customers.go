@@ -15,7 +15,7 @@ func (pg *page) customers() desk.Desk {
 	return desk.Desk{DB: pg.DB, Sites: pg.ResellerAPI.Sites, Provider: pg.Provider, By: history.By(history.ByPanel, pg.grant.Name)}
 }
 
-var filterKeys = []string{"q", "status", "reseller", "domain", "toTell", "tariff", "endingInDays"}
+var filterKeys = []string{"q", "status", "reseller", "domain", "toTell", "oldLink", "tariff", "endingInDays"}
 
 func (pg *page) filter() (desk.Search, error) {
 	request := map[string]any{}

@@ -36,9 +36,9 @@ type overviewView struct {
 }
 
 type businessView struct {
-	Running, Ending, Online, Bytes int64
-	Revenue                        revenue
-	Traffic                        chart
+	Running, Ending, OnOldLinks, Online, Bytes int64
+	Revenue                                    revenue
+	Traffic                                    chart
 }
 
 type appView struct {
@@ -139,6 +139,9 @@ func (pg *page) business(ctx context.Context, survey alert.Survey) (*businessVie
 		}
 	}
 	if v.Running, err = pg.customers().CountRunning(ctx); err != nil {
+		return nil, err
+	}
+	if v.OnOldLinks, err = pg.customers().CountOnOldLinks(ctx); err != nil {
 		return nil, err
 	}
 	v.Ending, err = pg.customers().CountEnding(ctx, endingSoon)

@@ -25,7 +25,7 @@ func (pg *page) firstSteps(report reconcile.Report, hasCustomer, hasAlerts bool)
 	}, {
 		Done: len(profile.Servers(pg.Provider.VPN())) > 0, Link: "/panel/servers",
 		Title: lang.T("A server", "Сервер"), Button: lang.T("Add a server", "Добавить сервер"),
-		Advice: lang.T("You need a Linux machine on which you are root. The panel gives you the command that sets it up.", "Нужна машина с Linux и доступом root. Панель выдаст команду для её настройки."),
+		Advice: lang.T("You need a Linux machine on which you are root. The panel gives you the command that sets it up. To move in from Marzban or 3x-ui instead, see the help.", "Нужна машина с Linux и доступом root. Панель выдаст команду для её настройки. О переезде с Marzban или 3x-ui рассказано в справке."),
 	}, {
 		Done: hasCustomer, Link: "/panel/customers/new",
 		Title: lang.T("A customer", "Клиент"), Button: lang.T("Issue a subscription", "Выдать подписку"),

@@ -83,13 +83,15 @@ var words = map[string]lang.Text{
 	"change.tariff": lang.T("Tariff", "Тариф"), "change.groups": lang.T("More server groups", "Дополнительные группы серверов"),
 	"change.neverExpires": lang.T("Never expires", "Стала бессрочной"), "change.startsOnFirstUse": lang.T("Starts at the first connection", "Начнётся с первого подключения"),
 	"change.resetPeriod": lang.T("Traffic resets", "Сброс трафика"), "change.trafficResetAt": lang.T("Next reset", "Следующий сброс"),
-	"change.note": lang.T("Note changed", "Примечание изменено"), "change.telegram_id": {EN: "Telegram id"},
+	"change.imported": lang.T("Imported from", "Перенесена из"),
+	"change.note":     lang.T("Note changed", "Примечание изменено"), "change.telegram_id": {EN: "Telegram id"},
 }
 
 // options name the choices of the field tables.
 var options = map[string]lang.Text{
 	"never": lang.T("Never", "Без сброса"), "day": lang.T("Every day", "Каждый день"),
 	"week": lang.T("Every week", "Каждую неделю"), "month": lang.T("Every month", "Каждый месяц"),
+	"year": lang.T("Every 365 days", "Каждые 365 дней"),
 
 	"en": {EN: "English"}, "ru": {EN: "Русский"}, "owner": lang.T("Owner", "Владелец"),
 

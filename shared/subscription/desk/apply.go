@@ -45,7 +45,7 @@ func (e edit) setNames(s *subscription.Subscription) error {
 	}
 	set(e, telegramField.Key, &s.Owner.TelegramID)
 	set(e, nameField.Key, &s.Name)
-	indexName(s)
+	IndexName(s)
 	if text := e.Text(noteField.Key); e.Has(noteField.Key) && text != s.Note {
 		s.Note = text
 		e.record(noteField.Key, nil, nil) // Twenty old notes would make the history large.

@@ -56,6 +56,8 @@ type Item struct {
 	// Term is what the first use will start.
 	Term *subscription.Term `json:"term,omitempty"`
 
+	// OldLink is set while its app has the link of an imported panel.
+	OldLink bool `json:"oldLink,omitempty"`
 	// LastFetch is nil while no app has been seen to fetch it.
 	LastFetch *subscription.Fetch `json:"lastFetch"`
 }
@@ -72,7 +74,7 @@ func describe(s *subscription.Subscription, url string) Item {
 		Reseller: s.Owner.ResellerID, TelegramID: s.Owner.TelegramID, ClientKey: s.Owner.ClientKey,
 		Devices: int64(len(s.Devices)), DeviceLimit: s.DeviceLimit, UsedBytes: s.Upload + s.Download, TrafficLimitBytes: s.TrafficLimitBytes,
 		Tariff: s.TariffID(), TrafficReset: s.ResetPeriod(), NeverExpires: s.NeverExpires(), StartsOnFirstUse: s.Waiting != nil, Term: s.Waiting,
-		LastFetch: s.LastFetch,
+		LastFetch: s.LastFetch, OldLink: s.OnOldLink,
 	}
 	if !s.TrafficResetAt.IsZero() {
 		item.TrafficResetAt = new(s.TrafficResetAt.UTC())

@@ -30,7 +30,7 @@ var (
 
 	devicesField = schema.Field{Key: "deviceLimit", Type: schema.Int(0, subscription.MaxDevices), Label: lang.T("Device limit", "Лимит устройств"), Help: zeroIsNoLimit}
 	trafficField = schema.Field{Key: "trafficLimitBytes", Type: schema.Bytes, Label: lang.T("Traffic limit", "Лимит трафика"), Help: zeroIsNoLimit}
-	resetField   = schema.Field{Key: "trafficReset", Type: provider.TrafficResetType, Label: lang.T("Traffic resets", "Сброс трафика")}
+	resetField   = schema.Field{Key: "trafficReset", Type: schema.Choice("never", "day", "week", "month", "year"), Label: lang.T("Traffic resets", "Сброс трафика")}
 	resetAtField = schema.Field{Key: "trafficResetAt", Type: schema.Time, Label: lang.T("Next reset", "Следующий сброс")}
 
 	onlyYouSeeIt  = lang.T("Only you see it.", "Видно только вам.")

@@ -39,7 +39,8 @@ func startsOf(word string) (starts []string) {
 	return starts
 }
 
-func indexName(s *subscription.Subscription) {
+// IndexName lets search find a subscription by its name.
+func IndexName(s *subscription.Subscription) {
 	s.NameKey, s.NameStarts = nameKey(s.Name), nil
 	for _, word := range wordsOf(s.NameKey) {
 		s.NameStarts = append(s.NameStarts, startsOf(word)...)
@@ -86,7 +87,7 @@ func IndexNames(ctx context.Context, db *firestore.Client) error {
 		if snap.Data()["nameStarts"] != nil {
 			continue
 		}
-		if _, err := subscription.Change(ctx, db, snap.Ref.ID, indexName); err != nil && !fault.Is(err, fault.NotFound) {
+		if _, err := subscription.Change(ctx, db, snap.Ref.ID, IndexName); err != nil && !fault.Is(err, fault.NotFound) {
 			return err
 		}
 	}

@@ -36,6 +36,8 @@ type Search struct {
 	Tariff string
 	// EndingInDays keeps the running subscriptions that end within so many days.
 	EndingInDays int64
+	// OldLink keeps the running subscriptions whose app still has the link of an imported panel.
+	OldLink bool
 }
 
 var searchFields = []schema.Field{
@@ -44,16 +46,18 @@ var searchFields = []schema.Field{
 	{Key: "reseller", Type: schema.Text(100)},
 	{Key: "domain", Type: schema.Domain},
 	{Key: "toTell", Type: schema.Flag},
+	{Key: "oldLink", Type: schema.Flag},
 	tariffField,
 	{Key: "endingInDays", Type: schema.Int(1, 365)},
 }
 
-// ReadSearch reads q, status, reseller, domain, toTell, tariff and endingInDays.
+// ReadSearch reads q, status, reseller, domain, toTell, oldLink, tariff and endingInDays.
 func ReadSearch(request map[string]any) (Search, error) {
 	values, err := schema.ReadRequest(searchFields, request)
 	return Search{
 		Filter: Filter{Text: values.Text("q"), Status: subscription.Status(strings.ToUpper(values.Text("status"))), Reseller: values.Text("reseller")},
 		Domain: values.Text("domain"), ToTell: values.Flag("toTell"), Tariff: values.Text("tariff"), EndingInDays: values.Int("endingInDays"),
+		OldLink: values.Flag("oldLink"),
 	}, err
 }
 
@@ -75,6 +79,8 @@ func (f Search) passes(s *subscription.Subscription, now time.Time) bool {
 	case f.Domain != "" && (s.LastFetch == nil || s.LastFetch.Domain != f.Domain):
 		return false
 	case f.Tariff != "" && s.TariffID() != f.Tariff:
+		return false
+	case f.OldLink && !s.OnOldLink:
 		return false
 	case f.EndingInDays > 0 && !f.isEnding(s, now):
 		return false
@@ -103,6 +109,8 @@ func (d Desk) lookups(f Search, plan migration.Plan, now time.Time) []lookup {
 		return []lookup{{query: d.all().Where("lastFetch.domain", "==", f.Domain), direction: firestore.Asc}}
 	case f.ToTell:
 		return d.lookupsOfWaiting(plan, now)
+	case f.OldLink:
+		return []lookup{{query: d.onOldLinks(now), order: "expireAt", direction: firestore.Asc}}
 	}
 	q := d.all()
 	if f.Reseller != "" {

@@ -34,6 +34,9 @@ type walk struct {
 }
 
 func (d Desk) walk(ctx context.Context, f Search, cursorText string) (w *walk, err error) {
+	if f.Text, err = d.withOldLinkRead(ctx, f.Text); err != nil {
+		return nil, err
+	}
 	w = &walk{desk: d, filter: f}
 	if w.at, err = readCursor(cursorText); err != nil {
 		return nil, err

@@ -13,6 +13,7 @@ const kept = 20
 const (
 	Issued        = "issued"
 	Bought        = "bought"
+	Imported      = "imported"
 	Renewed       = "renewed"
 	TrialGiven    = "trial"
 	DaysAdded     = "daysAdded"

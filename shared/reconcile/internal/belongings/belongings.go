@@ -68,7 +68,8 @@ func (o Of) commit(ctx context.Context, decide func(*store.Batch) error) error {
 
 // Remove deletes everything but the resellers, whose ledgers are kept.
 func (o Of) Remove(ctx context.Context) error {
-	for _, q := range []firestore.Query{o.Tokens(), o.Subscriptions().Select(), o.in(held.Collection), o.in("claims"), o.in("extensions"), o.in("trials"), o.in("alerts"), o.Notifications()} {
+	for _, q := range []firestore.Query{o.Tokens(), o.Subscriptions().Select(), o.in(held.Collection), o.in("claims"), o.in("extensions"), o.in("trials"), o.in("alerts"),
+		o.in("oldLinks"), o.in("oldPanels"), o.Notifications()} {
 		if err := o.drain(ctx, q, store.DeleteAll); err != nil {
 			return fmt.Errorf("remove what %s had: %w", o.ProviderID, err)
 		}

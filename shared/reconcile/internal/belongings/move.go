@@ -16,7 +16,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/subscription/held"
 )
 
-// MoveSales gives subscriptions, their held traffic and extensions, trials, alerts, resellers, tokens and claims to another id.
+// MoveSales gives subscriptions, their held traffic and extensions, trials, alerts, old links, resellers, tokens and claims to another id.
 // Each caller is told to try again until all that it needs has moved.
 func (o Of) MoveSales(ctx context.Context, to string) error {
 	if err := o.closeFeed(ctx, to); err != nil {
@@ -28,7 +28,7 @@ func (o Of) MoveSales(ctx context.Context, to string) error {
 	if err := o.moveHeldTraffic(ctx, to); err != nil {
 		return err
 	}
-	for _, q := range []firestore.Query{o.in("extensions"), o.in("trials"), o.in("alerts"), o.Resellers()} {
+	for _, q := range []firestore.Query{o.in("extensions"), o.in("trials"), o.in("alerts"), o.in("oldLinks"), o.in("oldPanels"), o.Resellers()} {
 		if err := o.drain(ctx, q, store.SetAll(store.Fields{"providerId": to})); err != nil {
 			return err
 		}
