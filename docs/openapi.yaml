@@ -538,7 +538,7 @@ paths:
         - &osVersion {name: x-ver-os, in: header, schema: {type: string}}
         - &model {name: x-device-model, in: header, schema: {type: string}}
         - &lang {name: lang, in: query, schema: {type: string, enum: [en, ru]}}
-        - {name: format, in: query, description: Without it the user agent decides., schema: &format {type: string, enum: [links, mihomo, singbox, xray]}}
+        - {name: format, in: query, description: Without it the user agent decides., schema: &format {type: string, enum: [links, mihomo, singbox, xray, v2ray, v2ray-json, clash, clash-meta, sing-box, outline, info]}}
       responses: &profile
         "200":
           description: The profile, with the headers of providers/subscriptions.md.
@@ -916,6 +916,7 @@ paths:
         - $ref: "#/components/parameters/Reseller"
         - $ref: "#/components/parameters/FetchedOn"
         - $ref: "#/components/parameters/ToTell"
+        - $ref: "#/components/parameters/OldLink"
         - $ref: "#/components/parameters/Tariff"
         - $ref: "#/components/parameters/EndingInDays"
         - $ref: "#/components/parameters/Page"
@@ -952,6 +953,7 @@ paths:
         - $ref: "#/components/parameters/Reseller"
         - $ref: "#/components/parameters/FetchedOn"
         - $ref: "#/components/parameters/ToTell"
+        - $ref: "#/components/parameters/OldLink"
         - $ref: "#/components/parameters/Tariff"
         - $ref: "#/components/parameters/EndingInDays"
       responses:
@@ -1419,6 +1421,31 @@ paths:
           content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Member"}}]}}}
         default: {$ref: "#/components/responses/Error"}
 
+  /api/provider/import:
+    post:
+      operationId: ImportStep
+      tags: [Providers]
+      summary: One step of `signpost import`
+      description: The command reads a backup and sends it in steps of up to 512 KiB. The package shared/importing defines their fields.
+      security: [{providerToken: []}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [step, provider, fingerprint]
+              properties:
+                step: {type: string, enum: [panel, customers, list, gone, tokens]}
+                provider: {type: string}
+                fingerprint: {type: string}
+                dryRun: {type: boolean}
+      responses:
+        "200":
+          description: See providers/import.md.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Ok"}}}
+        default: {$ref: "#/components/responses/Error"}
+
   /api/provider/relays:
     get:
       operationId: ListRelays
@@ -1481,6 +1508,7 @@ components:
     Tariff: {name: tariff, in: query, description: "A tariff's id, or default.", schema: {type: string}}
     EndingInDays: {name: endingInDays, in: query, description: Those that are running and end within so many days., schema: {type: integer, minimum: 1, maximum: 365}}
     FetchedOn: {name: domain, in: query, description: Those that an app last fetched on this domain., schema: {type: string}}
+    OldLink: {name: oldLink, in: query, description: Running ones whose app still has the link of an imported panel., schema: {type: boolean}}
     ToTell: {name: toTell, in: query, description: "Those that a migration leaves to be told by hand. subscriptionUrl is each one's new link.", schema: {type: boolean}}
 
   responses:
@@ -1637,7 +1665,7 @@ components:
       type: object
       properties:
         tariff: {type: string, description: "An id from /vpn/tariffs. Without it, a purchase gets the default, and a renewal keeps its own."}
-    TrafficReset: {type: string, enum: [never, day, week, month]}
+    TrafficReset: {type: string, enum: [never, day, week, month, year], description: "year is 365 days, and is for a subscription only."}
     Tariffs:
       type: object
       required: [items]
@@ -1774,6 +1802,7 @@ components:
         tariff: {type: string, description: Absent for the tariff default.}
         groups: {type: string, description: "Its server groups beside the tariff's, with commas between them."}
         resumeAt: {type: string, format: date-time, description: When a user who is out of traffic is served again.}
+        logins: {type: string, description: "A JSON list of {group, protocol, secret, flow, cipher}. On an inbound of that group and protocol, they take the credential's place."}
         resumeWith: {type: string, format: uuid, description: The credential from then on.}
     Report:
       type: object
@@ -2002,6 +2031,7 @@ components:
         client_key: {type: string}
         devices: {type: integer}
         deviceLimit: {type: integer}
+        oldLink: {type: boolean, description: Set while its app has the link of an imported panel.}
         lastFetch:
           type: object
           nullable: true
@@ -2055,7 +2085,7 @@ components:
                   by: {type: string, description: "operator, panel, api, reseller or customer, and after a colon its name or id if it has one."}
                   action:
                     type: string
-                    enum: [issued, bought, trial, renewed, daysAdded, daysTakenBack, rotated, trafficReset, resetPeriod, deviceFreed, devicesFreed,
+                    enum: [issued, imported, bought, trial, renewed, daysAdded, daysTakenBack, rotated, trafficReset, resetPeriod, deviceFreed, devicesFreed,
                            name, note, telegram_id, tariff, groups, expireAt, neverExpires, startsOnFirstUse, disabled,
                            deviceLimit, trafficLimitBytes, trafficResetAt]
                   from: {}

@@ -131,7 +131,7 @@ func Catalog() []Function {
 		hwidDevices, hwidReset, hwidResetAll, hwidQuote, hwidIncrease,
 		subscriptionLink, subscriptionRedirect, nodeUsers, nodeTraffic,
 		providerProfile, providerDomains, providerMigrations, providerNotifications, providerStats, providerRedirects,
-		providerSubscriptions, providerResellers, providerServers, providerAlerts, providerAccess, providerPanel,
+		providerSubscriptions, providerResellers, providerServers, providerAlerts, providerAccess, providerImport, providerPanel,
 		unknownRoute,
 		providerWritten, deviceWritten, notificationWritten, deliveryWritten, pushWritten, webhookWritten,
 		sweep, watch,

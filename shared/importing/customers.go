@@ -1,0 +1,185 @@
+package importing
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"cloud.google.com/go/firestore"
+
+	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/subscription/history"
+	"github.com/signpost-vpn/signpost/shared/subscription/oldlink"
+)
+
+// MaxCustomers is the most in one request, which is one commit.
+const MaxCustomers = 200
+
+// Customers is the request of CustomersStep.
+type Customers struct {
+	Run
+	Customers []Customer `json:"customers"`
+}
+
+// Outcome is what came of a customer.
+type Outcome string
+
+// The outcomes. A subscription that has been Deleted in Signpost stays so.
+const (
+	Added     Outcome = "added"
+	Updated   Outcome = "updated"
+	Unchanged Outcome = "unchanged"
+	Deleted   Outcome = "deleted"
+)
+
+// Result is one subscription's part in a step.
+type Result struct {
+	UUID    string  `json:"uuid"`
+	Name    string  `json:"name,omitempty"`
+	Outcome Outcome `json:"outcome,omitempty"`
+}
+
+// Results is the reply of the steps about customers.
+type Results struct {
+	Items []Result `json:"items"`
+}
+
+var errTooMany = fault.New(fault.TooLarge, "one request takes up to %d customers", MaxCustomers)
+
+func (d Desk) importCustomers(ctx context.Context, r Customers) (results Results, err error) {
+	if len(r.Customers) > MaxCustomers {
+		return results, errTooMany
+	}
+	for i, c := range r.Customers {
+		if err := c.Check(); err != nil {
+			return results, fault.New(fault.Invalid, "customers[%d]: %v", i, err)
+		}
+		if slices.ContainsFunc(r.Customers[:i], func(other Customer) bool { return other.Names[0] == c.Names[0] }) {
+			return results, fault.New(fault.Invalid, "customers[%d]: its name is given twice", i)
+		}
+	}
+	p, err := d.panelOf(ctx, r.Run)
+	if err != nil {
+		return results, err
+	}
+	err = store.Transact(ctx, d.DB, func(batch *store.Batch) error {
+		if r.DryRun {
+			batch = store.NewBatch(d.DB) // It is never committed.
+		}
+		found, err := d.match(ctx, p, r.Customers)
+		if err != nil {
+			return err
+		}
+		results.Items = []Result{}
+		var changed []*subscription.Subscription
+		for i, s := range found.assign(r.Customers) {
+			c, outcome := r.Customers[i], Updated
+			if s == nil {
+				s, outcome = newSubscription(p, c), Added
+			}
+			switch {
+			case s.Deleted:
+				outcome = Deleted
+			case merge(s, p, c, time.Now()):
+				s.History = history.With(s.History, history.Entry{By: d.By, Action: history.Imported, To: p.Kind})
+				changed = append(changed, s)
+				found.point(batch, c.Token, s)
+			default:
+				outcome = Unchanged
+			}
+			results.Items = append(results.Items, Result{UUID: s.UUID, Outcome: outcome})
+		}
+		return d.save(ctx, batch, changed)
+	})
+	return results, err
+}
+
+// save refuses a subscription that has gone ahead in a rename.
+func (d Desk) save(ctx context.Context, batch *store.Batch, changed []*subscription.Subscription) error {
+	if slices.ContainsFunc(changed, func(s *subscription.Subscription) bool { return s.ProviderID != d.Provider.ID }) {
+		return fault.New(fault.Conflict, "the provider is being renamed; import again under its new id")
+	}
+	return subscription.Save(ctx, d.DB, batch, changed...)
+}
+
+// matches are the subscriptions that a page of customers may have already.
+type matches struct {
+	panel oldlink.Panel
+	// byID loses each as it is taken. links has the documents of the stored tokens.
+	byID  map[string]*subscription.Subscription
+	links map[string]*store.Snapshot
+}
+
+func (d Desk) match(ctx context.Context, p oldlink.Panel, customers []Customer) (m matches, err error) {
+	m = matches{panel: p, links: map[string]*store.Snapshot{}}
+	var tokens []string
+	var refs []*firestore.DocumentRef
+	for _, c := range customers {
+		if c.Token != "" && !slices.Contains(tokens, c.Token) {
+			tokens, refs = append(tokens, c.Token), append(refs, p.Ref(d.DB, c.Token))
+		}
+	}
+	if len(refs) > 0 {
+		snaps, err := d.DB.GetAll(ctx, refs)
+		if err != nil {
+			return m, err
+		}
+		for i, snap := range snaps {
+			m.links[tokens[i]] = snap
+		}
+	}
+	var ids []string
+	for _, c := range customers {
+		ids = append(ids, m.named(c)...)
+		if id := m.linked(c.Token); id != "" {
+			ids = append(ids, id)
+		}
+	}
+	slices.Sort(ids)
+	m.byID, err = subscription.ByID(ctx, d.DB, slices.Compact(ids))
+	return m, err
+}
+
+func (m matches) named(c Customer) (ids []string) {
+	for _, name := range c.Names {
+		ids = append(ids, m.panel.UUIDOf(name))
+	}
+	return ids
+}
+
+func (m matches) linked(token string) (id string) {
+	if snap := m.links[token]; snap != nil {
+		id, _ = snap.Data()["uuid"].(string)
+	}
+	return id
+}
+
+// assign returns each customer's subscription, or nil for a new one. The panel can change a name or a link, so it goes by names, and then by links.
+func (m matches) assign(customers []Customer) []*subscription.Subscription {
+	assigned := make([]*subscription.Subscription, len(customers))
+	take := func(i int, ids ...string) {
+		for _, id := range ids {
+			if assigned[i] == nil {
+				assigned[i] = m.byID[id]
+				delete(m.byID, id)
+			}
+		}
+	}
+	for i, c := range customers {
+		take(i, m.named(c)[0])
+	}
+	for i, c := range customers {
+		take(i, append(m.named(c), m.linked(c.Token))...)
+	}
+	return assigned
+}
+
+// point makes a stored token lead to a subscription.
+func (m matches) point(batch *store.Batch, token string, s *subscription.Subscription) {
+	if snap := m.links[token]; snap != nil && m.linked(token) != s.UUID {
+		batch.Put(snap, oldlink.Stored{ProviderID: s.ProviderID, UUID: s.UUID})
+		delete(m.links, token)
+	}
+}
