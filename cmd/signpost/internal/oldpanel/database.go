@@ -1,0 +1,163 @@
+package oldpanel
+
+import (
+	"bytes"
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	_ "modernc.org/sqlite" // It is the driver.
+)
+
+// row has a table's values by column, as text. NULL is empty.
+type row map[string]string
+
+func (r row) number(column string) int64 {
+	n, err := strconv.ParseInt(r[column], 10, 64)
+	if err != nil {
+		f, _ := strconv.ParseFloat(r[column], 64)
+		return int64(f)
+	}
+	return n
+}
+
+func (r row) flag(column string) bool { return r.number(column) != 0 || r[column] == "true" }
+
+// time reads a time with no zone as UTC. It is zero for NULL.
+func (r row) time(column string) time.Time {
+	t, _ := time.Parse(time.DateTime, strings.Replace(r[column], "T", " ", 1))
+	return t
+}
+
+// database is a panel's, from SQLite or from a dump.
+type database interface {
+	// columns is empty for a table that is not there, which has no rows.
+	columns(table string) []string
+	// each gives visit a row that is good only until it returns.
+	each(table string, visit func(row)) error
+}
+
+// requireColumns refuses a database that lacks any of the columns, which are given with spaces between them.
+func requireColumns(db database, table, columns string) error {
+	for column := range strings.FieldsSeq(columns) {
+		if !slices.Contains(db.columns(table), column) {
+			return fmt.Errorf("it is of a version that is not known: it has no column %s in a table %s", column, table)
+		}
+	}
+	return nil
+}
+
+// The formats of a backup, by their first bytes.
+const (
+	sqliteStart = "SQLite format 3\x00"
+	gzipStart   = "\x1f\x8b"
+)
+
+func firstBytes(path string) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", errors.Unwrap(err)
+	}
+	defer func() { _ = file.Close() }()
+	var start bytes.Buffer
+	_, err = io.Copy(&start, io.LimitReader(file, int64(len(sqliteStart))))
+	return start.String(), err
+}
+
+type sqlite struct {
+	ctx    context.Context
+	db     *sql.DB
+	tables map[string][]string
+}
+
+// openSQLite opens a copy that may be changed.
+func openSQLite(ctx context.Context, path string) (*sqlite, error) {
+	db, err := sql.Open("sqlite", path)
+	if err != nil {
+		return nil, err
+	}
+	s := &sqlite{ctx: ctx, db: db, tables: map[string][]string{}}
+	var verdict string
+	if err = db.QueryRowContext(ctx, "PRAGMA quick_check(1)").Scan(&verdict); err == nil && verdict != "ok" {
+		err = errors.New(verdict)
+	}
+	if err == nil {
+		// A view could be any program, so only tables are read.
+		const query = "SELECT t.name AS tbl, c.name AS col FROM sqlite_master t, pragma_table_info(t.name) c WHERE t.type = 'table' AND t.sql LIKE 'CREATE TABLE%'"
+		err = s.query(query, func(r row) { s.tables[r["tbl"]] = append(s.tables[r["tbl"]], r["col"]) })
+	}
+	if err != nil {
+		s.close()
+		return nil, fmt.Errorf("the database is cut short or damaged: %w", err)
+	}
+	return s, nil
+}
+
+func (s *sqlite) close() { _ = s.db.Close() }
+
+func (s *sqlite) columns(table string) []string { return s.tables[table] }
+
+func (s *sqlite) each(table string, visit func(row)) error {
+	if s.tables[table] == nil {
+		return nil
+	}
+	return s.query("SELECT * FROM "+table, visit)
+}
+
+func (s *sqlite) query(query string, visit func(row)) error {
+	rows, err := s.db.QueryContext(s.ctx, query)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = rows.Close() }()
+	columns, err := rows.Columns()
+	if err != nil {
+		return err
+	}
+	r, values := row{}, make([]any, len(columns))
+	pointers := make([]any, len(columns))
+	for i := range values {
+		pointers[i] = &values[i]
+	}
+	for rows.Next() {
+		if err := rows.Scan(pointers...); err != nil {
+			return err
+		}
+		for i, column := range columns {
+			r[column] = asText(values[i])
+		}
+		visit(r)
+	}
+	return rows.Err()
+}
+
+func asText(value any) string {
+	switch v := value.(type) {
+	case nil:
+		return ""
+	case string:
+		return v
+	case []byte:
+		return string(v)
+	case time.Time:
+		return v.UTC().Format("2006-01-02 15:04:05.999999")
+	default:
+		return fmt.Sprint(v)
+	}
+}
+
+func writeCopy(path string, from io.Reader) error {
+	file, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	_, err = io.Copy(file, from)
+	return errors.Join(err, file.Close())
+}

@@ -1,0 +1,146 @@
+package oldpanel
+
+import (
+	"bufio"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+)
+
+// dump holds some tables of what mysqldump or mariadb-dump has written.
+type dump map[string]*table
+
+type table struct {
+	columns []string
+	rows    [][]string
+}
+
+func (d dump) columns(name string) []string {
+	if t := d[name]; t != nil {
+		return t.columns
+	}
+	return nil
+}
+
+func (d dump) each(name string, visit func(row)) error {
+	if d[name] == nil {
+		return nil
+	}
+	r := row{}
+	for _, values := range d[name].rows {
+		for i, column := range d[name].columns {
+			r[column] = values[i]
+		}
+		visit(r)
+	}
+	return nil
+}
+
+var errDumpCut = errors.New("the MySQL dump is cut short")
+
+// readDump keeps the wanted tables. Of a dump of several databases, it takes only the one that is named.
+func readDump(from io.Reader, database string, wanted []string) (dump, error) {
+	d, words, isOurs := dump{}, &scanner{in: bufio.NewReader(from)}, true
+	for words.next() {
+		var err error
+		switch {
+		case words.take("USE"):
+			isOurs = database == "" || words.text == database
+		case !isOurs:
+		case words.take("CREATE") && words.take("TABLE"):
+			_ = words.take("IF") && words.take("NOT") && words.take("EXISTS")
+			if name := words.text; slices.Contains(wanted, name) {
+				d[name] = &table{columns: readColumns(words)}
+			}
+		case words.take("INSERT"), words.take("REPLACE"):
+			_, _ = words.take("IGNORE"), words.take("INTO")
+			if name := words.text; d[name] != nil {
+				if err = d[name].insert(words); err != nil {
+					err = fmt.Errorf("the MySQL dump cannot be read: in the table %s, %w", name, err)
+				}
+			}
+		}
+		for !words.is(";") && words.next() {
+			continue
+		}
+		if !words.is(";") {
+			return nil, errors.Join(errDumpCut, words.err)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	// A dump that has its opening comment has its closing one too.
+	if words.err != nil || words.opened && !words.completed {
+		return nil, errors.Join(errDumpCut, words.err)
+	}
+	return d, nil
+}
+
+// readColumns takes the quoted name that begins each definition. Keys and constraints begin with a word.
+func readColumns(words *scanner) (columns []string) {
+	depth, begins := 0, false
+	for words.next() && !words.is(";") {
+		if begins && words.kind == name {
+			columns = append(columns, words.text)
+		}
+		if words.is("(") {
+			depth++
+		} else if words.is(")") {
+			depth--
+		}
+		begins = depth == 1 && (words.is("(") || words.is(","))
+	}
+	return columns
+}
+
+func (t *table) insert(words *scanner) error {
+	columns := t.columns
+	if words.next(); words.is("(") {
+		columns = readList(words)
+	}
+	if !words.take("VALUES") {
+		return errors.New("expected VALUES")
+	}
+	for words.is("(") {
+		values := readList(words)
+		if len(values) != len(columns) {
+			return fmt.Errorf("a row has %d values for %d columns", len(values), len(columns))
+		}
+		inOrder := make([]string, len(t.columns))
+		for i, column := range columns {
+			if at := slices.Index(t.columns, column); at >= 0 {
+				inOrder[at] = values[i]
+			}
+		}
+		t.rows = append(t.rows, inOrder)
+		words.take(",")
+	}
+	if !words.is(";") {
+		return errors.New("expected a row")
+	}
+	return nil
+}
+
+// readList reads from an opening bracket to past its closing one. Of a value such as _binary 'x', it takes the last part.
+func readList(words *scanner) (values []string) {
+	value := ""
+	for words.next() && !words.is(";") {
+		switch {
+		case words.take(")"):
+			return append(values, value)
+		case words.is(","):
+			values, value = append(values, value), ""
+		case words.is("NULL"):
+		case words.kind == word && strings.HasPrefix(words.text, "0x"):
+			decoded, _ := hex.DecodeString(words.text[2:])
+			value = string(decoded)
+		default:
+			value = words.text
+		}
+	}
+	return nil
+}

@@ -1,0 +1,182 @@
+package oldpanel
+
+import (
+	"cmp"
+	"crypto/ecdh"
+	"encoding/base64"
+	"encoding/json"
+	"fmt"
+	"net"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/internal/sharelink"
+	"github.com/signpost-vpn/signpost/shared/importing"
+)
+
+// host is one way to an inbound, and so one link. What is empty is as the inbound has it.
+type host struct {
+	name, address string
+	port          int
+	security      string
+	// parameters are those of a link.
+	parameters map[string]string
+}
+
+const picksFirst = "Where the panel picked a server name, a short id or an address at random, every link has the first."
+
+// listServers adds an inbound's links. It comes after the customers, so that it can name those whom a difference touches.
+func (b *Backup) listServers(in *inbound) {
+	for _, h := range in.hosts {
+		link := in.link(h)
+		if _, err := sharelink.Parse(link); err != nil {
+			in.differences = append(in.differences, fmt.Sprintf("The server %q is left out: %v.", h.name, err))
+			continue
+		}
+		b.Panel.Servers = append(b.Panel.Servers, importing.Server{Link: link, Group: in.group})
+	}
+	reality := objectAt(in.front, "streamSettings.realitySettings")
+	if in.security() == sharelink.Reality && max(len(schema.AsList(reality["shortIds"])), len(schema.AsList(reality["serverNames"]))) > 1 {
+		b.Differs(picksFirst)
+	}
+	if customers := b.on(in); len(customers) > 0 {
+		for _, message := range in.differences {
+			b.Differs(message, customers...)
+		}
+	}
+}
+
+func (in *inbound) link(h host) string {
+	security := cmp.Or(h.security, in.security())
+	p := in.transportParameters()
+	for key, value := range in.securityParameters(security) {
+		p[key] = value
+	}
+	for key, value := range h.parameters {
+		if key == "path" && in.network() == sharelink.GRPC {
+			key = "serviceName"
+		}
+		if key == "host" && in.network() == sharelink.GRPC {
+			key = "authority"
+		}
+		p[key] = cmp.Or(value, p[key])
+	}
+	if security == sharelink.None {
+		for _, key := range []string{"sni", "fp", "alpn", "allowInsecure"} {
+			delete(p, key)
+		}
+	}
+	p["type"], p["security"] = in.network(), security
+	port := cmp.Or(h.port, in.port())
+	user := sharelink.Placeholder
+	switch {
+	case in.protocol == sharelink.VMess && security != sharelink.Reality:
+		return vmessLink(h, port, p)
+	case in.protocol == sharelink.VLESS:
+		p["encryption"], p["flow"] = cmp.Or(p["encryption"], "none"), in.flow()
+	case in.is2022():
+		user = in.cipher + ":" + url.QueryEscape(textAt(in.config, "settings.password")) + ":" + user
+	case in.protocol == sharelink.Shadowsocks:
+		user = base64.RawURLEncoding.EncodeToString([]byte(in.cipher + ":" + user))
+	}
+	query := url.Values{}
+	for key, value := range p {
+		if value != "" {
+			query.Set(key, value)
+		}
+	}
+	rest := "?" + strings.ReplaceAll(query.Encode(), "+", "%20")
+	if in.protocol == sharelink.Shadowsocks && rest == "?security=none&type=tcp" {
+		rest = ""
+	}
+	return in.protocol + "://" + user + "@" + net.JoinHostPort(strings.Trim(h.address, "[]"), strconv.Itoa(port)) + rest + "#" + url.PathEscape(h.name)
+}
+
+func (in *inbound) transportParameters() map[string]string {
+	t := in.transport()
+	switch in.network() {
+	case sharelink.TCP:
+		if textAt(t, "header.type") != "http" {
+			return map[string]string{}
+		}
+		return map[string]string{"headerType": "http", "path": textAt(t, "header.request.path"), "host": textAt(t, "header.request.headers.Host")}
+	case sharelink.GRPC:
+		mode := "gun"
+		if t["multiMode"] == true {
+			mode = "multi"
+		}
+		return map[string]string{"serviceName": textAt(t, "serviceName"), "authority": textAt(t, "authority"), "mode": mode}
+	case "kcp":
+		return map[string]string{"headerType": textAt(t, "header.type"), "seed": textAt(t, "seed")}
+	}
+	p := map[string]string{"path": textAt(t, "path"), "host": cmp.Or(textAt(t, "host"), textAt(t, "headers.Host"), textAt(t, "headers.host"))}
+	if in.network() == sharelink.XHTTP {
+		p["mode"], p["extra"] = textAt(t, "mode"), xhttpExtra(t)
+	}
+	return p
+}
+
+// xhttpExtra has the settings on which an app must agree with its server.
+func xhttpExtra(transport object) string {
+	extra := objectAt(transport, "extra")
+	if extra == nil {
+		extra = object{}
+	}
+	for key := range transport {
+		agreed := strings.HasPrefix(key, "xPadding") || strings.HasPrefix(key, "session") || strings.HasPrefix(key, "seq") || strings.HasPrefix(key, "uplink")
+		if (agreed || key == "scMaxEachPostBytes") && textAt(transport, key) != "" {
+			extra[key] = transport[key]
+		}
+	}
+	if len(extra) == 0 {
+		return ""
+	}
+	text, _ := json.Marshal(extra) // It has been JSON.
+	return string(text)
+}
+
+func (in *inbound) securityParameters(security string) map[string]string {
+	s := objectAt(in.front, "streamSettings."+security+"Settings")
+	switch security {
+	case sharelink.Reality:
+		return map[string]string{
+			"sni": textAt(s, "serverNames"), "sid": textAt(s, "shortIds"), "pbk": publicKey(textAt(s, "privateKey")),
+			"fp": cmp.Or(textAt(s, "settings.fingerprint"), "chrome"), "spx": cmp.Or(textAt(s, "settings.spiderX"), textAt(s, "SpiderX")), "pqv": textAt(s, "settings.mldsa65Verify"),
+		}
+	case sharelink.TLS:
+		var alpn []string
+		for _, protocol := range schema.AsList(s["alpn"]) {
+			alpn = append(alpn, fmt.Sprint(protocol))
+		}
+		return map[string]string{"sni": textAt(s, "serverName"), "alpn": strings.Join(alpn, ","), "fp": textAt(s, "settings.fingerprint"), "ech": textAt(s, "settings.echConfigList")}
+	default:
+		return nil
+	}
+}
+
+// publicKey is empty for a private key that is none.
+func publicKey(private string) string {
+	bytes, _ := base64.RawURLEncoding.DecodeString(private)
+	key, err := ecdh.X25519().NewPrivateKey(bytes)
+	if err != nil {
+		return ""
+	}
+	return base64.RawURLEncoding.EncodeToString(key.PublicKey().Bytes())
+}
+
+// vmessLink is in the form that every app takes.
+func vmessLink(h host, port int, p map[string]string) string {
+	fields := object{"v": "2", "ps": h.name, "add": h.address, "port": port, "id": sharelink.Placeholder, "aid": "0", "scy": "auto"}
+	for key, value := range map[string]string{
+		"net": p["type"], "tls": p["security"], "type": cmp.Or(p["headerType"], p["mode"], "none"), "host": cmp.Or(p["host"], p["authority"]),
+		"path": cmp.Or(p["path"], p["serviceName"], p["seed"]), "sni": p["sni"], "fp": p["fp"], "alpn": p["alpn"], "allowInsecure": p["allowInsecure"],
+	} {
+		if value != "" {
+			fields[key] = value
+		}
+	}
+	text, _ := json.Marshal(fields) // It is only text and a number.
+	return "vmess://" + base64.StdEncoding.EncodeToString(text)
+}

@@ -1,0 +1,80 @@
+// Package oldpanel reads a backup of Marzban or 3x-ui. It changes nothing, and contacts nobody.
+package oldpanel
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+
+	"github.com/signpost-vpn/signpost/internal/relay"
+	"github.com/signpost-vpn/signpost/shared/importing"
+	"github.com/signpost-vpn/signpost/shared/subscription/oldlink"
+)
+
+// Options say what to read.
+type Options struct {
+	// Kind is marzban or 3x-ui.
+	Kind, File string
+	// Address is the server's own name, and LinkURL what comes before a token in the links. Either may be empty.
+	Address, LinkURL string
+}
+
+// Backup is a panel in Signpost's terms.
+type Backup struct {
+	Panel     importing.Panel
+	Customers []importing.Customer
+	// Site is where the links are. Address is the server's name, if it is known.
+	Site    relay.OldSite
+	Address string
+	// Config is Xray's, with no customer in it. Inbounds are the values of the node's --inbound.
+	Config   map[string]any
+	Inbounds []string
+
+	Differences []Difference
+}
+
+// Difference is something that is not carried over as it was.
+type Difference struct {
+	Message string `json:"message"`
+	// Customers are those whom it touches. It has none if it touches all.
+	Customers []string `json:"customers"`
+}
+
+// Differs notes a difference, for some customers or for all.
+func (b *Backup) Differs(message string, customers ...string) {
+	at := slices.IndexFunc(b.Differences, func(d Difference) bool { return d.Message == message })
+	if at < 0 {
+		at, b.Differences = len(b.Differences), append(b.Differences, Difference{Message: message, Customers: []string{}})
+	}
+	for _, name := range customers {
+		if known := b.Differences[at].Customers; len(known) == 0 || known[len(known)-1] != name {
+			b.Differences[at].Customers = append(known, name)
+		}
+	}
+}
+
+// Read reads a whole backup. Its copies of the files are gone when it returns.
+func Read(ctx context.Context, o Options) (*Backup, error) {
+	read, isKnown := map[string]func(context.Context, Options, string) (*Backup, error){oldlink.Marzban: readMarzban, oldlink.XUI: readXUI}[o.Kind]
+	if !isKnown {
+		return nil, fmt.Errorf("expected marzban or 3x-ui, got %q; no other panel can be imported yet", o.Kind)
+	}
+	scratch, err := os.MkdirTemp("", "signpost-import-")
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = os.RemoveAll(scratch) }()
+	b, err := read(ctx, o, scratch)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", o.File, err)
+	}
+	if len(b.Customers) == 0 {
+		return nil, fmt.Errorf("%s: none of its customers can be imported: %s", o.File, b.Differences[len(b.Differences)-1].Message)
+	}
+	b.Panel.Kind, b.Panel.Host = o.Kind, b.Site.Host
+	return b, nil
+}
+
+var errNeedsAddress = errors.New("the backup does not hold the server's own name; give it with --address, as customers' links have it")

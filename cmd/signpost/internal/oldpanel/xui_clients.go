@@ -1,0 +1,155 @@
+package oldpanel
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"time"
+
+	"strings"
+
+	"github.com/signpost-vpn/signpost/internal/sharelink"
+	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/importing"
+)
+
+// client is 3x-ui's. Those that share a subId are one customer.
+type client struct {
+	email, subID, comment string
+	createdAt, telegramID int64
+	isOn, renewsItself    bool
+	limitsIPs             bool
+	// expiry is in Unix milliseconds, or 0 for never. A negative one is a term that waits for its first use.
+	expiry                 int64
+	limit, up, down, slots int64
+	reset                  resetRule
+	logins                 []sharelink.Login
+	leftOut                []string
+}
+
+// join puts the client on an inbound.
+func (c *client) join(in *xuiInbound, id, password, flow, cipher string) {
+	if in.inbound == nil {
+		c.leftOut = append(c.leftOut, in.leftOut)
+		return
+	}
+	secret := password
+	if in.protocol == sharelink.VLESS || in.protocol == sharelink.VMess {
+		secret = id
+	}
+	c.logins = append(c.logins, in.login(secret, flow, cipher))
+	if in.reset.isOftenerThan(c.reset) {
+		c.reset = in.reset
+	}
+}
+
+func (x *xui) readClients() error {
+	read := x.clientsOfVersion2
+	if x.isVersion3() {
+		read = x.clientsOfVersion3
+	}
+	clients, err := read()
+	if err != nil {
+		return err
+	}
+	if len(clients) == 0 {
+		return errNoClients
+	}
+	devices := map[string][]importing.Device{}
+	err = errors.Join(x.readTraffic(clients), x.db.each("client_hwids", func(r row) {
+		devices[r["sub_id"]] = append(devices[r["sub_id"]], importing.Device{
+			Hash: r["hwid_hash"], Platform: strings.ToLower(r["device_os"]), Model: r["device_model"], SeenAt: time.UnixMilli(r.number("last_seen")).UTC(),
+		})
+	}), x.db.each("client_external_links", func(row) { x.Differs("Links to other servers, which the panel added to subscriptions, are left out.") }))
+	if err != nil {
+		return err
+	}
+	sharing := map[string][]*client{}
+	for _, c := range clients {
+		sharing[c.subID] = append(sharing[c.subID], c)
+	}
+	for _, c := range clients {
+		if c.subID == "" {
+			x.add(x.customerOf([]*client{c}, nil))
+		} else if sharing[c.subID][0] == c {
+			x.add(x.customerOf(sharing[c.subID], devices[c.subID]))
+		}
+	}
+	return nil
+}
+
+func (x *xui) clientsOfVersion3() (clients []*client, err error) {
+	type secrets struct {
+		*client
+		id, password string
+	}
+	byID := map[string]secrets{}
+	err = errors.Join(
+		x.db.each("clients", func(r row) {
+			c := &client{
+				email: r["email"], subID: r["sub_id"], comment: r["comment"], createdAt: r.number("created_at"), telegramID: r.number("tg_id"),
+				isOn: r.flag("enable"), renewsItself: r.flag("reset") || r.flag("reset_day"), limitsIPs: r.flag("limit_ip"), expiry: r.number("expiry_time"),
+				limit: r.number("total_gb"), slots: r.number("limit_hwid"), reset: resetRule{r["traffic_reset"], int(r.number("traffic_reset_day"))},
+			}
+			clients, byID[r["id"]] = append(clients, c), secrets{c, r["uuid"], r["password"]}
+		}),
+		x.db.each("client_inbounds", func(r row) {
+			if c, in := byID[r["client_id"]], x.inbounds[r["inbound_id"]]; c.client != nil && in != nil {
+				c.join(in, c.id, c.password, r["flow_override"], "")
+			}
+		}),
+	)
+	return clients, err
+}
+
+func (x *xui) clientsOfVersion2() (clients []*client, err error) {
+	byNumber := func(a, b string) int { return cmp.Or(cmp.Compare(len(a), len(b)), cmp.Compare(a, b)) }
+	for _, id := range slices.SortedFunc(maps.Keys(x.inbounds), byNumber) {
+		in := x.inbounds[id]
+		list := json.NewDecoder(bytes.NewReader(in.clients))
+		list.UseNumber()
+		for _, _ = list.Token(); list.More(); {
+			var fields object
+			if err := list.Decode(&fields); err != nil {
+				return nil, fmt.Errorf("the clients of %q are broken: %w", in.name, err)
+			}
+			r := row{"enable": "true"}
+			for key, value := range fields {
+				r[key] = asText(value)
+			}
+			c := &client{
+				email: cmp.Or(r["email"], domain.Hash(id + r["id"] + r["password"])[:12]), subID: r["subId"], comment: r["comment"], createdAt: r.number("created_at"), telegramID: r.number("tgId"),
+				isOn: r.flag("enable"), renewsItself: r.flag("reset"), limitsIPs: r.flag("limitIp"), expiry: r.number("expiryTime"), limit: r.number("totalGB"),
+			}
+			c.join(in, r["id"], r["password"], r["flow"], r["method"])
+			clients = append(clients, c)
+		}
+		in.clients = nil
+	}
+	return clients, nil
+}
+
+func (x *xui) readTraffic(clients []*client) error {
+	byEmail := make(map[string]*client, len(clients))
+	for _, c := range clients {
+		if byEmail[c.email] != nil {
+			c.email += "#" + strconv.Itoa(len(byEmail)) // The panel allows this only by a slip.
+		}
+		byEmail[c.email] = c
+	}
+	return x.db.each("client_traffics", func(r row) {
+		c := byEmail[r["email"]]
+		if c == nil {
+			return
+		}
+		c.up, c.down = r.number("up"), r.number("down")
+		if started := r.number("expiry_time"); c.expiry < 0 && started > 0 {
+			c.expiry = started
+		}
+	})
+}
