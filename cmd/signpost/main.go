@@ -39,7 +39,7 @@ func rootCommand() *cobra.Command {
 	a := &app{out: os.Stdout}
 	root := group("signpost", "The backend of a VPN app and its providers",
 		a.devCommand(), a.serveCommand(), a.configCommand(), a.migrateCommand(), a.redirectCommand(), a.relayCommand(),
-		a.resellerCommand(), a.subscriptionCommand(), a.nodeCommand(),
+		a.resellerCommand(), a.subscriptionCommand(), a.nodeCommand(), a.importCommand(),
 		a.providerCommand(), a.domainCommand(), a.deviceCommand(), a.notificationCommand(),
 		a.deployCommand(), a.urlsCommand(), a.doctorCommand(),
 	)

@@ -108,3 +108,14 @@ func markSockets(outbounds []object) error {
 	}
 	return nil
 }
+
+func readsKeys(config object) bool {
+	for _, inbound := range objects(config, "inbounds") {
+		stream, _ := inbound["streamSettings"].(object)
+		tls, _ := stream["tlsSettings"].(object)
+		if slices.ContainsFunc(objects(tls, "certificates"), func(c object) bool { return textOf(c, "keyFile") != "" }) {
+			return true
+		}
+	}
+	return false
+}

@@ -62,12 +62,22 @@ func New(o Options) (Server, error) {
 	return build(o, config, earlier{})
 }
 
+// FromConfig makes the files of a server that has a config of Xray already, such as a panel's.
+func FromConfig(o Options, config map[string]any) (Server, error) {
+	if err := o.clean(); err != nil {
+		return Server{}, err
+	}
+	return build(o, config, earlier{})
+}
+
 // values fill the templates.
 type values struct {
 	Options
 	nodedaemon.Allowed
-	NodeFlags                []string
-	XrayEnv, NoSplicing      string
+	NodeFlags           []string
+	XrayEnv, NoSplicing string
+	// ReadsKeys is set if Xray must read a certificate's key from a file.
+	ReadsKeys                bool
 	Mark, DiscardMark        int
 	PrivateIPv4, PrivateIPv6 []string
 }
@@ -106,7 +116,7 @@ func build(o Options, config object, before earlier) (s Server, err error) {
 	s.Check = fmt.Sprintf("(set -a; . %s; %s node check %s)", in(NodeEnv), shellWords(o.SignpostProgram), shellWords(flags...))
 	s.Files, err = render(config, values{
 		Options: o, Allowed: allowed, NodeFlags: flags, XrayEnv: before.xrayEnv, NoSplicing: nodedaemon.NoSplicing,
-		Mark: mark, DiscardMark: mark + 1, PrivateIPv4: privateIPv4, PrivateIPv6: privateIPv6,
+		ReadsKeys: readsKeys(config), Mark: mark, DiscardMark: mark + 1, PrivateIPv4: privateIPv4, PrivateIPv6: privateIPv6,
 	})
 	return s, err
 }
