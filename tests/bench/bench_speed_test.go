@@ -10,7 +10,6 @@ import (
 	"net"
 	"net/http"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -71,12 +70,10 @@ func loadPaths(b *testing.B, base string, n int64, appendPath func(request []byt
 	return float64(n) / time.Since(started).Seconds()
 }
 
-// peakMB is a process's largest resident size so far. It needs Linux.
 func peakMB(b *testing.B, process *child.Process) float64 {
-	status := ReadFile(b, fmt.Sprintf("/proc/%d/status", process.PID()))
-	kilobytes, err := strconv.ParseFloat(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindStringSubmatch(status)[1], 64)
-	Must(b, err)
-	return kilobytes * 1024 / 1e6
+	peak := PeakMB(process)
+	Equal(b, "the process is running", peak > 0, true)
+	return peak
 }
 
 func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }

@@ -40,7 +40,7 @@ func TestImportsRunOneWay(t *testing.T) {
 		}
 	}
 	Equal(t, "imports were found", checked > 50, true)
-	Lacks(t, Execute(t, ".", nil, "go", "list", "-deps", ".").OK(t), "internal/local")
+	Lacks(t, Execute(t, ".", nil, "go", "list", "-deps", ".").OK(t), "internal/local", "sqlite")
 	Lacks(t, Execute(t, ".", nil, "go", "list", "-deps", "./shared/client", "./shared/mobile").OK(t), "google")
 }
 

@@ -78,6 +78,7 @@ func TestNoProviderGetsAnythingOfAnothers(t *testing.T) {
 		"POST /notifications/preview": {"targetSegment": Object{"domain": secretDomain}},
 		"POST /subscriptions":         {"months": 1}, "POST /subscriptions/extend": {"days": 1},
 		"POST /access": {"name": "ours", "role": "owner"}, "POST /alerts": {"telegramBotToken": botToken, "telegramChatId": 7}, "POST /alerts/test": {},
+		"POST /import":    {"step": "list", "provider": "acme", "fingerprint": strings.Repeat("0", 64), "dryRun": true},
 		"POST /resellers": {"name": "secretive"}, "POST /nodes": {"name": "secretive"}, "POST /relays": {"domain": secretDomain},
 	}
 	var writes []func()

@@ -11,7 +11,6 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -173,10 +172,7 @@ func newZone(t testing.TB) *zone {
 // startRelay runs Caddy on the Caddyfile that `signpost relay config` prints, and returns its address.
 // The lines put before that only keep Caddy on loopback, with its own certificate authority.
 func (n *internet) startRelay(w *World, caddyfile string) string {
-	program, err := exec.LookPath("caddy")
-	if err != nil {
-		program = Absolute(".tools/caddy/usr/bin/caddy") // scripts/test puts it there.
-	}
+	program := Caddy()
 	home, port := n.t.TempDir(), FreePort(n.t)
 	options := fmt.Sprintf("{\nadmin off\nlocal_certs\nskip_install_trust\nauto_https disable_redirects\ndefault_bind 127.0.0.1\nhttps_port %d\n}\n", port)
 	path := WriteFile(n.t, "Caddyfile", options+caddyfile)

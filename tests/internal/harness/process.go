@@ -221,3 +221,11 @@ func InstallBy(t testing.TB, command string) string {
 	Execute(t, Scratch, append(os.Environ(), "TMPDIR="+t.TempDir()), "/bin/sh", "-c", strings.Replace(command, "/usr/local/bin", dir, 1)).OK(t)
 	return filepath.Join(dir, "signpost")
 }
+
+// PeakMB is the most memory that a process has held, or 0 once it has ended.
+func PeakMB(process *child.Process) (megabytes float64) {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", process.PID()))
+	_, rest, _ := strings.Cut(string(status), "VmHWM:")
+	_, _ = fmt.Sscan(rest, &megabytes)
+	return megabytes * 1024 / 1e6
+}

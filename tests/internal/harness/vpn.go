@@ -10,6 +10,7 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -38,7 +39,7 @@ type VPN struct {
 	Reseller
 	printedLinks []string
 	T            testing.TB
-	API          string
+	API, Gate    string
 	// Cover is the site that it poses as.
 	Cover *httptest.Server
 	// site sends the bytes that it is asked for. With "hold" it then keeps the connection open.
@@ -73,7 +74,20 @@ func (s Reseller) SetUpVPN(t testing.TB, stateFile string) *VPN {
 
 // SetUpNode is SetUpVPN for a given token, and lists no server.
 func (s Reseller) SetUpNode(t testing.TB, stateFile, token string) *VPN {
-	v, dir := &VPN{Reseller: s, T: t, API: Loopback(FreePort(t)), Cover: CoverSite(t)}, t.TempDir()
+	v, dir := s.EmptyMachine(t), t.TempDir()
+	written := Execute(t, Scratch, []string{"SIGNPOST_NODE_TOKEN=" + token}, Binary(t), "node", "setup", "--json", "--out", dir,
+		"--address", "127.0.0.1", "--port", fmt.Sprint(FreePort(t)), "--trojan-port", fmt.Sprint(FreePort(t)),
+		"--target", v.Cover.Listener.Addr().String(), "--server-name", "example.com",
+		"--url", v.Gate, "--xray", Xray(t), "--xray-api", v.API).JSON(t)
+	v.printedLinks = []string{Text(written, "link"), Text(written, "trojanLink")}
+	v.ReadFiles(dir, stateFile)
+	return v
+}
+
+// EmptyMachine is a server that has no files yet. Its node must reach Signpost at Gate.
+func (s Reseller) EmptyMachine(t testing.TB) *VPN {
+	v := &VPN{Reseller: s, T: t, API: Loopback(FreePort(t)), Cover: CoverSite(t)}
+	v.Gate = v.startGate()
 	v.site = httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		size, _ := strconv.Atoi(r.URL.Query().Get("size"))
 		_, _ = w.Write(make([]byte, size))
@@ -83,17 +97,20 @@ func (s Reseller) SetUpNode(t testing.TB, stateFile, token string) *VPN {
 		}
 	}))
 	t.Cleanup(v.site.Close)
-	written := Execute(t, Scratch, []string{"SIGNPOST_NODE_TOKEN=" + token}, Binary(t), "node", "setup", "--json", "--out", dir,
-		"--address", "127.0.0.1", "--port", fmt.Sprint(FreePort(t)), "--trojan-port", fmt.Sprint(FreePort(t)),
-		"--target", v.Cover.Listener.Addr().String(), "--server-name", "example.com",
-		"--url", v.startGate(), "--xray", Xray(t), "--xray-api", v.API).JSON(t)
-	v.printedLinks = []string{Text(written, "link"), Text(written, "trojanLink")}
+	return v
+}
 
+// ReadFiles takes the server from the files in a folder.
+func (v *VPN) ReadFiles(dir, stateFile string) {
+	t := v.T
 	found := func(file, pattern string) []string {
 		return regexp.MustCompile(pattern).FindAllString(ReadFile(t, filepath.Join(dir, file)), -1)
 	}
 	v.XrayEnv, v.nodeEnv = found("xray.env", `(?m)^\w+=.*`), found("node.env", `(?m)^\w+=.*`)
-	v.NodeArgs = strings.Fields(found("signpost-node.service", `ExecStart=.*`)[0])[1:]
+	v.NodeArgs = nil
+	for _, word := range regexp.MustCompile(`"[^"]*"|\S+`).FindAllString(found("signpost-node.service", `ExecStart=.*`)[0], -1)[1:] {
+		v.NodeArgs = append(v.NodeArgs, strings.Trim(word, `"`))
+	}
 	v.NodeArgs = append(v.NodeArgs, "--state", stateFile, "--poll", "300ms", "--report", "300ms")
 	// The site is on loopback, which the rules keep subscribers from. So would the firewall, which is not loaded.
 	v.Config = Parse(t, ReadFile(t, filepath.Join(dir, "xray.json")))
@@ -104,7 +121,6 @@ func (s Reseller) SetUpNode(t testing.TB, stateFile, token string) *VPN {
 			t.Logf("the node said:\n%s\nXray said:\n%s", v.Node.Output(), v.xray.Output())
 		}
 	})
-	return v
 }
 
 func (v *VPN) startGate() string {
@@ -237,4 +253,13 @@ func (v *VPN) Downloaded(link string) (n int) {
 func (v *VPN) ExpireIn(id string, d time.Duration) {
 	_, err := subscription.Change(v.Ctx, v.DB, id, func(s *subscription.Subscription) { s.ExpireAt = time.Now().Add(d) })
 	Must(v.T, err)
+}
+
+// Caddy returns the program.
+func Caddy() string {
+	program, err := exec.LookPath("caddy")
+	if err != nil {
+		return Absolute(".tools/caddy/usr/bin/caddy") // scripts/test puts it there.
+	}
+	return program
 }
