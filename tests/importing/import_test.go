@@ -238,6 +238,7 @@ func TestBadInputChangesNothing(t *testing.T) {
 		{"3x-ui", xui(2).sqlite(t), "no customers"}, {"marzban", changed(func(p *marzban) { p.tables["users"][0]["absent"] = 1 }), "no customers"},
 		{"marzban", cut(sound, 4), "cut short"}, {"marzban", cut(sound, 400), "cut short"}, {"3x-ui", cut(soundXUI, 5000), "cut short"}, {"marzban", pack(t, files), "cut short"},
 		{"marzban", changed(func(p *marzban) { p.tables["alembic_version"][0]["version_num"] = "abc" }), "version that is not known"}, {"3x-ui", newer.sqlite(t), "version that is not known"},
+		{"marzban", changed(func(p *marzban) { p.tables["hosts"] = p.tables["hosts"][:1]; p.tables["hosts"][0]["is_disabled"] = 1 }), "no server"},
 		{"marzban", WriteFile(t, "bomb", bomb.String()), "over 2 GiB"}, {"marzban", WriteFile(t, "empty", ""), "expected the .tar.gz"}, {"3x-ui", "nowhere.db", "no such file"},
 		{"marzban", changed(func(p *marzban) { p.env = "XRAY_SUBSCRIPTION_URL_PREFIX='https://a.example {\nimport x'" }), "no http or https URL"},
 		{"marzban", changed(func(p *marzban) { p.env += "UVICORN_SSL_CERTFILE='/a\n}'\nUVICORN_SSL_KEYFILE=/b" }), "plain, whole paths"},

@@ -29,6 +29,9 @@ const picksFirst = "Where the panel picked a server name, a short id or an addre
 
 // listServers adds an inbound's links. It comes after the customers, so that it can name those whom a difference touches.
 func (b *Backup) listServers(in *inbound) {
+	if len(in.hosts) == 0 {
+		in.differences = append(in.differences, fmt.Sprintf("The inbound %q has no host that is switched on, and so no link.", in.tag))
+	}
 	for _, h := range in.hosts {
 		link := in.link(h)
 		if _, err := sharelink.Parse(link); err != nil {

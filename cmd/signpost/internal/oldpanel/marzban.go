@@ -81,7 +81,7 @@ func openMarzban(ctx context.Context, file, scratch string) (archive, error) {
 	}
 }
 
-var envLine = regexp.MustCompile(`(?m)^[ \t]*(?:export[ \t]+)?(\w+)[ \t]*=[ \t]*(?:"([^"]*)"|'([^']*)'|(.*?)(?:[ \t]#.*)?\r?$)`)
+var envLine = regexp.MustCompile(`(?m)^[ \t]*(?:export[ \t]+)?(\w+)[ \t]*=[ \t]*(?:"([^"]*)"|'([^']*)'|(.*?)(?:[ \t]#.*)?$)`)
 
 func (m *marzban) readEnv() error {
 	name := m.files.find(".env")
@@ -90,7 +90,7 @@ func (m *marzban) readEnv() error {
 	}
 	text, err := m.files.small(name)
 	m.env = map[string]string{}
-	for _, match := range envLine.FindAllStringSubmatch(strings.TrimPrefix(string(text), "\ufeff"), -1) {
+	for _, match := range envLine.FindAllStringSubmatch(strings.NewReplacer("\ufeff", "", "\r", "\n").Replace(string(text)), -1) {
 		m.env[match[1]] = strings.TrimSpace(match[2] + match[3] + match[4])
 	}
 	return err

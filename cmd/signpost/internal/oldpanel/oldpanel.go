@@ -73,6 +73,9 @@ func Read(ctx context.Context, o Options) (*Backup, error) {
 	if len(b.Customers) == 0 {
 		return nil, fmt.Errorf("%s: none of its customers can be imported: %s", o.File, b.Differences[len(b.Differences)-1].Message)
 	}
+	if len(b.Panel.Servers) == 0 {
+		return nil, fmt.Errorf("%s: it has no server that can be imported, so its customers would get nothing to connect to", o.File)
+	}
 	b.Panel.Kind, b.Panel.Host = o.Kind, b.Site.Host
 	return b, nil
 }

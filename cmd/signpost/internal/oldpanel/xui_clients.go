@@ -29,13 +29,13 @@ type client struct {
 	limit, up, down, slots int64
 	reset                  resetRule
 	logins                 []sharelink.Login
-	leftOut                []string
+	differences            []string
 }
 
 // join puts the client on an inbound.
 func (c *client) join(in *xuiInbound, id, password, flow, cipher string) {
 	if in.inbound == nil {
-		c.leftOut = append(c.leftOut, in.leftOut)
+		c.differences = append(c.differences, in.leftOut)
 		return
 	}
 	secret := password
@@ -45,6 +45,7 @@ func (c *client) join(in *xuiInbound, id, password, flow, cipher string) {
 	c.logins = append(c.logins, in.login(secret, flow, cipher))
 	if in.reset.isOftenerThan(c.reset) {
 		c.reset = in.reset
+		c.differences = append(c.differences, fmt.Sprintf("The inbound %q reset its clients' traffic. That now resets all of the customer's.", in.name))
 	}
 }
 

@@ -70,7 +70,7 @@ func (x *xui) customerOf(all []*client, devices []importing.Device) importing.Cu
 }
 
 func (x *xui) noteWhatIsLost(name string, member *client) {
-	for _, message := range member.leftOut {
+	for _, message := range member.differences {
 		x.Differs(message, name)
 	}
 	if member.renewsItself {
