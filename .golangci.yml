@@ -2,7 +2,7 @@ version: "2"
 
 run:
   timeout: 15m
-  build-tags: [gcloud, bench, suite]
+  build-tags: [gcloud, bench, suite, samples]
 
 linters:
   default: standard

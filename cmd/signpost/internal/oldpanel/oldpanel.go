@@ -48,9 +48,10 @@ func (b *Backup) Differs(message string, customers ...string) {
 	if at < 0 {
 		at, b.Differences = len(b.Differences), append(b.Differences, Difference{Message: message, Customers: []string{}})
 	}
+	d := &b.Differences[at]
 	for _, name := range customers {
-		if known := b.Differences[at].Customers; len(known) == 0 || known[len(known)-1] != name {
-			b.Differences[at].Customers = append(known, name)
+		if n := len(d.Customers); n == 0 || d.Customers[n-1] != name {
+			d.Customers = append(d.Customers, name)
 		}
 	}
 }
