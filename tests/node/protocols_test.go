@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/base64"
 	"encoding/json"
-	"fmt"
 	"maps"
 	"net"
 	"net/url"
@@ -89,18 +88,24 @@ func TestEveryProtocolOpensATunnelThatIsCountedAndClosed(t *testing.T) {
 	Eventually(t, "every byte in the subscription", func() bool { return v.Downloaded(link) == xrayCounted(v) })
 	Equal(t, "users", Number(v.CLI("node", "list", "acme", "--json").JSON(t), "0.health.vitals.users"), 2)
 
-	all := slices.Collect(maps.Values(tunnels))
-	open := func(wait time.Duration) map[string]int {
+	names := slices.Collect(maps.Keys(tunnels))
+	// check counts the tunnels that are as wanted, and names the others.
+	check := func(wantOpen bool, wait time.Duration) map[string]int {
 		v.Round()
 		ctx, cancel := context.WithTimeout(t.Context(), wait)
 		defer cancel()
-		return AtOnce(len(all), func(i int) string { return fmt.Sprint(all[i].Get(ctx, 100, "")) })
+		return AtOnce(len(names), func(i int) string {
+			if tunnels[names[i]].Get(ctx, 100, "") != wantOpen {
+				return names[i]
+			}
+			return "as wanted"
+		})
 	}
 	v.ExpireIn(id, 0)
-	Equal(t, "open after expiry", open(2*time.Second), map[string]int{"false": 14}) // Some protocols answer a stranger with silence.
+	Equal(t, "closed after expiry", check(false, 2*time.Second), map[string]int{"as wanted": 14}) // Some protocols answer a stranger with silence.
 	v.Renew(id)
 	v.StartXray()
-	Equal(t, "open after a renewal and a restart", open(time.Minute), map[string]int{"true": 14})
+	Equal(t, "open after a renewal and a restart", check(true, time.Minute), map[string]int{"as wanted": 14})
 
 	c := v.Connect(link)
 	c.Site = "http://" + v.API
