@@ -48,7 +48,7 @@ type Item struct {
 	TrafficLimitBytes int64  `json:"trafficLimitBytes"`
 
 	Tariff string `json:"tariff"`
-	// TrafficReset is never, day, week or month. With never, TrafficResetAt is nil.
+	// TrafficReset is never, day, week, month or year. With never, TrafficResetAt is nil.
 	TrafficReset     string     `json:"trafficReset"`
 	TrafficResetAt   *time.Time `json:"trafficResetAt"`
 	NeverExpires     bool       `json:"neverExpires"`

@@ -30,13 +30,16 @@ type xuiInbound struct {
 
 func (x *xui) readInbounds() error {
 	nodes := map[string]string{}
-	errs := []error{x.db.each("nodes", func(r row) { nodes[r["id"]] = r["address"] })}
-	errs = append(errs, x.db.each("inbounds", func(r row) {
+	if err := x.db.each("nodes", func(r row) { nodes[r["id"]] = r["address"] }); err != nil {
+		return err
+	}
+	var broken []error
+	err := x.db.each("inbounds", func(r row) {
 		if err := x.readInbound(r, nodes[r["node_id"]]); err != nil {
-			errs = append(errs, fmt.Errorf("the inbound %q: %w", r["tag"], err))
+			broken = append(broken, fmt.Errorf("the inbound %q: %w", r["tag"], err))
 		}
-	}))
-	return errors.Join(errs...)
+	})
+	return errors.Join(append(broken, err)...)
 }
 
 func (x *xui) readInbound(r row, remote string) error {
