@@ -37,7 +37,11 @@ linters:
 
 formatters:
   enable:
+    - gci
     - gofmt
+  settings:
+    gci:
+      sections: [standard, default, localmodule]
   exclusions:
     paths:
       - node_modules

@@ -12,8 +12,6 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/signpost-vpn/signpost/shared/reseller"
-
 	"github.com/signpost-vpn/signpost/functions/internal/subpage"
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
@@ -21,6 +19,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/relay"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/reseller"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 	"github.com/signpost-vpn/signpost/shared/subscription/linkcheck"
 )

@@ -5,9 +5,8 @@ import (
 	"errors"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/subscription"
-
 	"github.com/signpost-vpn/signpost/shared/reconcile"
+	"github.com/signpost-vpn/signpost/shared/subscription"
 	"github.com/signpost-vpn/signpost/shared/subscription/desk"
 )
 

@@ -1,6 +1,7 @@
 package functions
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,8 +16,6 @@ import (
 	"firebase.google.com/go/v4/messaging"
 	"golang.org/x/oauth2"
 	"google.golang.org/api/option"
-
-	"cmp"
 
 	"github.com/signpost-vpn/signpost/functions/internal/panel"
 	"github.com/signpost-vpn/signpost/internal/fresh"

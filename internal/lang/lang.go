@@ -3,7 +3,6 @@ package lang
 
 import (
 	"fmt"
-
 	"strings"
 
 	"golang.org/x/text/language"

@@ -3,12 +3,11 @@ package node
 import (
 	"context"
 
-	"github.com/signpost-vpn/signpost/internal/sharelink"
-
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/profile"
 	"github.com/signpost-vpn/signpost/internal/routing"
+	"github.com/signpost-vpn/signpost/internal/sharelink"
 	"github.com/signpost-vpn/signpost/shared/node/health"
 )
 

@@ -5,11 +5,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signpost-vpn/signpost/internal/profile"
-
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/profile"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/device"
 	"github.com/signpost-vpn/signpost/shared/domain"

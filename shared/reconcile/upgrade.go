@@ -4,13 +4,12 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/signpost-vpn/signpost/shared/subscription/desk"
-
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/reseller"
 	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/subscription/desk"
 )
 
 // upgrade brings what is stored to the current format.

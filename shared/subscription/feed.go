@@ -3,19 +3,17 @@ package subscription
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"math"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/provider"
-
 	"cloud.google.com/go/firestore"
-
-	"encoding/json"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/subscription/feed"
 )
 

@@ -3,13 +3,12 @@ package provider_test
 import (
 	"fmt"
 	"net/http"
+	"path"
 	"strings"
 	"testing"
 	"time"
 
 	"cloud.google.com/go/firestore"
-
-	"path"
 
 	"github.com/signpost-vpn/signpost/shared/domain"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"

@@ -3,11 +3,10 @@ package panel
 import (
 	"crypto/rand"
 	"errors"
+	"html/template"
 	"maps"
 	"net/http"
 	"net/url"
-
-	"html/template"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/token"

@@ -5,7 +5,6 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/lang"

@@ -7,12 +7,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpost-vpn/signpost/internal/sheet"
-	"github.com/signpost-vpn/signpost/shared/reseller"
-
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/qrcode"
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/internal/sheet"
+	"github.com/signpost-vpn/signpost/shared/reseller"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 	"github.com/signpost-vpn/signpost/shared/subscription/desk"
 	"github.com/signpost-vpn/signpost/shared/subscription/history"

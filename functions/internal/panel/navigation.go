@@ -1,12 +1,11 @@
 package panel
 
 import (
-	"net/url"
-	"strings"
-
 	"html/template"
 	"net/http"
+	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/signpost-vpn/signpost/functions/internal/palette"
 	"github.com/signpost-vpn/signpost/internal/lang"

@@ -2,10 +2,9 @@ package panel
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"time"
-
-	"maps"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"

@@ -13,10 +13,9 @@ import (
 	"errors"
 	"html/template"
 	"net/http"
+	"time"
 
 	"cloud.google.com/go/firestore"
-
-	"time"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"

@@ -1,15 +1,14 @@
 package panel
 
 import (
+	"cmp"
 	"crypto/subtle"
 	"net/http"
-	"strings"
-	"time"
-
-	"cmp"
 	"net/url"
 	"path"
 	"regexp"
+	"strings"
+	"time"
 
 	"github.com/signpost-vpn/signpost/functions/internal/subpage"
 	"github.com/signpost-vpn/signpost/internal/fault"

@@ -10,17 +10,16 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/reseller"
-
 	"github.com/signpost-vpn/signpost/functions/internal/palette"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/lazy"
 	"github.com/signpost-vpn/signpost/internal/operatorapp"
 	"github.com/signpost-vpn/signpost/internal/profile"
 	"github.com/signpost-vpn/signpost/internal/qrcode"
+	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/node/health"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/reseller"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 )
 

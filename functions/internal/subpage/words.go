@@ -7,9 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/subscription"
-
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/shared/subscription"
 )
 
 const day = 24 * time.Hour

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/profile"
-
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/device"
 	"github.com/signpost-vpn/signpost/shared/domain"

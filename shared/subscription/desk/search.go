@@ -5,13 +5,12 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/signpost-vpn/signpost/shared/provider"
-
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/lazy"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/migration"
+	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 )
 

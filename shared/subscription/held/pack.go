@@ -3,9 +3,8 @@ package held
 import (
 	"encoding/binary"
 	"errors"
-	"time"
-
 	"slices"
+	"time"
 
 	"github.com/google/uuid"
 )

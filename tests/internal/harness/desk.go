@@ -5,10 +5,9 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
-
-	"slices"
 
 	"github.com/signpost-vpn/signpost/shared/token"
 )

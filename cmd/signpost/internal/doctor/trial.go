@@ -11,10 +11,10 @@ import (
 	"time"
 
 	"cloud.google.com/go/firestore"
-	"github.com/signpost-vpn/signpost/shared/device"
-	"github.com/signpost-vpn/signpost/shared/domain"
 
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/device"
+	"github.com/signpost-vpn/signpost/shared/domain"
 	"github.com/signpost-vpn/signpost/shared/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/reconcile"

@@ -1,16 +1,14 @@
 package nodedaemon
 
 import (
+	"encoding/json"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
 
-	"github.com/signpost-vpn/signpost/internal/schema"
-
-	"encoding/json"
-
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
+	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/sharelink"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 )

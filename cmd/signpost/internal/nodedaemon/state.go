@@ -8,11 +8,10 @@ import (
 	"os"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/subscription/feed"
-
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
 	"github.com/signpost-vpn/signpost/internal/atomicfile"
 	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/subscription/feed"
 )
 
 const stateFormat = 2

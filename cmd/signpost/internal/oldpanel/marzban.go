@@ -5,15 +5,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"os"
 	"path"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
-
-	"maps"
-	"slices"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/domain"

@@ -9,9 +9,8 @@ import (
 	"maps"
 	"slices"
 	"strconv"
-	"time"
-
 	"strings"
+	"time"
 
 	"github.com/signpost-vpn/signpost/internal/sharelink"
 	"github.com/signpost-vpn/signpost/shared/domain"

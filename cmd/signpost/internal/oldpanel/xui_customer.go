@@ -2,11 +2,10 @@ package oldpanel
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"strings"
 	"time"
-
-	"math"
 
 	"github.com/signpost-vpn/signpost/internal/relay"
 	"github.com/signpost-vpn/signpost/shared/importing"

@@ -5,12 +5,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"slices"
 	"strconv"
 	"strings"
-
-	"maps"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
 )
