@@ -30,7 +30,7 @@ import (
 // client asks it for, it connects to one site on loopback, which says "tunnel".
 type exit struct {
 	Reseller
-	t *testing.T
+	t testing.TB
 	// link is a sold subscription, and servers are the inbounds' links by name.
 	link    string
 	servers map[string]string
@@ -39,7 +39,7 @@ type exit struct {
 
 const padding = 40_000 // A reply of several TLS records.
 
-func siteSaying(t *testing.T, word string) *httptest.Server {
+func siteSaying(t testing.TB, word string) *httptest.Server {
 	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		_, _ = io.WriteString(w, strings.Repeat(" ", padding)+word)
 	}))
@@ -48,7 +48,7 @@ func siteSaying(t *testing.T, word string) *httptest.Server {
 }
 
 // resolverSaying answers every question for an IPv4 address with one address.
-func resolverSaying(t *testing.T, address string) string {
+func resolverSaying(t testing.TB, address string) string {
 	conn, err := new(net.ListenConfig).ListenPacket(context.Background(), "udp", "127.0.0.1:0")
 	Must(t, err)
 	server := &dns.Server{PacketConn: conn, Handler: dns.HandlerFunc(func(w dns.ResponseWriter, question *dns.Msg) {
@@ -64,8 +64,8 @@ func resolverSaying(t *testing.T, address string) string {
 	return conn.LocalAddr().String()
 }
 
-func newExit(t *testing.T) *exit {
-	e := &exit{Reseller: NewReseller(t, 129, Object{"xrayJson": true}), t: t, servers: map[string]string{}}
+func newExit(t testing.TB, w *World) *exit {
+	e := &exit{Reseller: w.NewReseller(129, Object{"xrayJson": true}), t: t, servers: map[string]string{}}
 	id, link := e.Buy()
 	credential, cover := e.Credential(id), CoverSite(t)
 	tlsKey, err := x509.MarshalPKCS8PrivateKey(cover.TLS.Certificates[0].PrivateKey)
@@ -189,10 +189,12 @@ func (e *exit) runSingBox(config any) stockApp {
 }
 
 // visit returns the word of the site that answers, or "" if none does.
-func (a stockApp) visit(host string) string {
+func (a stockApp) visit(host string) string { return a.visitWithin(20*time.Second, host) }
+
+func (a stockApp) visitWithin(limit time.Duration, host string) string {
 	transport := &http.Transport{Proxy: http.ProxyURL(&url.URL{Scheme: "socks5", Host: Loopback(a.port)}), DisableKeepAlives: true}
 	request, _ := http.NewRequestWithContext(context.Background(), http.MethodGet, "http://"+host, nil)
-	response, err := (&http.Client{Transport: transport, Timeout: 20 * time.Second}).Do(request)
+	response, err := (&http.Client{Transport: transport, Timeout: limit}).Do(request)
 	if err != nil {
 		return ""
 	}
@@ -211,7 +213,7 @@ func (a stockApp) mustConnect(t *testing.T, what string) {
 
 func TestRealAppsConnectThroughEveryKindOfServer(t *testing.T) {
 	Slow(t, "it runs a real VPN program")
-	e := newExit(t)
+	e := newExit(t, ParallelWorld(t))
 	var all, leftOut []string
 	for name, link := range e.servers {
 		all = append(all, link)
@@ -235,7 +237,7 @@ func TestRealAppsConnectThroughEveryKindOfServer(t *testing.T) {
 
 func TestRealAppsFailOverAndRoute(t *testing.T) {
 	Slow(t, "it runs a real VPN program")
-	e := newExit(t)
+	e := newExit(t, ParallelWorld(t))
 	e.Edit("providers/acme", Object{"vpn.routing": Object{
 		"direct": "localhost, 127.0.0.0/24", "proxy": []string{"far.localhost", "127.0.0.7"}, "block": []string{".ru", "ads.example", "198.51.100.0/24"},
 	}})
@@ -265,7 +267,7 @@ func TestRealAppsFailOverAndRoute(t *testing.T) {
 
 func TestRealAppsTakeARefusal(t *testing.T) {
 	Slow(t, "it runs a real VPN program")
-	e := newExit(t)
+	e := newExit(t, ParallelWorld(t))
 	e.Edit("providers/acme", Object{"vpn.requireHwid": true})
 	const reason = "Turn on HWID in the app, or use another app"
 	config := e.served("SFI/1.12", ShareLink)

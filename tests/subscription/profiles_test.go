@@ -192,7 +192,7 @@ func TestRoutingGoesWithLinks(t *testing.T) {
 }
 
 func TestMihomoProfilesPassItsSchema(t *testing.T) {
-	e := newExit(t)
+	e := newExit(t, ParallelWorld(t))
 	servers := []string{"vless://{uuid}@[2001:db8::7]:443#DIRECT", "trojan://{uuid}@a.example:443#a, b: [c] #d", "trojan://{uuid}@a.example:443#Auto"}
 	for _, link := range e.servers {
 		servers = append(servers, link)

@@ -22,11 +22,11 @@ import (
 const (
 	Healthy = "healthy"
 	refused = "refused"
-	silent  = "silent"
+	Silent  = "silent"
 	Cut     = "cut mid-reply"
 )
 
-var Troubles = []string{refused, silent, Cut}
+var Troubles = []string{refused, Silent, Cut}
 
 // FaultProxy passes TCP on to a loopback service, or does not.
 type FaultProxy struct {
@@ -92,7 +92,7 @@ func (p *FaultProxy) pipe(to io.Writer, from io.Reader, isReply bool) {
 	buffer := make([]byte, 32<<10)
 	for {
 		n, err := from.Read(buffer)
-		for p.mode.Load() == silent {
+		for p.mode.Load() == Silent {
 			time.Sleep(10 * time.Millisecond)
 		}
 		if isReply && p.mode.Load() == Cut {

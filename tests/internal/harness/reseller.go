@@ -38,7 +38,11 @@ func (w *World) AddReseller(id string, rubles int) Reseller {
 }
 
 func NewReseller(t *testing.T, rubles int, vpn Object) Reseller {
-	w := ParallelWorld(t)
+	return ParallelWorld(t).NewReseller(rubles, vpn)
+}
+
+// NewReseller makes the provider acme, and a reseller of its.
+func (w *World) NewReseller(rubles int, vpn Object) Reseller {
 	w.Provider("acme", Object{"vpn": With(Object{"servers": ShareLink}, vpn)}, OldDomain, NewDomain)
 	return w.AddReseller("bot", rubles)
 }
