@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"path"
 	"path/filepath"
+	"regexp"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/signpost-vpn/signpost/tests/internal/cloud"
@@ -107,11 +109,14 @@ func (p *platform) upgradeFromTheFirstRelease() {
 // goBack does as docs/operator/deploy.md says.
 func (p *platform) goBack() {
 	t := p.t
-	Contains(t, ReadFile(t, "docs/operator/deploy.md"), "git worktree add ../previous "+previousRelease)
+	manual := ReadFile(t, "docs/operator/deploy.md")
+	Contains(t, manual, "git worktree add ../previous "+previousRelease)
 	indexes := p.google.List("databases/*/collectionGroups/*/*/*")
 	back := p.checkOut(previousRelease).deployItself()
+	deletion := regexp.MustCompile(`(?ms)^for name in .*?^done$`).FindString(manual)
+	p.shell(strings.ReplaceAll(deletion, "my-project", p.project)).OK(t)
 
-	// That release removes no function. If this fails, the manual must say which to delete by hand.
+	// That release removes no function, so the manual must name each that it lacks.
 	Equal(t, "functions that went back", back.built(), p.deployedServices())
 	Equal(t, "jobs that ran its code", back.count(`:run$`), len(p.google.List("locations/*/jobs/*")))
 	for _, index := range indexes {
