@@ -11,6 +11,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/sharelink"
+	"github.com/signpost-vpn/signpost/shared/domain"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 	"github.com/signpost-vpn/signpost/shared/subscription/oldlink"
 )
@@ -92,6 +93,13 @@ func CheckLogin(l sharelink.Login) error {
 	default:
 		return nil
 	}
+}
+
+func (c Customer) sumOfDevices() (sum string) {
+	for _, d := range c.Devices {
+		sum = domain.Hash(sum + d.Hash)[:16]
+	}
+	return sum
 }
 
 func (c Customer) groups() (groups []string) {

@@ -2,6 +2,7 @@ package importing
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"time"
 
@@ -14,8 +15,11 @@ import (
 	"github.com/signpost-vpn/signpost/shared/subscription/oldlink"
 )
 
-// MaxCustomers is the most in one request, which is one commit.
-const MaxCustomers = 200
+// The most in one request. Each name is a read.
+const (
+	MaxCustomers = 200
+	MaxNames     = 1000
+)
 
 // Customers is the request of CustomersStep.
 type Customers struct {
@@ -46,24 +50,40 @@ type Results struct {
 	Items []Result `json:"items"`
 }
 
-var errTooMany = fault.New(fault.TooLarge, "one request takes up to %d customers", MaxCustomers)
+var (
+	errTooMany      = fault.New(fault.TooLarge, "one request takes up to %d customers", MaxCustomers)
+	errTooManyNames = fault.New(fault.TooLarge, "the customers of one request may have up to %d names", MaxNames)
+)
 
-func (d Desk) importCustomers(ctx context.Context, r Customers) (results Results, err error) {
+func (r Customers) check() error {
 	if len(r.Customers) > MaxCustomers {
-		return results, errTooMany
+		return errTooMany
 	}
+	names := 0
 	for i, c := range r.Customers {
 		if err := c.Check(); err != nil {
-			return results, fault.New(fault.Invalid, "customers[%d]: %v", i, err)
+			return fault.New(fault.Invalid, "customers[%d]: %v", i, err)
 		}
 		if slices.ContainsFunc(r.Customers[:i], func(other Customer) bool { return other.Names[0] == c.Names[0] }) {
-			return results, fault.New(fault.Invalid, "customers[%d]: its name is given twice", i)
+			return fault.New(fault.Invalid, "customers[%d]: its name is given twice", i)
 		}
+		names += len(c.Names)
+	}
+	if names > MaxNames {
+		return errTooManyNames
+	}
+	return nil
+}
+
+func (d Desk) importCustomers(ctx context.Context, r Customers) (results Results, err error) {
+	if err := r.check(); err != nil {
+		return results, err
 	}
 	p, err := d.panelOf(ctx, r.Run)
 	if err != nil {
 		return results, err
 	}
+	var withOtherSlots map[string]Customer
 	err = store.Transact(ctx, d.DB, func(batch *store.Batch) error {
 		if r.DryRun {
 			batch = store.NewBatch(d.DB) // It is never committed.
@@ -72,7 +92,7 @@ func (d Desk) importCustomers(ctx context.Context, r Customers) (results Results
 		if err != nil {
 			return err
 		}
-		results.Items = []Result{}
+		results.Items, withOtherSlots = []Result{}, map[string]Customer{}
 		var changed []*subscription.Subscription
 		for i, s := range found.assign(r.Customers) {
 			c, outcome := r.Customers[i], Updated
@@ -82,8 +102,10 @@ func (d Desk) importCustomers(ctx context.Context, r Customers) (results Results
 			switch {
 			case s.Deleted:
 				outcome = Deleted
-			case merge(s, p, c, time.Now()):
-				s.History = history.With(s.History, history.Entry{By: d.By, Action: history.Imported, To: p.Kind})
+			case outcome == Updated && hasOtherSlots(s, c):
+				withOtherSlots[s.UUID] = c
+				found.point(batch, c.Token, s)
+			case d.update(s, p, c):
 				changed = append(changed, s)
 				found.point(batch, c.Token, s)
 			default:
@@ -93,7 +115,42 @@ func (d Desk) importCustomers(ctx context.Context, r Customers) (results Results
 		}
 		return d.save(ctx, batch, changed)
 	})
-	return results, err
+	if err != nil || r.DryRun {
+		return results, err
+	}
+	return results, d.updateWhole(ctx, p, withOtherSlots)
+}
+
+// updateWhole reads subscriptions with their devices, which can be large, and so takes a few at a time.
+func (d Desk) updateWhole(ctx context.Context, p oldlink.Panel, byID map[string]Customer) error {
+	const few = 10
+	for ids := range slices.Chunk(slices.Collect(maps.Keys(byID)), few) {
+		err := store.Transact(ctx, d.DB, func(batch *store.Batch) error {
+			found, err := subscription.ByID(ctx, d.DB, ids)
+			if err != nil {
+				return err
+			}
+			var changed []*subscription.Subscription
+			for id, s := range found {
+				if !s.Deleted && d.update(s, p, byID[id]) {
+					changed = append(changed, s)
+				}
+			}
+			return d.save(ctx, batch, changed)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// update merges a customer into its subscription, and reports whether that has changed anything.
+func (d Desk) update(s *subscription.Subscription, p oldlink.Panel, c Customer) (changed bool) {
+	if changed = merge(s, p, c, time.Now()); changed {
+		s.History = history.With(s.History, history.Entry{By: d.By, Action: history.Imported, To: p.Kind})
+	}
+	return changed
 }
 
 // save refuses a subscription that has gone ahead in a rename.
@@ -104,7 +161,7 @@ func (d Desk) save(ctx context.Context, batch *store.Batch, changed []*subscript
 	return subscription.Save(ctx, d.DB, batch, changed...)
 }
 
-// matches are the subscriptions that a page of customers may have already.
+// matches are the subscriptions that a page of customers may have already, without their devices.
 type matches struct {
 	panel oldlink.Panel
 	// byID loses each as it is taken. links has the documents of the stored tokens.
@@ -138,7 +195,7 @@ func (d Desk) match(ctx context.Context, p oldlink.Panel, customers []Customer) 
 		}
 	}
 	slices.Sort(ids)
-	m.byID, err = subscription.ByID(ctx, d.DB, slices.Compact(ids))
+	m.byID, err = subscription.ByID(ctx, d.DB, slices.Compact(ids), subscription.DevicesField)
 	return m, err
 }
 

@@ -63,7 +63,7 @@ func (d Desk) turnOff(ctx context.Context, r Gone) (results Results, err error) 
 		return results, err
 	}
 	err = store.Transact(ctx, d.DB, func(batch *store.Batch) error {
-		found, err := subscription.ByID(ctx, d.DB, r.UUIDs)
+		found, err := subscription.ByID(ctx, d.DB, r.UUIDs, subscription.DevicesField)
 		if err != nil {
 			return err
 		}

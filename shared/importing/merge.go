@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/domain"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 	"github.com/signpost-vpn/signpost/shared/subscription/desk"
 	"github.com/signpost-vpn/signpost/shared/subscription/oldlink"
@@ -26,9 +25,7 @@ func newSubscription(p oldlink.Panel, c Customer) *subscription.Subscription {
 func merge(s *subscription.Subscription, p oldlink.Panel, c Customer, now time.Time) bool {
 	linkChanged := mergeLink(s, p, c)
 	groups := c.groups()
-	for _, d := range c.Devices {
-		c.DevicesSum = domain.Hash(c.DevicesSum + d.Hash)[:16]
-	}
+	c.DevicesSum = c.sumOfDevices()
 	if !linkChanged && c.OldTerms == s.Imported.Terms && slices.Equal(groups, s.Imported.Groups) {
 		return false
 	}
@@ -45,7 +42,14 @@ func merge(s *subscription.Subscription, p oldlink.Panel, c Customer, now time.T
 	if hasOtherDevices {
 		addDevices(s, c.Devices)
 	}
+	s.DropExcessDevices()
 	return true
+}
+
+// hasOtherSlots reports whether a merge needs the subscription's devices.
+func hasOtherSlots(s *subscription.Subscription, c Customer) bool {
+	was := s.Imported.Terms
+	return c.DeviceLimit != was.DeviceLimit || c.sumOfDevices() != was.DevicesSum
 }
 
 // mergeLink follows the panel's link and logins, unless Signpost has replaced them.
@@ -149,5 +153,4 @@ func addDevices(s *subscription.Subscription, devices []Device) {
 			s.Devices = append(s.Devices, subscription.Device{HWID: hashed, Platform: schema.Shorten(d.Platform, 100), DeviceModel: schema.Shorten(d.Model, 100), UpdatedAt: d.SeenAt})
 		}
 	}
-	s.DropExcessDevices()
 }

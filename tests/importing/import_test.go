@@ -160,6 +160,51 @@ func TestALaterBackupUndoesNothing(t *testing.T) {
 	Equal(t, "the tokens", ReadFile(t, filepath.Join(out, "node.env"))+ReadFile(t, filepath.Join(out, "Caddyfile")), files)
 }
 
+func TestALaterBackupChangesTheSlots(t *testing.T) {
+	m := newMover(t)
+	const customers = 12 // More than are read with their devices at once.
+	backup := func(slots, traffic int, hwids ...string) string {
+		var clients, devices []Object
+		for i := range customers {
+			name := fmt.Sprint("user", i)
+			clients = append(clients, Object{"email": name, "subId": name, "slots": slots, "totalGB": traffic})
+			for seen, hwid := range hwids {
+				devices = append(devices, Object{"sub_id": name, "hwid_hash": domain.Hash(hwid), "last_seen": lastYear.UnixMilli() + int64(seen)})
+			}
+		}
+		panel := xui(3, clients...)
+		panel["client_hwids"] = devices
+		return panel.sqlite(t)
+	}
+	slots := func() map[int]int {
+		counts := map[int]int{}
+		for _, s := range m.All("subscriptions") {
+			counts[len(Items(s, "devices"))]++
+		}
+		return counts
+	}
+	m.run("3x-ui", backup(3, 0, "phone")).OK(t)
+	Equal(t, "a dry run", Number(m.run("3x-ui", backup(3, 0, "phone", "laptop"), "--dry-run").JSON(t), "updated"), customers)
+	Equal(t, "after it", slots(), map[int]int{1: customers})
+	m.run("3x-ui", backup(3, 0, "phone", "laptop")).OK(t)
+	Equal(t, "with a new device", slots(), map[int]int{2: customers})
+	m.run("3x-ui", backup(3, 1000, "phone", "laptop")).OK(t)
+	Equal(t, "with another traffic limit", slots(), map[int]int{2: customers})
+	m.run("3x-ui", backup(1, 1000, "phone", "laptop")).OK(t)
+	Equal(t, "with a lower device limit", slots(), map[int]int{1: customers})
+	isRefused := func(hwid string) bool { return m.ask("user0", "X-Hwid", hwid).Header.Get("X-Hwid-Limit") != "" }
+	Equal(t, "the device seen last stays", []bool{isRefused("phone"), isRefused("laptop")}, []bool{true, false})
+}
+
+func TestCustomersWithManyClientsEach(t *testing.T) {
+	m := newMover(t)
+	var clients []Object
+	for i := range 1200 {
+		clients = append(clients, Object{"email": fmt.Sprint("client", i), "subId": fmt.Sprint("link", i/100)})
+	}
+	Equal(t, "added", Number(m.run("3x-ui", xui(2, clients...).sqlite(t)).JSON(t), "added"), 12)
+}
+
 func TestANewNameOrLinkMakesNoTwin(t *testing.T) {
 	m := newMover(t)
 	m.run("3x-ui", xui(2, Object{"email": "ann", "subId": "a"}, Object{"email": "bob", "subId": "b"}).sqlite(t)).OK(t)

@@ -78,13 +78,17 @@ func (im Import) Run(ctx context.Context) (counts Counts, err error) {
 }
 
 // nextPage returns how many of the customers fit in one request.
-func nextPage(customers []importing.Customer) (n int) {
+func nextPage(customers []importing.Customer) int {
 	const room = importing.MaxRequest / 2 // That also keeps to the number of values that a request may have.
-	for size := 0; n < min(len(customers), importing.MaxCustomers) && size < room; n++ {
-		text, _ := json.Marshal(customers[n]) // The request fails on the same error.
+	size, names := 0, 0
+	for n, c := range customers {
+		if names += len(c.Names); n == importing.MaxCustomers || size >= room || names > importing.MaxNames {
+			return n
+		}
+		text, _ := json.Marshal(c) // The request fails on the same error.
 		size += len(text)
 	}
-	return n
+	return len(customers)
 }
 
 // sendCustomers returns the uuids of their subscriptions, less the deleted.
