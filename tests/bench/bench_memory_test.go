@@ -7,9 +7,13 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/signpost-vpn/signpost/internal/local/child"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/importing"
+	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/subscription/desk"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -109,6 +113,11 @@ func strains(b *testing.B) []strain {
 		providerStrain("ProviderResellers", http.MethodGet, "/resellers", withLists, nil),
 		providerStrain("ProviderServers", http.MethodGet, "/nodes", withLists, nil),
 		providerStrain("ProviderServers", http.MethodGet, "/servers", manyGiants, nil),
+		providerStrain("ProviderAlerts", http.MethodGet, "/alerts", manyGiants, nil),
+		providerStrain("ProviderAccess", http.MethodGet, "/access", manyGiants, nil),
+		{"ProviderImport", "later backups", withLists, func(g *giant, base string, i int) int {
+			return g.importPage(base, largestCustomers(0, importing.MaxCustomers, 0, subscription.MaxDevices-i)).Status
+		}, http.StatusOK},
 		panelStrain("/panel/", manyGiants), panelStrain("/panel/domains", manyGiants),
 		panelStrain("/panel/customers", withLists), panelStrain("/panel/customers/UUID", manyGiants),
 		panelStrain("/panel/customers/export", withLists), panelStrain("/panel/servers", withLists), panelStrain("/panel/edit/servers", manyGiants),
@@ -126,6 +135,11 @@ func BenchmarkMemory(b *testing.B) {
 	w.Muted.Store(true)
 	for _, s := range strains(b) {
 		b.Run(s.function+" "+strings.ReplaceAll(s.name, "/", " "), func(b *testing.B) {
+			if s.function == "ProviderImport" {
+				for _, g := range giants[:s.among] {
+					g.importLargest(b)
+				}
+			}
 			base, process := ServeOn(b, asDeployed(w, s.function), app)
 			statuses := AtOnce(Function(s.function).Size.Concurrency, func(i int) int { return s.send(giants[i%s.among], base, i) })
 			b.ReportMetric(float64(statuses[s.want]), "answered")
@@ -138,6 +152,21 @@ func BenchmarkMemory(b *testing.B) {
 			checkPeak(b, s.function, process)
 		})
 	}
+}
+
+// BenchmarkMemoryOfAnExport asks for as many rows as an export may have.
+func BenchmarkMemoryOfAnExport(b *testing.B) {
+	app, w := BuildAsDeployed(b), NewWorld(b)
+	w.Muted.Store(true)
+	g := newGiant(b, w, "giant")
+	g.sell(b, desk.MaxExport-1, 0)
+	base, process := ServeOn(b, asDeployed(w, "ProviderSubscriptions"), app)
+	g.Base = base
+	since := time.Now()
+	reply := g.API(http.MethodGet, "/subscriptions/export", nil)
+	b.ReportMetric(time.Since(since).Seconds(), "seconds")
+	Equal(b, "status and lines", []int{reply.Status, strings.Count(reply.Body, "\n")}, []int{http.StatusOK, desk.MaxExport + 1})
+	checkPeak(b, "ProviderSubscriptions", process)
 }
 
 // BenchmarkMemoryOfDeliveries sends many notifications at once, each to a full page of devices with the longest tokens.

@@ -5,6 +5,7 @@ package bench_test
 import (
 	"crypto/rand"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -16,9 +17,12 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/importing"
 	"github.com/signpost-vpn/signpost/shared/reseller"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 	"github.com/signpost-vpn/signpost/shared/subscription/history"
+	"github.com/signpost-vpn/signpost/shared/subscription/oldlink"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -71,19 +75,22 @@ func (g *giant) sell(b *testing.B, n, devices int) (sold []*subscription.Subscri
 	return sold
 }
 
+func newGiant(b *testing.B, w *World, id string) *giant {
+	w.Set("providers/"+id, largestProvider(id))
+	g := &giant{Desk: w.Desk(id), id: id, domain: id + ".example.com", node: w.NodeToken(id), bot: Reseller{World: w, ID: id + "-bot"}}
+	var err error
+	g.bot.Token, err = reseller.Create(w.Ctx, w.DB, g.bot.ID, id)
+	Must(b, err)
+	_, err = (&reseller.Shop{DB: w.DB}).Adjust(w.Ctx, g.bot.ID, 100_000_000, "", "")
+	Must(b, err)
+	g.large = g.sell(b, 1, subscription.MaxDevices)[0]
+	return g
+}
+
 // newGiants makes n providers. Two callers can take all of a gate's places, so the first two also have long lists.
 func newGiants(b *testing.B, w *World, n int) (giants []*giant) {
 	for i := range n {
-		id := fmt.Sprint("giant", i)
-		w.Set("providers/"+id, largestProvider(id))
-		g := &giant{Desk: w.Desk(id), id: id, domain: id + ".example.com", node: w.NodeToken(id), bot: Reseller{World: w, ID: id + "-bot"}}
-		var err error
-		g.bot.Token, err = reseller.Create(w.Ctx, w.DB, g.bot.ID, id)
-		Must(b, err)
-		_, err = (&reseller.Shop{DB: w.DB}).Adjust(w.Ctx, g.bot.ID, 100_000_000, "", "")
-		Must(b, err)
-		g.large = g.sell(b, 1, subscription.MaxDevices)[0]
-		giants = append(giants, g)
+		giants = append(giants, newGiant(b, w, fmt.Sprint("giant", i)))
 	}
 	for _, g := range giants[:2] {
 		g.usual = slices.Concat(g.sell(b, 500, 5), g.sell(b, 4400, 0))
@@ -96,6 +103,37 @@ func newGiants(b *testing.B, w *World, n int) (giants []*giant) {
 		w.Fleet(g.id, g.domain, 500, longestToken)
 	}
 	return giants
+}
+
+// largestCustomers are a backup's, from the first on. Each has the given number of devices, and of slots.
+func largestCustomers(first, n, devices, slots int) (customers []importing.Customer) {
+	for i := range n {
+		c := importing.Customer{Names: []string{fmt.Sprint("user", first+i)}}
+		c.Name, c.Note, c.DeviceLimit = randomText(importing.MaxName), randomText(importing.MaxNote), int64(slots)
+		for range devices {
+			c.Devices = append(c.Devices, importing.Device{Hash: randomText(64), Platform: randomText(100), Model: randomText(100), SeenAt: time.Now()})
+		}
+		customers = append(customers, c)
+	}
+	return customers
+}
+
+func (g *giant) run(step string) importing.Run {
+	return importing.Run{Step: step, Provider: g.id, Fingerprint: domain.Hash(g.id)}
+}
+
+func (g *giant) importPage(base string, customers []importing.Customer) Reply {
+	d := g.Desk
+	d.Base = base
+	return d.API(http.MethodPost, "/import", importing.Customers{Run: g.run(importing.CustomersStep), Customers: customers})
+}
+
+// importLargest imports a page of customers, each with as many devices as it may have.
+func (g *giant) importLargest(b *testing.B) {
+	g.API(http.MethodPost, "/import", importing.Panel{Run: g.run(importing.PanelStep), Kind: oldlink.XUI, Host: "old.example.org"}).OK(b)
+	for i := range importing.MaxCustomers {
+		g.importPage(g.Base, largestCustomers(i, 1, subscription.MaxDevices, subscription.MaxDevices)).OK(b)
+	}
 }
 
 func longestToken(int) Object { return Object{"fcmToken": randomText(4096)} }
