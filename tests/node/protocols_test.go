@@ -96,7 +96,7 @@ func TestEveryProtocolOpensATunnelThatIsCountedAndClosed(t *testing.T) {
 		defer cancel()
 		return AtOnce(len(names), func(i int) string {
 			c := tunnels[names[i]]
-			// On a busy machine, a first request to an Xray that has just started sometimes fails. An app would ask again.
+			// On a busy machine, Xray drops about one in 700 classic Shadowsocks connections after it has accepted the user. An app would ask again.
 			isOpen := c.Get(ctx, 100, "")
 			if wantOpen && !isOpen {
 				t.Logf("%s needs a second try", names[i])
