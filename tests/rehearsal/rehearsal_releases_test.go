@@ -42,12 +42,12 @@ func TestRehearsalOfUpgradesAndTheWayBack(t *testing.T) {
 	}
 
 	p.upgradeFromTheFirstRelease()
-	p.checkKept(k)
+	p.checkKept(k, allServices())
 	p.goBack()
-	p.checkKept(k)
+	p.checkKept(k, p.deployedServices())
 	p.forgetSafeguards(releasedSink)
 	p.upgradeFromThePreviousRelease()
-	p.checkKept(k)
+	p.checkKept(k, allServices())
 	p.migrate("ann")
 }
 
@@ -72,10 +72,10 @@ type keepsakes struct {
 	devices  map[string]Object
 }
 
-func (p *platform) checkKept(k keepsakes) {
+func (p *platform) checkKept(k keepsakes, services []string) {
 	t := p.t
 	t.Helper()
-	for _, service := range allServices() {
+	for _, service := range services {
 		Equal(t, service+"'s settings", With(p.variables(service), Object{"GOGC": nil, "GOMEMLIMIT": nil}), k.settings)
 	}
 	Equal(t, "versions of the app secret", len(p.google.List("secrets/signpost-app-secret/versions/*")), 2)
