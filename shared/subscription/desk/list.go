@@ -11,6 +11,8 @@ import (
 
 const (
 	pageSize = 50
+	// roundOfAll is how many FindAll asks for in one query. Queries run one after another, so they must be few.
+	roundOfAll = 5000
 	// CountedUpTo is what one read counts.
 	CountedUpTo = 1000
 )
@@ -59,7 +61,7 @@ func (d Desk) FindAll(ctx context.Context, f Search, most int) (Items, error) {
 	}
 	all := Items{}
 	for !w.ended() {
-		items, err := w.next(ctx, 500)
+		items, err := w.next(ctx, roundOfAll)
 		if err != nil {
 			return nil, err
 		}
