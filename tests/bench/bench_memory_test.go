@@ -75,6 +75,20 @@ func eventStrain(b *testing.B, function string, among int, path func(g *giant, i
 	}, http.StatusOK}
 }
 
+// runStrain waits as long as Cloud Scheduler would, which is longer than Send does.
+func runStrain(b *testing.B, function string) strain {
+	return strain{function, "a run", 1, func(g *giant, base string, _ int) int {
+		request, err := http.NewRequestWithContext(g.Ctx, http.MethodPost, base, nil)
+		Must(b, err)
+		response, err := (&http.Client{Timeout: Function(function).Size.Timeout}).Do(request)
+		if err != nil {
+			return 0
+		}
+		_ = response.Body.Close()
+		return response.StatusCode
+	}, http.StatusOK}
+}
+
 func strains(b *testing.B) []strain {
 	get := func(url string, headers ...string) int { return Send(b, http.MethodGet, url, nil, headers...).Status }
 	link := func(format string) strain {
@@ -82,7 +96,6 @@ func strains(b *testing.B) []strain {
 			return get(base+"/sub/"+g.large.Link+"/"+format, "X-Hwid", g.large.Devices[0].HWID)
 		}, http.StatusOK}
 	}
-	run := func(_ *giant, base string, _ int) int { return Send(b, http.MethodPost, base, nil).Status }
 	return []strain{
 		{"SubscriptionConfig", "configs", manyGiants, func(g *giant, base string, _ int) int { return get(ConfigURL(base, g.domain, "")) }, http.StatusOK},
 		{"DeviceRegister", "registrations", manyGiants, func(g *giant, base string, i int) int {
@@ -123,7 +136,7 @@ func strains(b *testing.B) []strain {
 		panelStrain("/panel/customers/export", withLists), panelStrain("/panel/servers", withLists), panelStrain("/panel/edit/servers", manyGiants),
 		eventStrain(b, "ProviderWritten", manyGiants, func(g *giant, _ int) string { return "providers/" + g.id }),
 		eventStrain(b, "DeviceWritten", withLists, func(g *giant, i int) string { return "devices/" + DeviceID(fmt.Sprintf("%s%05d", g.id, i), g.domain) }),
-		{"Watch", "a run", 1, run, http.StatusOK}, {"Sweep", "a run", 1, run, http.StatusOK},
+		runStrain(b, "Watch"), runStrain(b, "Sweep"),
 	}
 }
 

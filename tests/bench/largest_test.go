@@ -56,6 +56,7 @@ func (g *giant) sell(b *testing.B, n, devices int) (sold []*subscription.Subscri
 	for range n {
 		s := subscription.New(g.id, subscription.Owner{ResellerID: g.bot.ID, TelegramID: 42, ClientKey: "ann"}, subscription.MaxDevices, 1<<40)
 		s.Extend(time.Now(), 1)
+		s.PlaceOn(g.domain)
 		for range devices {
 			detail := randomText(100)
 			s.Devices = append(s.Devices, subscription.Device{
