@@ -78,6 +78,9 @@ func soldSubscription(random *rand.Rand, number int, boughtAt time.Time, months 
 		s.Devices = append(s.Devices, d)
 		s.LastFetch = &subscription.Fetch{Domain: "example.com", At: d.UpdatedAt, App: d.UserAgent}
 	}
+	if s.Download > 0 {
+		s.LastTraffic = &subscription.LastTraffic{At: s.LastFetch.At, Node: nodeNames[number%len(nodeNames)]}
+	}
 	return s
 }
 
