@@ -80,13 +80,16 @@ func (im Import) Run(ctx context.Context) (counts Counts, err error) {
 // nextPage returns how many of the customers fit in one request.
 func nextPage(customers []importing.Customer) int {
 	const room = importing.MaxRequest / 2 // That also keeps to the number of values that a request may have.
+	customers = customers[:min(len(customers), importing.MaxCustomers)]
 	size, names := 0, 0
 	for n, c := range customers {
-		if names += len(c.Names); n == importing.MaxCustomers || size >= room || names > importing.MaxNames {
+		if names += len(c.Names); names > importing.MaxNames {
 			return n
 		}
 		text, _ := json.Marshal(c) // The request fails on the same error.
-		size += len(text)
+		if size += len(text); size >= room {
+			return n + 1
+		}
 	}
 	return len(customers)
 }
