@@ -39,9 +39,7 @@ const (
 
 func providerStrain(function, method, path string, among int, body any) strain {
 	return strain{function, method + " " + path, among, func(g *giant, base string, _ int) int {
-		d := g.Desk
-		d.Base = base
-		return d.API(method, strings.Replace(path, "UUID", g.large.UUID, 1), body).Status
+		return g.At(base).API(method, strings.Replace(path, "UUID", g.large.UUID, 1), body).Status
 	}, http.StatusOK}
 }
 
@@ -53,9 +51,7 @@ func resellerStrain(function, route string, among int) strain {
 
 func panelStrain(path string, among int) strain {
 	return strain{"Panel", path, among, func(g *giant, base string, _ int) int {
-		d := g.Desk
-		d.Base = base
-		return d.Page(strings.Replace(path, "UUID", g.large.UUID, 1)).Status
+		return g.At(base).Page(strings.Replace(path, "UUID", g.large.UUID, 1)).Status
 	}, http.StatusOK}
 }
 
@@ -114,9 +110,7 @@ func strains(b *testing.B) []strain {
 		providerStrain("ProviderDomains", http.MethodGet, "/domains", manyGiants, nil),
 		providerStrain("ProviderRedirects", http.MethodGet, "/redirects", manyGiants, nil),
 		{"ProviderMigrations", "previews", withLists, func(g *giant, base string, _ int) int {
-			d := g.Desk
-			d.Base = base
-			return d.API(http.MethodPost, "/migrations/preview", Object{"from": g.domain, "to": "spare-" + g.domain}).Status
+			return g.At(base).API(http.MethodPost, "/migrations/preview", Object{"from": g.domain, "to": "spare-" + g.domain}).Status
 		}, http.StatusOK},
 		providerStrain("ProviderNotifications", http.MethodPost, "/notifications/preview", withLists, Object{"title": "a", "body": "b"}),
 		providerStrain("ProviderStats", http.MethodGet, "/stats", withLists, nil),
@@ -174,9 +168,8 @@ func BenchmarkMemoryOfAnExport(b *testing.B) {
 	g := newGiant(b, w, "giant")
 	g.sell(b, desk.MaxExport-1, 0)
 	base, process := ServeOn(b, asDeployed(w, "ProviderSubscriptions"), app)
-	g.Base = base
 	since := time.Now()
-	reply := g.API(http.MethodGet, "/subscriptions/export", nil)
+	reply := g.At(base).API(http.MethodGet, "/subscriptions/export", nil)
 	b.ReportMetric(time.Since(since).Seconds(), "seconds")
 	Equal(b, "status and lines", []int{reply.Status, strings.Count(reply.Body, "\n")}, []int{http.StatusOK, desk.MaxExport + 1})
 	checkPeak(b, "ProviderSubscriptions", process)

@@ -124,9 +124,7 @@ func (g *giant) run(step string) importing.Run {
 }
 
 func (g *giant) importPage(base string, customers []importing.Customer) Reply {
-	d := g.Desk
-	d.Base = base
-	return d.API(http.MethodPost, "/import", importing.Customers{Run: g.run(importing.CustomersStep), Customers: customers})
+	return g.At(base).API(http.MethodPost, "/import", importing.Customers{Run: g.run(importing.CustomersStep), Customers: customers})
 }
 
 // importLargest imports a page of customers, each with as many devices as it may have.

@@ -34,8 +34,7 @@ func TestCapsHoldWhenRequestsRace(t *testing.T) {
 		}
 		Must(t, batch.Commit(w.Ctx))
 		Equal(t, c.route, AtOnce(6, func(i int) int {
-			at := d
-			at.Base = instances[i%2]
+			at := d.At(instances[i%2])
 			return at.API("POST", c.route, c.request(fmt.Sprint("name", i))).Status
 		}), map[int]int{200: 2, 409: 4})
 		d.API("POST", c.route, c.request("last")).Refused(t, 409, fmt.Sprint(c.most))

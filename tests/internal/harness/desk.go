@@ -39,6 +39,11 @@ type Desk struct {
 	Base, Token, Cookie, FormKey string
 }
 
+func (d Desk) At(base string) Desk {
+	d.Base = base
+	return d
+}
+
 func (w *World) Desk(id string) Desk { return w.DeskWith(w.Token(token.Provider, id)) }
 
 func (w *World) DeskWith(providerToken string) Desk {
