@@ -161,12 +161,16 @@ func BenchmarkMemory(b *testing.B) {
 	}
 }
 
-// BenchmarkMemoryOfAnExport asks for as many rows as an export may have.
+// BenchmarkMemoryOfAnExport asks for as many rows as an export may have, each with the longest texts.
 func BenchmarkMemoryOfAnExport(b *testing.B) {
 	app, w := BuildAsDeployed(b), NewWorld(b)
 	w.Muted.Store(true)
 	g := newGiant(b, w, "giant")
-	g.sell(b, desk.MaxExport-1, 0)
+	g.sell(b, desk.MaxExport-1, 0, func(s *subscription.Subscription) {
+		const fourBytes = "🦊"
+		s.Name, s.Owner.ClientKey = strings.Repeat(fourBytes, 100), strings.Repeat(fourBytes, 256)
+		s.LastFetch = &subscription.Fetch{Domain: g.domain, At: time.Now(), App: strings.Repeat(fourBytes, 100)}
+	})
 	base, process := ServeOn(b, asDeployed(w, "ProviderSubscriptions"), app)
 	since := time.Now()
 	reply := g.At(base).API(http.MethodGet, "/subscriptions/export", nil)

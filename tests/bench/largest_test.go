@@ -52,7 +52,7 @@ func largestProvider(id string) Object {
 	return Object{"name": id, "isPremium": true, "domains": []string{id + ".example.com", "spare-" + id + ".example.com"}, "vpn": Object{"servers": servers}}
 }
 
-func (g *giant) sell(b *testing.B, n, devices int) (sold []*subscription.Subscription) {
+func (g *giant) sell(b *testing.B, n, devices int, edits ...func(*subscription.Subscription)) (sold []*subscription.Subscription) {
 	for range n {
 		s := subscription.New(g.id, subscription.Owner{ResellerID: g.bot.ID, TelegramID: 42, ClientKey: "ann"}, subscription.MaxDevices, 1<<40)
 		s.Extend(time.Now(), 1)
@@ -65,6 +65,9 @@ func (g *giant) sell(b *testing.B, n, devices int) (sold []*subscription.Subscri
 		}
 		for range min(devices*20, 20) {
 			s.History = history.With(s.History, history.Entry{By: "panel", Action: "name", From: randomText(100), To: randomText(100)})
+		}
+		for _, edit := range edits {
+			edit(s)
 		}
 		sold = append(sold, s)
 	}
