@@ -32,7 +32,7 @@ var subscriptionLink = Function{
 }
 
 func linkRoutes(paths ...string) (routes []Route) {
-	handle := withPageLimits(compressed(withGzip, serveLink))
+	handle := withVisitorLimits(answeringChecks(behindGate(compressed(withGzip, serveLink))))
 	for _, path := range paths {
 		routes = append(routes, Route{http.MethodGet, path, handle}, Route{http.MethodHead, path, handle})
 	}
@@ -55,13 +55,21 @@ func readLinkURL(u *url.URL) (token, format string) {
 	return token, format
 }
 
-func serveLink(ctx context.Context, in *Instance, c *call) (any, error) {
-	token, format := readLinkURL(c.r.URL)
-	if format == linkcheck.Format {
+// answeringChecks keeps a check of a domain from waiting at the gate, where the requests that wait for it may hold every place.
+func answeringChecks(others handler) handler {
+	return func(ctx context.Context, in *Instance, c *call) (any, error) {
+		token, format := readLinkURL(c.r.URL)
+		if format != linkcheck.Format {
+			return others(ctx, in, c)
+		}
 		c.w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 		_, _ = io.WriteString(c.w, linkcheck.Answer(in.settings.Project, c.caller, token))
 		return written{}, nil
 	}
+}
+
+func serveLink(ctx context.Context, in *Instance, c *call) (any, error) {
+	token, format := readLinkURL(c.r.URL)
 	wantsInfo := format == marzbanInfo
 	if wantsInfo {
 		format = "links"

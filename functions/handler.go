@@ -34,13 +34,21 @@ type written struct{}
 var deleted = map[string]bool{"deleted": true}
 
 // withPageLimits gives a route that takes no bearer token a deadline, a rate limit by address, and its turn at the gate.
-func withPageLimits(handle handler) handler {
+func withPageLimits(handle handler) handler { return withVisitorLimits(behindGate(handle)) }
+
+func withVisitorLimits(handle handler) handler {
 	return func(ctx context.Context, in *Instance, c *call) (any, error) {
 		ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 		defer cancel()
 		if err := in.admitVisitor(ctx, c); err != nil {
 			return nil, err
 		}
+		return handle(ctx, in, c)
+	}
+}
+
+func behindGate(handle handler) handler {
+	return func(ctx context.Context, in *Instance, c *call) (any, error) {
 		return in.inTurn(ctx, c, cmp.Or(c.caller, in.proxies.Key(c.r)), handle)
 	}
 }

@@ -252,6 +252,20 @@ func TestAnAppIsToldItsNewLink(t *testing.T) {
 	Equal(t, "on a host of the provider's", Send(t, http.MethodGet, m.Instance()+"/sub/"+ann, nil, "X-Forwarded-Host", NewDomain+":8000").Status, 200)
 }
 
+func TestACrowdOfAppsIsToldItsNewLinks(t *testing.T) {
+	m, panel := newMover(t), newMarzban()
+	const crowd = 80 // More than an instance works on at once.
+	for i := range crowd {
+		panel.add(fmt.Sprint("user", i), vision, nil)
+	}
+	m.run("marzban", panel.onSQLite(t)).OK(t)
+	told := AtOnce(crowd, func(i int) bool {
+		r := Send(t, http.MethodGet, m.URL+"/sub/"+tokenOf(fmt.Sprint("user", i), time.Now()), nil, "X-Forwarded-Host", NewDomain, "X-Forwarded-For", NewAddress())
+		return r.Header.Get("New-Url") != ""
+	})
+	Equal(t, "apps that were told", told, map[bool]int{true: crowd})
+}
+
 func TestBadInputChangesNothing(t *testing.T) {
 	m := newMover(t)
 	changed := func(change func(*marzban)) string {
