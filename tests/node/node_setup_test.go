@@ -145,10 +145,23 @@ func TestAnUpdateKeepsKeysAndWhatAProviderAdded(t *testing.T) {
 func TestTheSetupSaysHowToGetAnXrayThatSuitsEveryApp(t *testing.T) {
 	t.Parallel()
 	const archive = "/releases/download/v26.3.27/Xray-linux-"
-	Contains(t, setUpNode(t, nil, t.TempDir(), "--xray", "no-such-xray").OK(t), "Install Xray as /usr/local/bin/no-such-xray", archive)
+	Contains(t, setUpNode(t, nil, t.TempDir(), "--xray", "no-such-xray").OK(t), "Install Xray as /usr/local/bin/no-such-xray", archive, "geoip.dat geosite.dat", "no-such-xray run -test")
 	Lacks(t, setUpNode(t, nil, t.TempDir()).OK(t), archive)
 	// No later Xray can be built, so a script gives its version.
 	newest := WriteFile(t, "xray", "#!/bin/sh\necho 'Xray 26.10.1 (Xray, Penetrates Everything.)'\n")
 	Must(t, os.Chmod(newest, 0o700))
 	Contains(t, setUpNode(t, nil, t.TempDir(), "--xray", newest).OK(t), "with Xray 26.10.1, Reality is reported to refuse apps built on sing-box", archive)
+}
+
+func TestAnUpdateHasXrayTryTheConfigInItsOwnEnvironment(t *testing.T) {
+	t.Parallel()
+	dir, lists := t.TempDir(), filepath.Join(t.TempDir(), "our lists")
+	setUpNode(t, nil, dir).OK(t)
+	config := Parse(t, ReadFile(t, filepath.Join(dir, "xray.json")))
+	config["routing"] = Object{"rules": []Object{{"domain": []string{"ext:ours.dat:ads"}, "outboundTag": "block"}}}
+	text, _ := json.Marshal(config)
+	Must(t, os.WriteFile(filepath.Join(dir, "xray.json"), text, 0o600))
+	Must(t, os.WriteFile(filepath.Join(dir, "xray.env"), []byte(`XRAY_LOCATION_ASSET="`+lists+`"`), 0o600))
+	said := Execute(t, Scratch, PersonEnv(t), Binary(t), "node", "setup", "--update", "--out", dir).OK(t)
+	Contains(t, said, "Xray will not start with "+filepath.Join(dir, "xray.json"), filepath.Join(lists, "ours.dat"))
 }

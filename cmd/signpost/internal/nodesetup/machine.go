@@ -1,19 +1,16 @@
 package nodesetup
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net"
 	"os/exec"
-	"runtime"
 	"slices"
 	"strings"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
-	"github.com/signpost-vpn/signpost/shared/node/health"
 )
 
 // CheckTarget fails if the site to pose as is there and does not serve. A name that cannot be found only gives advice,
@@ -34,12 +31,7 @@ func (s Server) CheckTarget(ctx context.Context) (toDo []string, err error) {
 
 // ToDo says what this machine lacks before systemd can run the server.
 func (s Server) ToDo(ctx context.Context) []string {
-	toDo := []string{}
-	if _, err := exec.LookPath(s.XrayProgram); err != nil {
-		toDo = append(toDo, fmt.Sprintf("Install Xray as %s. Version %s suits every app: %s", s.XrayProgram, health.GoodXray, s.installXray()))
-	} else if err := nodedaemon.CheckXray(ctx, s.XrayProgram); err != nil {
-		toDo = append(toDo, fmt.Sprintf("Replace Xray, since %v: %s", err, s.installXray()))
-	}
+	toDo := append([]string{}, s.xrayToDo(ctx)...)
 	if !hasSystemProgram("nft") || !hasSystemProgram("ip") {
 		toDo = append(toDo, "Install nftables and iproute2, without which Xray does not start: apt-get install nftables iproute2")
 	}
@@ -58,11 +50,4 @@ func hasSystemProgram(name string) bool {
 		_, err := exec.LookPath(path)
 		return err == nil
 	})
-}
-
-// installXray returns the command that fetches the makers' build for this machine.
-func (s Server) installXray() string {
-	archive := "Xray-linux-" + cmp.Or(map[string]string{"arm64": "arm64-v8a"}[runtime.GOARCH], "64") + ".zip"
-	return fmt.Sprintf(`cd "$(mktemp -d)" && curl -fLO https://github.com/XTLS/Xray-core/releases/download/v%s/%s && unzip %[2]s xray && install xray %s`,
-		health.GoodXray, archive, shellWords(s.XrayProgram))
 }
