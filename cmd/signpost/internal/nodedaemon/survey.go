@@ -7,6 +7,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
 	"slices"
@@ -28,7 +29,7 @@ func (n *node) survey(ctx context.Context, x *xrayapi.Conn) {
 	setup := &health.Setup{Addresses: addresses(n.Address)}
 	for _, in := range n.Inbounds {
 		if m, err := in.among(all); err == nil {
-			inbounds, setup.Inbounds = append(inbounds, m), append(setup.Inbounds, m.describe())
+			inbounds, setup.Inbounds = append(inbounds, m), append(setup.Inbounds, m.waysIn(all)...)
 		}
 	}
 	setup.Inbounds = ifShort(setup.Inbounds)
@@ -53,6 +54,19 @@ func ifShort[T any](list []T) []T {
 
 // linkTransports has the transports that a link names otherwise than Xray's API.
 var linkTransports = map[string]string{"": sharelink.TCP, "websocket": sharelink.WebSocket, "splithttp": sharelink.XHTTP, "mkcp": "kcp"}
+
+// waysIn describes the inbound as it listens, and as apps see it through each inbound with Reality that falls back to it.
+func (m managed) waysIn(all map[string]xrayapi.Inbound) []health.Inbound {
+	ways := []health.Inbound{m.describe()}
+	for _, tag := range slices.Sorted(maps.Keys(all)) {
+		if front := all[tag]; front.Reality != nil && front.FallsBackTo(m.running) {
+			behind := m
+			behind.running.Port, behind.running.Reality = front.Port, front.Reality
+			ways = append(ways, behind.describe())
+		}
+	}
+	return ways
+}
 
 func (m managed) describe() health.Inbound {
 	running := m.running

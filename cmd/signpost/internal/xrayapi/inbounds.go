@@ -3,7 +3,10 @@ package xrayapi
 import (
 	"context"
 	"encoding/hex"
+	"net"
 	"net/netip"
+	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -24,6 +27,23 @@ type Inbound struct {
 	// Cipher is that of Shadowsocks 2022, and is empty unless the inbound takes several users.
 	Cipher  string
 	Reality *Reality
+
+	// socket is where it listens, if that is no port. fallbacks are where it passes the connections that are not its own.
+	socket    string
+	fallbacks []string
+}
+
+// FallsBackTo reports whether apps can reach another inbound through this one's port and security.
+func (in Inbound) FallsBackTo(other Inbound) bool {
+	// A name of a socket may be padded, and may have its file's mode after a comma.
+	socket, _, _ := strings.Cut(strings.TrimLeft(other.socket, "@"), ",")
+	return slices.ContainsFunc(in.fallbacks, func(destination string) bool {
+		if host, port, err := net.SplitHostPort(destination); err == nil {
+			isHere := host == "localhost" || net.ParseIP(host).IsLoopback()
+			return isHere && port == strconv.Itoa(other.Port)
+		}
+		return strings.Trim(destination, "@\x00") == socket
+	})
 }
 
 // Reality is an inbound's disguise.
@@ -45,7 +65,12 @@ func (c *Conn) Inbounds(ctx context.Context) (map[string]Inbound, error) {
 		stream := receiver.get(3)
 		in := Inbound{
 			Protocol: protocolOf(proxy), Transport: stream.text(5),
-			Port: int(receiver.get(1).get(1).number(1)), Sniffs: receiver.get(6).number(1) != 0,
+			Port: int(receiver.get(1).get(1).number(1)), Sniffs: receiver.get(6).number(1) != 0, socket: receiver.get(2).text(2),
+		}
+		if in.Protocol == VLESS || in.Protocol == Trojan {
+			for fallback := range proxy.get(2).all(2) {
+				in.fallbacks = append(in.fallbacks, fallback.text(5))
+			}
 		}
 		if proxy.text(1) == "xray.proxy.shadowsocks_2022.MultiUserServerConfig" {
 			in.Cipher = proxy.get(2).text(1)
