@@ -62,14 +62,6 @@ func New(o Options) (Server, error) {
 	return build(o, config, earlier{})
 }
 
-// FromConfig makes the files of a server that has a config of Xray already, such as a panel's.
-func FromConfig(o Options, config map[string]any) (Server, error) {
-	if err := o.clean(); err != nil {
-		return Server{}, err
-	}
-	return build(o, config, earlier{})
-}
-
 // values fill the templates.
 type values struct {
 	Options
