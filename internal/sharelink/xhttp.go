@@ -18,6 +18,17 @@ var xhttpSettings = strings.Fields(`headers noGRPCHeader noSSEHeader uplinkHTTPM
 // formerNames are those of Xray before 26.6.22. Each version passes over the other's.
 var formerNames = map[string]string{"sessionIDPlacement": "sessionPlacement", "sessionIDKey": "sessionKey"}
 
+// NameForEveryXray gives each renamed setting of XHTTP both of its names.
+func NameForEveryXray[Value any](settings map[string]Value) {
+	for name, former := range formerNames {
+		if value, isSet := settings[name]; isSet {
+			settings[former] = value
+		} else if value, isSet := settings[former]; isSet {
+			settings[name] = value
+		}
+	}
+}
+
 var wordBreaks = strings.NewReplacer("_", "", "-", "")
 
 // xhttpSetting returns the name of a setting in any of the spellings that panels use, or "".
@@ -50,11 +61,7 @@ func (q query) xhttpExtra() (string, error) {
 			settings[cmp.Or(xhttpSetting(key), key)] = inExtra[key]
 		}
 	}
-	for name, former := range formerNames {
-		if settings[name] != nil {
-			settings[former] = settings[name]
-		}
-	}
+	NameForEveryXray(settings)
 	if len(settings) == 0 {
 		return "", nil
 	}

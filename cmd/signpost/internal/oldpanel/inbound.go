@@ -2,10 +2,7 @@ package oldpanel
 
 import (
 	"cmp"
-	"crypto/rand"
-	"fmt"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -15,44 +12,6 @@ import (
 	"github.com/signpost-vpn/signpost/shared/domain"
 )
 
-// object is a part of Xray's config.
-type object = map[string]any
-
-// dig follows keys with dots between them. Of a list, it takes the first item.
-func dig(value any, keys string) any {
-	for key := range strings.SplitSeq(keys, ".") {
-		parent, _ := value.(object)
-		value = parent[key]
-		if list, isList := value.([]any); isList && len(list) > 0 {
-			value = list[0]
-		}
-	}
-	return value
-}
-
-func textAt(value any, keys string) string {
-	switch found := dig(value, keys).(type) {
-	case nil, object, []any:
-		return ""
-	default:
-		return fmt.Sprint(found)
-	}
-}
-
-func objectAt(value any, keys string) object {
-	found, _ := dig(value, keys).(object)
-	return found
-}
-
-func objectsIn(parent object, key string) (objects []object) {
-	for _, item := range schema.AsList(parent[key]) {
-		if o, isObject := item.(object); isObject {
-			objects = append(objects, o)
-		}
-	}
-	return objects
-}
-
 // inbound is one of Xray's that has customers. It becomes a server group.
 type inbound struct {
 	config object
@@ -61,6 +20,8 @@ type inbound struct {
 	// protocol is as a link spells it. cipher is for Shadowsocks.
 	tag, group, protocol, cipher string
 	hosts                        []host
+	// hasNoFlow is set if the panel keeps Vision from all of its customers.
+	hasNoFlow bool
 	// differences touch all of its customers.
 	differences []string
 }
@@ -81,6 +42,11 @@ func newInbound(config object, fingerprint string) *inbound {
 	}
 	if !isServed {
 		return nil
+	}
+	if in.network() == sharelink.XHTTP {
+		// The panel's Xray may be of another age than the one that takes its place.
+		sharelink.NameForEveryXray(in.transport())
+		sharelink.NameForEveryXray(objectAt(in.transport(), "extra"))
 	}
 	return in
 }
@@ -114,13 +80,23 @@ func (in *inbound) port() int {
 
 // takesVision is as both panels decide it.
 func (in *inbound) takesVision() bool {
-	isPlainTCP := in.network() == sharelink.TCP && textAt(in.transport(), "header.type") != "http"
-	return in.protocol == sharelink.VLESS && isPlainTCP && in.security() != sharelink.None
+	if in.protocol != sharelink.VLESS || in.hasNoFlow {
+		return false
+	}
+	if in.network() == sharelink.XHTTP {
+		return cmp.Or(textAt(in.config, "settings.decryption"), sharelink.None) != sharelink.None
+	}
+	return in.isSecuredTCP() && textAt(in.transport(), "header.type") != "http"
+}
+
+func (in *inbound) isSecuredTCP() bool {
+	return in.network() == sharelink.TCP && in.security() != sharelink.None
 }
 
 // flow is that of the customers whom Signpost adds later.
 func (in *inbound) flow() string {
-	if in.takesVision() && textAt(in.config, "streamSettings.security") == in.security() {
+	hasOwnSecurity := textAt(in.config, "streamSettings.security") == in.security()
+	if in.takesVision() && in.isSecuredTCP() && hasOwnSecurity {
 		return nodedaemon.Vision
 	}
 	return ""
@@ -136,51 +112,4 @@ func (in *inbound) login(secret, flow, cipher string) sharelink.Login {
 		login.Cipher, _ = sharelink.CipherNamed(cmp.Or(cipher, in.cipher))
 	}
 	return login
-}
-
-// plainTag is one that a flag and a unit can carry.
-var plainTag = regexp.MustCompile(`^\w([\w .-]*\w)?$`)
-
-// manage makes the inbound one of the node's, in a config that has it.
-func (b *Backup) manage(in *inbound) {
-	if !plainTag.MatchString(in.tag) {
-		for _, rule := range objectsIn(objectAt(b.Config, "routing"), "rules") {
-			tags := schema.AsList(rule["inboundTag"])
-			if at := slices.Index(tags, any(in.tag)); at >= 0 {
-				tags[at], rule["inboundTag"] = in.group, tags
-			}
-		}
-		in.config["tag"] = in.group
-	}
-	settings := objectAt(in.config, "settings")
-	if settings == nil {
-		settings = object{}
-		in.config["settings"] = settings
-	}
-	choice := cmp.Or(in.flow(), in.cipher)
-	if settings["clients"] == nil {
-		settings["clients"] = []any{}
-	}
-	if in.is2022() && len(objectsIn(settings, "clients")) == 0 {
-		// Xray takes more users only if it has started with one.
-		settings["clients"] = []any{object{"email": "nobody", "password": sharelink.Key(in.cipher, rand.Text())}}
-	}
-	b.Inbounds = append(b.Inbounds, textAt(in.config, "tag")+":"+choice+"@"+in.group)
-}
-
-// keepForSignpost takes out of Xray's config what only the panel needed, and what a service with no rights could not do.
-func keepForSignpost(config object) {
-	apiTag := cmp.Or(textAt(config, "api.tag"), "api")
-	delete(config, "api")
-	delete(config, "metrics")
-	config["log"] = object{"loglevel": "warning", "access": "none"}
-	config["inbounds"] = slices.DeleteFunc(schema.AsList(config["inbounds"]), func(in any) bool { return textAt(in, "tag") == apiTag })
-	routing := objectAt(config, "routing")
-	if routing == nil {
-		return
-	}
-	routing["rules"] = slices.DeleteFunc(schema.AsList(routing["rules"]), func(rule any) bool { return textAt(rule, "outboundTag") == apiTag })
-	if strings.EqualFold(textAt(routing, "domainStrategy"), "AsIs") {
-		delete(routing, "domainStrategy") // A name that leads to a private address would pass the rules.
-	}
 }

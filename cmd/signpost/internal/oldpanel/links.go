@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"net"
 	"net/url"
+	"path"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -67,11 +69,14 @@ func (in *inbound) link(h host) string {
 		p[key] = cmp.Or(value, p[key])
 	}
 	if security == sharelink.None {
-		for _, key := range []string{"sni", "fp", "alpn", "allowInsecure"} {
+		for _, key := range []string{"sni", "fp", "alpn", "allowInsecure", "pcs", "vcn", "ech"} {
 			delete(p, key)
 		}
 	}
-	p["type"], p["security"] = in.network(), security
+	if in.network() == sharelink.GRPC {
+		p["serviceName"] = serviceForApps(p["serviceName"], p["mode"])
+	}
+	p["type"], p["security"], p["fm"] = in.network(), security, jsonText(objectAt(in.config, "streamSettings.finalmask"))
 	port := cmp.Or(h.port, in.port())
 	user := sharelink.Placeholder
 	switch {
@@ -121,23 +126,37 @@ func (in *inbound) transportParameters() map[string]string {
 	return p
 }
 
-// xhttpExtra has the settings on which an app must agree with its server.
-func xhttpExtra(transport object) string {
-	extra := objectAt(transport, "extra")
-	if extra == nil {
-		extra = object{}
+// serviceForApps takes a gRPC path as a server has it, /SERVICE/STREAM|MULTI-STREAM, and leaves the one stream that an app uses.
+func serviceForApps(name, mode string) string {
+	if !strings.HasPrefix(name, "/") {
+		return name
 	}
-	for key := range transport {
-		agreed := strings.HasPrefix(key, "xPadding") || strings.HasPrefix(key, "session") || strings.HasPrefix(key, "seq") || strings.HasPrefix(key, "uplink")
-		if (agreed || key == "scMaxEachPostBytes") && textAt(transport, key) != "" {
-			extra[key] = transport[key]
+	service, streams := path.Split(name)
+	stream, multiStream, hasBoth := strings.Cut(streams, "|")
+	if hasBoth && mode == "multi" {
+		stream = multiStream
+	}
+	// sing-box can say only the usual stream of a plain name.
+	if plain := strings.Trim(service, "/"); stream == "Tun" && !strings.Contains(plain, "/") {
+		return plain
+	}
+	return service + stream
+}
+
+// forApps matches the settings of XHTTP on which an app must agree with its server, and those that a panel keeps there for apps.
+var forApps = regexp.MustCompile(`^(xPadding|session|seq|uplink|scMaxEachPostBytes$|noGRPCHeader$|xmux$|downloadSettings$|headers$)`)
+
+func xhttpExtra(transport object) string {
+	if extra := objectAt(transport, "extra"); extra != nil {
+		return jsonText(extra) // Xray then passes over those that stand beside it.
+	}
+	extra := object{}
+	for key, value := range transport {
+		if forApps.MatchString(key) && isSet(value) {
+			extra[key] = value
 		}
 	}
-	if len(extra) == 0 {
-		return ""
-	}
-	text, _ := json.Marshal(extra) // It has been JSON.
-	return string(text)
+	return jsonText(extra)
 }
 
 func (in *inbound) securityParameters(security string) map[string]string {
@@ -149,14 +168,24 @@ func (in *inbound) securityParameters(security string) map[string]string {
 			"fp": cmp.Or(textAt(s, "settings.fingerprint"), "chrome"), "spx": cmp.Or(textAt(s, "settings.spiderX"), textAt(s, "SpiderX")), "pqv": textAt(s, "settings.mldsa65Verify"),
 		}
 	case sharelink.TLS:
-		var alpn []string
-		for _, protocol := range schema.AsList(s["alpn"]) {
-			alpn = append(alpn, fmt.Sprint(protocol))
-		}
-		return map[string]string{"sni": textAt(s, "serverName"), "alpn": strings.Join(alpn, ","), "fp": textAt(s, "settings.fingerprint"), "ech": textAt(s, "settings.echConfigList")}
+		p := tlsParameters(objectAt(s, "settings"))
+		p["sni"], p["alpn"] = textAt(s, "serverName"), commaList(s["alpn"])
+		return p
 	default:
 		return nil
 	}
+}
+
+// tlsParameters reads what 3x-ui keeps for apps, in an inbound or in an external proxy.
+func tlsParameters(settings object) map[string]string {
+	p := map[string]string{
+		"sni": textAt(settings, "sni"), "alpn": commaList(settings["alpn"]), "fp": textAt(settings, "fingerprint"), "ech": textAt(settings, "echConfigList"),
+		"pcs": commaList(settings["pinnedPeerCertSha256"]), "vcn": textAt(settings, "verifyPeerCertByName"),
+	}
+	if isSet(settings["allowInsecure"]) {
+		p["allowInsecure"] = "1"
+	}
+	return p
 }
 
 // publicKey is empty for a private key that is none.
@@ -175,11 +204,14 @@ func vmessLink(h host, port int, p map[string]string) string {
 	for key, value := range map[string]string{
 		"net": p["type"], "tls": p["security"], "type": cmp.Or(p["headerType"], p["mode"], "none"), "host": cmp.Or(p["host"], p["authority"]),
 		"path": cmp.Or(p["path"], p["serviceName"], p["seed"]), "sni": p["sni"], "fp": p["fp"], "alpn": p["alpn"], "allowInsecure": p["allowInsecure"],
+		"pcs": p["pcs"], "vcn": p["vcn"], "ech": p["ech"], "fm": p["fm"], "fragment": p["fragment"],
 	} {
 		if value != "" {
 			fields[key] = value
 		}
 	}
-	text, _ := json.Marshal(fields) // It is only text and a number.
-	return "vmess://" + base64.StdEncoding.EncodeToString(text)
+	if p["extra"] != "" {
+		fields["extra"] = json.RawMessage(p["extra"])
+	}
+	return "vmess://" + base64.StdEncoding.EncodeToString([]byte(jsonText(fields)))
 }

@@ -62,6 +62,7 @@ func readMarzban(ctx context.Context, o Options, scratch string) (_ *Backup, err
 		m.manage(in)
 	}
 	m.warnOfSharedPort()
+	m.nameLostSettings(marzbanLost, m.env)
 	m.Differs("Links that end in /usage are not served, and /info has only the status, the end, the traffic and the new link.")
 	return m.Backup, nil
 }
@@ -189,7 +190,7 @@ func (m *marzban) readInbounds() error {
 	if err != nil {
 		return fmt.Errorf("%q: %w", name, err)
 	}
-	keepForSignpost(m.Config)
+	m.keepForSignpost()
 	all, front := objectsIn(m.Config, "inbounds"), object(nil)
 	for _, config := range all {
 		if textAt(config, "tag") == m.env["XRAY_FALLBACKS_INBOUND_TAG"] {

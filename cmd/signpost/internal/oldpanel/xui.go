@@ -34,13 +34,15 @@ func readXUI(ctx context.Context, o Options, scratch string) (*Backup, error) {
 	}
 	defer db.close()
 	x := &xui{Backup: &Backup{Address: o.Address}, options: o, db: db, settings: row{}, inbounds: map[string]*xuiInbound{}}
-	for _, step := range []func() error{x.checkVersion, x.readSettings, x.readInbounds, x.readClients, x.readSite, x.readHosts} {
+	for _, step := range []func() error{x.checkVersion, x.readSettings, x.readInbounds, x.readFallbacks, x.readClients, x.readSite, x.readHosts} {
 		if err := step(); err != nil {
 			return nil, err
 		}
 	}
 	for _, in := range x.listed {
 		x.listServers(in.inbound)
+	}
+	for _, in := range x.listed {
 		if !in.isRemote {
 			x.manage(in.inbound)
 		}
@@ -50,6 +52,7 @@ func readXUI(ctx context.Context, o Options, scratch string) (*Backup, error) {
 		delete(objectAt(in.config, "streamSettings.tlsSettings"), "settings")
 	}
 	x.warnOfSharedPort()
+	x.nameLostSettings(xuiLost, x.settings)
 	x.Differs("Servers' names lose the customer's name, and the traffic and days left.")
 	return x.Backup, nil
 }
@@ -116,8 +119,12 @@ func (x *xui) readSettings() (err error) {
 	if x.Config, err = schema.DecodeJSON([]byte(cmp.Or(s["xrayTemplateConfig"], "{}"))); err != nil {
 		return fmt.Errorf("its config of Xray: %w", err)
 	}
-	keepForSignpost(x.Config)
-	return nil
+	x.keepForSignpost()
+	return x.db.each("outbound_subscriptions", func(r row) {
+		if r.flag("enabled") {
+			x.Differs(fmt.Sprintf("The outbounds that the panel fetched from %q are left out. A rule that names one of them drops its traffic.", r["remark"]))
+		}
+	})
 }
 
 func (x *xui) readSite() error {
@@ -140,7 +147,8 @@ func (x *xui) readSite() error {
 	x.Address = cmp.Or(x.Address, x.Site.Host)
 	x.Site.Paths = map[string]string{}
 	for key, format := range map[string]string{"subJson": "xray", "subClash": "mihomo"} {
-		if s.flag(key + "Enable") {
+		// Some versions serve these unless they are switched off, and the table has only what was set.
+		if s[key+"Enable"] != "false" {
 			u, _ := url.Parse(s[key+"URI"])
 			x.Site.Paths[asFolder(cmp.Or(cmp.Or(u, &url.URL{}).Path, s[key+"Path"], strings.ToLower(key[3:])))] = format
 		}

@@ -1,0 +1,69 @@
+package oldpanel
+
+import (
+	"cmp"
+	"crypto/rand"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/internal/sharelink"
+)
+
+// plainTag is one that a flag and a unit can carry.
+var plainTag = regexp.MustCompile(`^\w([\w .-]*\w)?$`)
+
+// manage makes the inbound one of the node's, in a config that has it.
+func (b *Backup) manage(in *inbound) {
+	if !plainTag.MatchString(in.tag) {
+		for _, rule := range objectsIn(objectAt(b.Config, "routing"), "rules") {
+			tags := schema.AsList(rule["inboundTag"])
+			if at := slices.Index(tags, any(in.tag)); at >= 0 {
+				tags[at], rule["inboundTag"] = in.group, tags
+			}
+		}
+		in.config["tag"] = in.group
+	}
+	settings := objectAt(in.config, "settings")
+	if settings == nil {
+		settings = object{}
+		in.config["settings"] = settings
+	}
+	choice := cmp.Or(in.flow(), in.cipher)
+	if settings["clients"] == nil {
+		settings["clients"] = []any{}
+	}
+	if in.is2022() && len(objectsIn(settings, "clients")) == 0 {
+		// Xray takes more users only if it has started with one.
+		settings["clients"] = []any{object{"email": "nobody", "password": sharelink.Key(in.cipher, rand.Text())}}
+	}
+	b.Inbounds = append(b.Inbounds, textAt(in.config, "tag")+":"+choice+"@"+in.group)
+}
+
+// keepForSignpost takes out of Xray's config what only the panel needed, and what a service with no rights could not do.
+func (b *Backup) keepForSignpost() {
+	config := b.Config
+	apiTag := cmp.Or(textAt(config, "api.tag"), "api")
+	delete(config, "api")
+	delete(config, "metrics")
+	config["log"] = object{"loglevel": "warning", "access": "none"}
+	config["inbounds"] = slices.DeleteFunc(schema.AsList(config["inbounds"]), func(in any) bool { return textAt(in, "tag") == apiTag })
+	routing := objectAt(config, "routing")
+	if routing == nil {
+		return
+	}
+	routing["rules"] = slices.DeleteFunc(schema.AsList(routing["rules"]), func(rule any) bool {
+		isSwitchedOff := dig(rule, "enabled") == false // Xray knows no such key, so 3x-ui leaves the rule out.
+		return isSwitchedOff || textAt(rule, "outboundTag") == apiTag
+	})
+	for _, rule := range objectsIn(routing, "rules") {
+		if isSet(rule["user"]) {
+			b.Differs(fmt.Sprintf("The routing rule for the users %q matches nobody now, since a node has other names for them.", commaList(rule["user"])))
+		}
+	}
+	if strings.EqualFold(textAt(routing, "domainStrategy"), "AsIs") {
+		delete(routing, "domainStrategy") // A name that leads to a private address would pass the rules.
+	}
+}

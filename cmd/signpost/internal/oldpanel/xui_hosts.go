@@ -1,0 +1,91 @@
+package oldpanel
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// inOrder returns a table's rows as the panel has sorted them.
+func (x *xui) inOrder(table string) (rows []row, err error) {
+	err = x.db.each(table, func(r row) { rows = append(rows, maps.Clone(r)) })
+	slices.SortStableFunc(rows, func(a, b row) int { return cmp.Compare(a.number("sort_order"), b.number("sort_order")) })
+	return rows, err
+}
+
+func (x *xui) readHosts() error {
+	rows, err := x.inOrder("hosts")
+	if err != nil {
+		return err
+	}
+	for _, r := range rows {
+		if in := x.inbounds[r["inbound_id"]]; in != nil && in.inbound != nil && !r.flag("is_disabled") {
+			in.hosts = append(in.hosts, x.hostOf(r, in))
+		}
+	}
+	for _, in := range x.listed {
+		if len(in.hosts) == 0 {
+			in.hosts = x.ownHosts(in)
+		}
+		for _, h := range in.hosts {
+			h.parameters["encryption"] = textAt(in.config, "settings.encryption")
+		}
+		delete(objectAt(in.config, "settings"), "encryption") // It is the apps' half.
+	}
+	return nil
+}
+
+// addressOf is where apps reach an inbound that has no host.
+func (x *xui) addressOf(in *xuiInbound) string {
+	if ip := net.ParseIP(textAt(in.front, "listen")); ip.IsGlobalUnicast() && !ip.IsPrivate() {
+		return cmp.Or(in.address, ip.String())
+	}
+	return cmp.Or(in.address, x.Address)
+}
+
+func (x *xui) ownHosts(in *xuiInbound) (hosts []host) {
+	for _, proxy := range objectsIn(objectAt(in.front, "streamSettings"), "externalProxy") {
+		port, _ := strconv.Atoi(textAt(proxy, "port"))
+		hosts = append(hosts, host{
+			name: strings.TrimSpace(in.name + " " + textAt(proxy, "remark")), address: textAt(proxy, "dest"), port: port, security: strings.TrimPrefix(textAt(proxy, "forceTls"), "same"),
+			parameters: tlsParameters(proxy),
+		})
+	}
+	if len(hosts) == 0 {
+		return []host{{name: in.name, address: x.addressOf(in), parameters: map[string]string{}}}
+	}
+	return hosts
+}
+
+func (x *xui) hostOf(r row, in *xuiInbound) host {
+	h := host{name: strings.TrimSpace(in.name + " " + r["remark"]), address: cmp.Or(r["address"], x.addressOf(in)), port: int(r.number("port")), security: strings.TrimPrefix(r["security"], "same")}
+	listIn := func(column string) string {
+		var list []any
+		_ = json.Unmarshal([]byte(r[column]), &list) // It is empty where the inbound's stands.
+		return commaList(list)
+	}
+	h.parameters = map[string]string{
+		"sni": r["sni"], "host": r["host_header"], "path": r["path"], "alpn": listIn("alpn"), "fp": r["fingerprint"],
+		"vcn": r["verify_peer_cert_by_name"], "ech": r["ech_config_list"], "pcs": listIn("pinned_peer_cert_sha256"),
+	}
+	if r.flag("override_sni_from_address") {
+		h.parameters["sni"] = h.address
+	}
+	if r.flag("allow_insecure") {
+		h.parameters["allowInsecure"] = "1"
+	}
+	if r["vless_route"] != "" {
+		in.differences = append(in.differences, fmt.Sprintf("The id in the link of %q loses its route bytes. It connects, but a routing rule on them no longer matches.", h.name))
+	}
+	for _, column := range []string{"mux_params", "sockopt_params", "final_mask", "exclude_from_sub_types", "keep_sni_blank"} {
+		if isSet(r[column]) {
+			in.differences = append(in.differences, fmt.Sprintf("The server %q loses its setting %s.", h.name, column))
+		}
+	}
+	return h
+}
