@@ -122,7 +122,8 @@ func idOf(name string) string { return uuid.NewSHA1(uuid.NameSpaceDNS, []byte(na
 // marzban is a panel with an inbound of each protocol, on the ports 1 to 4.
 type marzban struct {
 	tables
-	env string
+	env    string
+	config Object
 }
 
 const awkwardTag = `VMess, "ws" $HOME@x:y`
@@ -132,6 +133,15 @@ func newMarzban() *marzban {
 		"alembic_version": {{"version_num": "2b231de97dc3"}}, "jwt": {{"secret_key": panelKey}},
 		"exclude_inbounds_association": {{"proxy_id": 0, "inbound_tag": ""}},
 	}}
+	m.config = Object{
+		"inbounds": []Object{
+			{"tag": "VLESS REALITY", "protocol": "vless", "port": 1, "settings": Object{"decryption": "none"}, "streamSettings": reality},
+			{"tag": awkwardTag, "protocol": "vmess", "port": 2, "streamSettings": Object{"network": "ws", "wsSettings": Object{"path": "/ws"}}},
+			{"tag": "Trojan", "protocol": "trojan", "port": 3, "streamSettings": reality},
+			{"tag": "SS", "protocol": "shadowsocks", "port": 4, "settings": Object{"network": "tcp,udp"}},
+		},
+		"outbounds": []Object{{"protocol": "freedom"}},
+	}
 	for _, tag := range []string{"VLESS REALITY", awkwardTag, "Trojan", "SS"} {
 		m.tables["hosts"] = append(m.tables["hosts"], Object{"remark": "Riga ({USERNAME}) | {DAYS_LEFT} days", "address": "{SERVER_IP}", "port": nil, "inbound_tag": tag, "security": "inbound_default"})
 	}
@@ -167,15 +177,7 @@ func served(name, flow string) []string {
 }
 
 func (m *marzban) files() map[string]string {
-	return map[string]string{"./.env": m.env, "./marzban_data/xray_config.json": "// with a comment\n" + asJSON(Object{
-		"inbounds": []Object{
-			{"tag": "VLESS REALITY", "protocol": "vless", "port": 1, "settings": Object{"decryption": "none"}, "streamSettings": reality},
-			{"tag": awkwardTag, "protocol": "vmess", "port": 2, "streamSettings": Object{"network": "ws", "wsSettings": Object{"path": "/ws"}}},
-			{"tag": "Trojan", "protocol": "trojan", "port": 3, "streamSettings": reality},
-			{"tag": "SS", "protocol": "shadowsocks", "port": 4, "settings": Object{"network": "tcp,udp"}},
-		},
-		"outbounds": []Object{{"protocol": "freedom"}},
-	})}
+	return map[string]string{"./.env": m.env, "./marzban_data/xray_config.json": "// with a comment\n" + asJSON(m.config)}
 }
 
 func (m *marzban) onSQLite(t testing.TB) string {

@@ -2,17 +2,12 @@ package importing_test
 
 import (
 	"cmp"
-	"context"
-	"crypto/x509"
 	"encoding/base64"
-	"encoding/pem"
 	"fmt"
 	"net/http"
 	"net/url"
-	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/signpost-vpn/signpost/internal/relay"
 	"github.com/signpost-vpn/signpost/shared/token"
@@ -56,6 +51,20 @@ func meaningOf(t Tester, link string) meaning {
 		m.Cipher, m.Secret, _ = strings.Cut(m.Secret, ":")
 	}
 	return m
+}
+
+// parameterOf returns a part of a link that its meaning leaves out.
+func parameterOf(t Tester, link, key string) string {
+	if encoded, isVMess := strings.CutPrefix(link, "vmess://"); isVMess {
+		v := Parse(t, unpadded(t, encoded))
+		if nested, isObject := v[key].(Object); isObject {
+			return asJSON(nested)
+		}
+		return Text(v, key)
+	}
+	u, err := url.Parse(link)
+	Must(t, err)
+	return u.Query().Get(key)
 }
 
 func meanings(t Tester, links ...string) (all []meaning) {
@@ -109,68 +118,4 @@ func touched(report any, words string) (names []any) {
 		}
 	}
 	return names
-}
-
-// machine is an imported server on loopback. Its ports, its certificate and the site that it poses as are the test's.
-type machine struct {
-	*VPN
-	ports       map[string]int
-	certificate []string
-}
-
-func (m mover) cutOver(t *testing.T, kind, file string, flags ...string) (_ machine, dir string) {
-	v := machine{VPN: Reseller{World: m.World}.EmptyMachine(t), ports: map[string]int{}}
-	m.Base, dir = v.Gate, t.TempDir()
-	m.run(kind, file, append(flags, "--out", dir, "--xray", Xray(t), "--xray-api", v.API)...).OK(t)
-	v.ReadFiles(dir, filepath.Join(t.TempDir(), "state.json"))
-	key, err := x509.MarshalPKCS8PrivateKey(v.Cover.TLS.Certificates[0].PrivateKey)
-	Must(t, err)
-	lines := func(kind string, der []byte) []string {
-		return strings.Split(string(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})), "\n")
-	}
-	v.certificate = lines("CERTIFICATE", v.Cover.Certificate().Raw)
-	for _, item := range Items(v.Config, "inbounds") {
-		in, port := item.(Object), FreePort(t)
-		v.ports[fmt.Sprint(in["port"])], in["port"], in["listen"] = port, port, "127.0.0.1"
-		if settings, _ := Dig(in, "streamSettings.realitySettings").(Object); settings != nil {
-			delete(settings, "dest")
-			settings["target"] = v.Cover.Listener.Addr().String()
-		}
-		if settings, _ := Dig(in, "streamSettings.tlsSettings").(Object); settings != nil {
-			settings["certificates"] = []Object{{"certificate": v.certificate, "key": lines("PRIVATE KEY", key)}}
-		}
-	}
-	v.StartXray()
-	v.StartNode()
-	v.Round()
-	return v, dir
-}
-
-// opens reports whether the real Xray, as a client with a link, gets bytes through.
-func (v machine) opens(link string) bool {
-	m, socks := meaningOf(v.T, link), FreePort(v.T)
-	config := asJSON(Object{
-		"inbounds": []Object{{"listen": "127.0.0.1", "port": socks, "protocol": "socks"}},
-		"outbounds": []Object{{
-			"protocol": protocolInXray(m.Protocol),
-			"settings": Object{"address": "127.0.0.1", "port": v.ports[m.Port], "id": m.Secret, "password": m.Secret, "method": m.Cipher, "encryption": "none", "flow": m.Flow},
-			"streamSettings": Object{
-				"network": m.Network, "security": m.Security, "wsSettings": Object{"path": m.Path}, "grpcSettings": Object{"serviceName": m.Path},
-				"realitySettings": Object{"serverName": m.ServerName, "fingerprint": "chrome", "publicKey": m.PublicKey, "shortId": m.ShortID},
-				"tlsSettings":     Object{"serverName": "example.com", "certificates": []Object{{"usage": "verify", "certificate": v.certificate}}},
-			},
-		}},
-	})
-	app := Start(v.T, nil, Xray(v.T), "run", "-c", WriteFile(v.T, "client.json", config))
-	defer app.Kill()
-	ctx, cancel := context.WithTimeout(v.Ctx, 8*time.Second)
-	defer cancel()
-	return v.Through(app, socks).Get(ctx, 10_000, "")
-}
-
-func protocolInXray(scheme string) string {
-	if scheme == "ss" {
-		return "shadowsocks"
-	}
-	return scheme
 }
