@@ -142,7 +142,7 @@ func writeMachine(ctx context.Context, im importer.Import, o nodesetup.Options) 
 	if old, err := os.ReadFile(config.Path); err == nil && !slices.Equal(old, config.Content) && isMissing(config.Path+".old") {
 		files = slices.Insert(files, 0, nodesetup.File{Path: config.Path + ".old", Content: old, Secret: true})
 	}
-	r = &setupResult{ToDo: append(server.ToDo(ctx), "Stop the panel, and its Xray with it."), Commands: server.Start, Check: server.Check}
+	r = &setupResult{ToDo: server.ToDo(ctx), Commands: server.Start, Check: server.Check}
 	for _, file := range files {
 		r.Files = append(r.Files, file.Path)
 	}
@@ -150,6 +150,7 @@ func writeMachine(ctx context.Context, im importer.Import, o nodesetup.Options) 
 	if certificate := im.Backup.Site.CertificateFile; certificate != "" {
 		r.ToDo = append(r.ToDo, "Let the user caddy read "+certificate+" and its key.")
 	}
+	r.ToDo = append(r.ToDo, "Last, when you cut over, stop the panel and its Xray. Customers are cut off from then until the server has started.")
 	r.Commands = append(r.Commands, "systemctl restart caddy")
 	return r, writeServerFiles(files)
 }

@@ -62,7 +62,7 @@ func (im Import) Run(ctx context.Context) (counts Counts, err error) {
 	}
 	counts.ServersAdded, counts.ServersRemoved = panel.ServersAdded, panel.ServersRemoved
 	if panel.SharedServers > 0 {
-		b.Differs(fmt.Sprintf("The customers also get your %d servers that have no group.", panel.SharedServers))
+		b.Differs(fmt.Sprintf("The customers also get each server of yours that has no group: %d in all.", panel.SharedServers))
 	}
 	if !panel.SoldByDefault {
 		b.Differs("New customers get these servers only once you give a tariff their groups.")
