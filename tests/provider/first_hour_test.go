@@ -88,7 +88,7 @@ func TestTheFirstHour(t *testing.T) {
 				b.Open(customer)
 				return strings.Contains(b.Text(), c.fails)
 			})
-			Contains(t, look(), c.trouble)
+			Contains(t, look(), c.trouble, "systemctl restart signpost-xray")
 			w.Watch()
 			Contains(t, w.Telegram.Sent()[1].Text, "Fox VPN", c.trouble)
 			b.Open(w.URL + "/panel/")

@@ -36,6 +36,7 @@ var troublePhrases = []lang.Text{
 	lang.T(`cannot pose as another site, so nobody can connect:`, `не работает маскировка под другой сайт, поэтому подключиться нельзя:`),
 
 	lang.T(`nothing answers at *; start Xray, with * in its config, or correct --xray-api`, `по адресу $1 никто не отвечает; запустите Xray с $2 в конфигурации или исправьте --xray-api`),
+	lang.T(`if signpost set the server up, run * on it`, `если сервер настраивал signpost, выполните на нём $1`),
 	lang.T(`the connection has ended; if that lasts, check that it is Xray's API which listens at`, `соединение прервано; если это повторяется, проверьте, что именно API Xray слушает адрес`),
 	lang.T(`add * to "services" under "api" in Xray's config, and restart Xray`, `добавьте $1 в "services" раздела "api" в конфигурации Xray и перезапустите Xray`),
 	lang.T(`add * to Xray's config, and restart Xray`, `добавьте $1 в конфигурацию Xray и перезапустите Xray`),

@@ -70,6 +70,7 @@ func (s Server) content(name string) []byte {
 func (s Server) installXray() string {
 	archive := "Xray-linux-" + cmp.Or(map[string]string{"arm64": "arm64-v8a"}[runtime.GOARCH], "64") + ".zip"
 	return strings.Join([]string{
+		"(command -v unzip || apt-get install -y unzip)",
 		`cd "$(mktemp -d)"`,
 		fmt.Sprintf("curl -fLO https://github.com/XTLS/Xray-core/releases/download/v%s/%s", health.GoodXray, archive),
 		"unzip " + archive,

@@ -40,7 +40,8 @@ type Conn struct {
 func Dial(ctx context.Context, address string) (*Conn, error) {
 	socket, err := (&net.Dialer{Timeout: 5 * time.Second}).DialContext(ctx, "tcp", address)
 	if err != nil {
-		return nil, fmt.Errorf(`nothing answers at %s; start Xray, with "api": {"listen": %[1]q} in its config, or correct --xray-api`, address)
+		return nil, fmt.Errorf(`nothing answers at %s; start Xray, with "api": {"listen": %[1]q} in its config, or correct --xray-api; `+
+			`if signpost set the server up, run systemctl restart signpost-xray on it`, address)
 	}
 	var used atomic.Bool
 	conn, err := grpc.NewClient("passthrough:///"+address,
