@@ -102,3 +102,21 @@ func TestACutOverFrom3xUI(t *testing.T) {
 	_, body = get(site + "/json/" + url.PathEscape("Аня 1"))
 	Contains(t, body, `"outbounds"`, idOf("ann"))
 }
+
+func TestTheRelayKeepsThePanelsCertificate(t *testing.T) {
+	Slow(t, "it runs Caddy")
+	m, panel, port, site, dir := newMover(t), newMarzban(), FreePort(t), CoverSite(t), t.TempDir()
+	certificate, key := inPEM(t, site)
+	panel.add("ann", vision, nil)
+	panel.env += fmt.Sprintf("XRAY_SUBSCRIPTION_URL_PREFIX=https://*.example.com:%d\nUVICORN_SSL_CERTFILE=%s\nUVICORN_SSL_KEYFILE=%s",
+		port, WriteFile(t, "fullchain.pem", certificate), WriteFile(t, "key.pem", key))
+	m.run("marzban", panel.onSQLite(t), "--out", dir).OK(t)
+	_, body := startRelay(t, dir, port)(fmt.Sprintf("https://a1b2.example.com:%d/get/it/%s", port, tokenOf("ann", time.Now())))
+	Contains(t, unpadded(t, body), idOf("ann"))
+
+	trusting := site.Client().Transport.(*http.Transport).TLSClientConfig.Clone()
+	trusting.ServerName = "a1b2.example.com"
+	connection, err := (&tls.Dialer{Config: trusting}).DialContext(t.Context(), "tcp", Loopback(port))
+	Must(t, err)
+	Must(t, connection.Close())
+}

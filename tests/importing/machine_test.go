@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"fmt"
+	"net/http/httptest"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -21,17 +22,22 @@ type machine struct {
 	certificate []string
 }
 
+func inPEM(t *testing.T, site *httptest.Server) (certificate, key string) {
+	private, err := x509.MarshalPKCS8PrivateKey(site.TLS.Certificates[0].PrivateKey)
+	Must(t, err)
+	encode := func(kind string, der []byte) string {
+		return string(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der}))
+	}
+	return encode("CERTIFICATE", site.Certificate().Raw), encode("PRIVATE KEY", private)
+}
+
 func (m mover) cutOver(t *testing.T, kind, file string, flags ...string) (_ machine, dir string) {
 	v := machine{VPN: Reseller{World: m.World}.EmptyMachine(t), ports: map[string]int{}}
 	m.Base, dir = v.Gate, t.TempDir()
 	m.run(kind, file, append(flags, "--out", dir, "--xray", Xray(t), "--xray-api", v.API)...).OK(t)
 	v.ReadFiles(dir, filepath.Join(t.TempDir(), "state.json"))
-	key, err := x509.MarshalPKCS8PrivateKey(v.Cover.TLS.Certificates[0].PrivateKey)
-	Must(t, err)
-	lines := func(kind string, der []byte) []string {
-		return strings.Split(string(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})), "\n")
-	}
-	v.certificate = lines("CERTIFICATE", v.Cover.Certificate().Raw)
+	certificate, key := inPEM(t, v.Cover)
+	v.certificate = strings.Split(certificate, "\n")
 	for _, item := range Items(v.Config, "inbounds") {
 		in, port := item.(Object), FreePort(t)
 		if !strings.HasPrefix(Text(in, "listen"), "@") {
@@ -42,7 +48,7 @@ func (m mover) cutOver(t *testing.T, kind, file string, flags ...string) (_ mach
 			settings["target"] = v.Cover.Listener.Addr().String()
 		}
 		if settings, _ := Dig(in, "streamSettings.tlsSettings").(Object); settings != nil {
-			settings["certificates"] = []Object{{"certificate": v.certificate, "key": lines("PRIVATE KEY", key)}}
+			settings["certificates"] = []Object{{"certificate": v.certificate, "key": strings.Split(key, "\n")}}
 		}
 	}
 	for _, in := range Items(v.Config, "inbounds") {
