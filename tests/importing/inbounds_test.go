@@ -124,3 +124,14 @@ func TestALinkKeepsHowAnAppChecksTheCertificate(t *testing.T) {
 	}
 	Equal(t, "hosts", hosts, []string{"vpn.example.com", "own.example", "cdn.example", "host.example"})
 }
+
+func TestALinkHasTheInboundsALPNOnlyIfThePanelGaveIt(t *testing.T) {
+	stream := Object{"network": "ws", "security": "tls", "tlsSettings": Object{"alpn": []string{"h2", "http/1.1"}}}
+	m, panel := newMover(t), newMarzban()
+	panel.add("ann", vision, nil)
+	panel.config["inbounds"] = []Object{{"tag": "Trojan", "protocol": "trojan", "port": 3, "streamSettings": stream}}
+	m.run("marzban", panel.onSQLite(t)).OK(t)
+	Equal(t, "Marzban's", parameterOf(t, m.links(tokenOf("ann", time.Now()))[0], "alpn"), "")
+	m.run("3x-ui", xuiWith(2, Object{"stream_settings": stream}).sqlite(t), "--link-url", "https://panel.example.com/sub/").OK(t)
+	Equal(t, "3x-ui's", parameterOf(t, m.links("ann")[0], "alpn"), "h2,http/1.1")
+}

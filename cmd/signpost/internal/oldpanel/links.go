@@ -168,24 +168,10 @@ func (in *inbound) securityParameters(security string) map[string]string {
 			"fp": cmp.Or(textAt(s, "settings.fingerprint"), "chrome"), "spx": cmp.Or(textAt(s, "settings.spiderX"), textAt(s, "SpiderX")), "pqv": textAt(s, "settings.mldsa65Verify"),
 		}
 	case sharelink.TLS:
-		p := tlsParameters(objectAt(s, "settings"))
-		p["sni"], p["alpn"] = textAt(s, "serverName"), commaList(s["alpn"])
-		return p
+		return map[string]string{"sni": textAt(s, "serverName")}
 	default:
 		return nil
 	}
-}
-
-// tlsParameters reads what 3x-ui keeps for apps, in an inbound or in an external proxy.
-func tlsParameters(settings object) map[string]string {
-	p := map[string]string{
-		"sni": textAt(settings, "sni"), "alpn": commaList(settings["alpn"]), "fp": textAt(settings, "fingerprint"), "ech": textAt(settings, "echConfigList"),
-		"pcs": commaList(settings["pinnedPeerCertSha256"]), "vcn": textAt(settings, "verifyPeerCertByName"),
-	}
-	if isSet(settings["allowInsecure"]) {
-		p["allowInsecure"] = "1"
-	}
-	return p
 }
 
 // publicKey is empty for a private key that is none.

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/signpost-vpn/signpost/internal/sharelink"
 )
 
 // inOrder returns a table's rows as the panel has sorted them.
@@ -33,11 +35,37 @@ func (x *xui) readHosts() error {
 			in.hosts = x.ownHosts(in)
 		}
 		for _, h := range in.hosts {
-			h.parameters["encryption"] = textAt(in.config, "settings.encryption")
+			for key, value := range in.sharedParameters() {
+				h.parameters[key] = cmp.Or(h.parameters[key], value)
+			}
 		}
 		delete(objectAt(in.config, "settings"), "encryption") // It is the apps' half.
 	}
 	return nil
+}
+
+// sharedParameters are in each link of the inbound, unless its host has others.
+func (in *xuiInbound) sharedParameters() map[string]string {
+	p := map[string]string{}
+	if in.security() == sharelink.TLS {
+		tls := objectAt(in.front, "streamSettings.tlsSettings")
+		p = tlsParameters(objectAt(tls, "settings"))
+		p["alpn"] = commaList(tls["alpn"])
+	}
+	p["encryption"] = textAt(in.config, "settings.encryption")
+	return p
+}
+
+// tlsParameters reads what 3x-ui keeps for apps, in an inbound or in an external proxy.
+func tlsParameters(settings object) map[string]string {
+	p := map[string]string{
+		"sni": textAt(settings, "sni"), "alpn": commaList(settings["alpn"]), "fp": textAt(settings, "fingerprint"), "ech": textAt(settings, "echConfigList"),
+		"pcs": commaList(settings["pinnedPeerCertSha256"]), "vcn": textAt(settings, "verifyPeerCertByName"),
+	}
+	if isSet(settings["allowInsecure"]) {
+		p["allowInsecure"] = "1"
+	}
+	return p
 }
 
 // addressOf is where apps reach an inbound that has no host.
