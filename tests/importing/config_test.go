@@ -9,9 +9,9 @@ import (
 )
 
 // written imports a backup with --out, and returns what there is to do and the path of Xray's config.
-func (m mover) written(t *testing.T, kind, file string, flags ...string) (toDo, config string) {
+func (m mover) written(t *testing.T, kind, file string) (toDo, config string) {
 	dir := t.TempDir()
-	report := m.run(kind, file, append(flags, "--out", dir, "--xray", Xray(t))...).JSON(t)
+	report := m.run(kind, file, "--out", dir, "--xray", Xray(t)).JSON(t)
 	return fmt.Sprint(Items(report, "machine.toDo")), filepath.Join(dir, "xray.json")
 }
 

@@ -2,6 +2,7 @@ package nodesetup
 
 import (
 	"fmt"
+	"math"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -15,8 +16,11 @@ func FromConfig(o Options, config map[string]any) (Server, error) {
 		return Server{}, err
 	}
 	api := netip.MustParseAddrPort(o.XrayAPI)
-	port, isFree := firstFreePort(config, api.Port())
-	if isMoved := port != api.Port(); !isFree || isMoved && !mayMove {
+	taken, port := portsOf(config), api.Port()
+	for mayMove && taken[port] && port < math.MaxUint16 {
+		port++
+	}
+	if taken[port] {
 		return Server{}, fmt.Errorf("an inbound has the port %d, which is that of Xray's API; give another with --xray-api", api.Port())
 	}
 	o.XrayAPI = netip.AddrPortFrom(api.Addr(), port).String()
@@ -24,8 +28,8 @@ func FromConfig(o Options, config map[string]any) (Server, error) {
 	return build(o, config, earlier{})
 }
 
-// firstFreePort returns the first port, from a given one on, that no inbound has.
-func firstFreePort(config object, from uint16) (port uint16, isFree bool) {
+// portsOf returns those of a config's inbounds, each of which may have a list of ranges.
+func portsOf(config object) map[uint16]bool {
 	taken := map[uint16]bool{}
 	for _, inbound := range objects(config, "inbounds") {
 		for ports := range strings.SplitSeq(fmt.Sprint(inbound["port"]), ",") {
@@ -37,10 +41,7 @@ func firstFreePort(config object, from uint16) (port uint16, isFree bool) {
 			}
 		}
 	}
-	for port = from; taken[port] && port != 0; {
-		port++
-	}
-	return port, port != 0
+	return taken
 }
 
 // spellOutPrivate replaces the list geoip:private with its ranges. Both panels' configs come with it, and Xray does not start without its file.
