@@ -90,7 +90,7 @@ func (r *Reconciler) Delete(ctx context.Context, id string) error {
 	if err := its.Remove(ctx); err != nil {
 		return err
 	}
-	if err := r.forget(ctx, id, stillDeleted); err != nil {
+	if err := r.forget(ctx, its); err != nil {
 		return err
 	}
 	return r.offer(ctx, freed...)

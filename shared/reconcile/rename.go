@@ -161,11 +161,12 @@ func (r *Reconciler) moveEverything(ctx context.Context, from string, last readi
 	if err := old.MoveMessages(ctx, to, last.MissingSince); err != nil {
 		return err
 	}
-	return r.forget(ctx, from, stillRenaming)
+	return r.forget(ctx, old)
 }
 
-// forget is the last step for an id that holds no domain: its seats go, and then its reading.
-func (r *Reconciler) forget(ctx context.Context, id string, guard store.Guard) error {
+// forget is the last step for an id that holds no domain: its seats go, and then its reading and its feed.
+func (r *Reconciler) forget(ctx context.Context, its belongings.Of) error {
+	id, guard := its.ProviderID, its.Guard
 	holders := r.DB.Collection(device.SeatsCollection).Doc(id).Collection("holders").Query
 	if err := store.Drain(ctx, r.DB, holders, guard, store.DeleteAll); err != nil {
 		return err
@@ -182,6 +183,6 @@ func (r *Reconciler) forget(ctx context.Context, id string, guard store.Guard) e
 			return err
 		}
 		batch.Delete(snap)
-		return nil
+		return its.Vacate(ctx, batch)
 	})
 }

@@ -186,6 +186,19 @@ func TestARenameTakesEverythingAlong(t *testing.T) {
 			e.CLI("provider", "rename", "acme", "a/b", "--yes").Refused(e.T, "cannot be a provider id")
 			Contains(e.T, answer(e.World, "Yes\n", "provider", "rename", "acme", "next").OK(e.T), "acme is now next")
 		},
+		"the sweep, after the command's last commit has failed": func(e establishment) {
+			e.Muted.Store(true)
+			e.Meter.AroundCommit.Store(new(func(commit func() error) error {
+				if e.Doc("seats/acme") == nil {
+					return DenyCommit(commit)
+				}
+				return commit()
+			}))
+			e.CLI("provider", "rename", "acme", "next", "--yes").Refused(e.T, "injected")
+			e.Meter.AroundCommit.Store(nil)
+			e.Muted.Store(false)
+			e.Sweep()
+		},
 		"a copy in the console": func(e establishment) {
 			e.Set("providers/next", e.Doc("providers/acme"))
 			e.CLI("provider", "rename", "acme", "next", "--yes").Refused(e.T, "exists already")

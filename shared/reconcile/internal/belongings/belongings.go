@@ -77,24 +77,20 @@ func (o Of) Remove(ctx context.Context) error {
 	if err := o.drain(ctx, o.formerResellers(), store.SetAll(store.Fields{"revenueOf": firestore.Delete})); err != nil {
 		return err
 	}
-	if err := o.removeDeliveries(ctx); err != nil {
-		return err
-	}
-	return o.vacateID(ctx)
+	return o.removeDeliveries(ctx)
 }
 
-// vacateID leaves only a feed that has nothing of the provider's.
-func (o Of) vacateID(ctx context.Context) error {
-	return o.commit(ctx, func(batch *store.Batch) error {
-		old, snap, err := feed.Load(ctx, o.DB, o.ProviderID)
-		if err != nil {
-			return err
-		}
-		if snap.Exists() {
-			batch.Put(snap, old.Vacated())
-		}
-		return quota.Forget(ctx, o.DB, batch, o.ProviderID)
-	})
+// Vacate adds to batch what leaves the id as if it had never been used, with only a feed that has nothing of the provider's.
+// It belongs in the commit that ends the work: a move that ran again after it would take that feed for the provider's.
+func (o Of) Vacate(ctx context.Context, batch *store.Batch) error {
+	old, snap, err := feed.Load(ctx, o.DB, o.ProviderID)
+	if err != nil {
+		return err
+	}
+	if snap.Exists() {
+		batch.Put(snap, old.Vacated())
+	}
+	return quota.Forget(ctx, o.DB, batch, o.ProviderID)
 }
 
 // removeDeliveries takes the plan with them.

@@ -113,7 +113,7 @@ func (o Of) moveHeldTraffic(ctx context.Context, to string) error {
 }
 
 // MoveMessages gives notifications and unsent pushes to another id, once the
-// devices have moved. It then leaves the old id as if it had never been used.
+// devices have moved.
 //
 // A notification that was still going out at since starts again, because its
 // walk cannot have seen the devices that had moved.
@@ -141,10 +141,7 @@ func (o Of) MoveMessages(ctx context.Context, to string, since time.Time) error 
 	if err := o.moveWakeUps(ctx, to); err != nil {
 		return err
 	}
-	if err := o.removeDeliveries(ctx); err != nil {
-		return err
-	}
-	return o.vacateID(ctx)
+	return o.removeDeliveries(ctx)
 }
 
 // moveWakeUps queues the migration's unsent pushes under the new id.
