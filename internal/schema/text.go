@@ -17,6 +17,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/hostname"
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/lazy"
 )
 
 const maxURL = 2048
@@ -127,12 +128,12 @@ var Color = func() Type {
 // Slug is a short name that fits in an address or a command. Its case does not matter.
 var Slug = Custom(lang.T("up to 32 letters, digits, dashes and underscores", "до 32 букв, цифр, дефисов и подчёркиваний"), ReadSlug)
 
-var slugForm = regexp.MustCompile(`^[\pL\d][\pL\d_-]{0,31}$`)
+var slugForm = lazy.Pattern(`^[\pL\d][\pL\d_-]{0,31}$`)
 
 // ReadSlug reads a Slug.
 func ReadSlug(text string) (string, bool) {
 	text = strings.ToLower(norm.NFC.String(trim(text)))
-	return text, slugForm.MatchString(text)
+	return text, slugForm().MatchString(text)
 }
 
 // Domain is a host name, given back in its canonical spelling.

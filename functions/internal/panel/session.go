@@ -6,13 +6,13 @@ import (
 	"net/http"
 	"net/url"
 	"path"
-	"regexp"
 	"strings"
 	"time"
 
 	"github.com/signpost-vpn/signpost/functions/internal/subpage"
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/lazy"
 	"github.com/signpost-vpn/signpost/shared/domain"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/token"
@@ -21,7 +21,7 @@ import (
 // cookieName is the only cookie that Hosting passes on, so it carries the language and the time zone too.
 const cookieName = "__session"
 
-var zoneName = regexp.MustCompile(`^[A-Za-z][\w+/-]{0,63}$`)
+var zoneName = lazy.Pattern(`^[A-Za-z][\w+/-]{0,63}$`)
 
 var errForeignForm = fault.Say(fault.Forbidden, lang.T(
 	"the form came from another site or an earlier sign-in; open the page again",
@@ -42,7 +42,7 @@ func (pg *page) readCookie() {
 }
 
 func readZone(name string) (string, *time.Location) {
-	if !zoneName.MatchString(name) || name == "Local" {
+	if !zoneName().MatchString(name) || name == "Local" {
 		return "UTC", time.UTC
 	}
 	location, _ := time.LoadLocation(name)
