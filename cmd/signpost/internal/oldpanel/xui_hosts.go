@@ -34,8 +34,9 @@ func (x *xui) readHosts() error {
 		if len(in.hosts) == 0 {
 			in.hosts = x.ownHosts(in)
 		}
+		shared := in.sharedParameters()
 		for _, h := range in.hosts {
-			for key, value := range in.sharedParameters() {
+			for key, value := range shared {
 				h.parameters[key] = cmp.Or(h.parameters[key], value)
 			}
 		}
