@@ -64,14 +64,17 @@ func TestAProviderLooksAfterACustomer(t *testing.T) {
 	Equal(t, "the devices seen last", []string{Text(devices, "deviceList.0.hwid"), Text(devices, "deviceList.1.hwid"), Text(devices, "deviceList.2.hwid")}, []string{"first", "third", ""})
 	change("POST", "/free-device", Object{"hwid": "first"})
 	Contains(t, change("PATCH", "", Object{"trafficLimitBytes": 500}), "LIMITED Its traffic is used up")
+	// The shop is asked before each cause is undone, since an event that is no longer true is not sent.
+	Equal(t, "the shop's news of the limit", b.News(), []string{"subscription.limited LIMITED"})
 	Equal(t, "by status", d.Found("status=LIMITED&reseller=bot"), []string{id})
 	Contains(t, change("POST", "/reset-traffic", nil), "ACTIVE")
 	Contains(t, change("PATCH", "", Object{"disabled": true}), "DISABLED It is disabled")
 	Contains(t, change("PATCH", "", Object{"disabled": "no", "expireAt": "31.01.2020"}), "EXPIRED It expired on 2020-01-31")
+	Equal(t, "of the end", b.News(), []string{"subscription.expired EXPIRED"})
 	Contains(t, change("PATCH", "", Object{"expireAt": "2099-01-31", "name": nil, "trafficLimitBytes": "1 GB"}), "ACTIVE")
 	change("POST", "/rotate", nil)
 	Send(t, http.MethodGet, link, nil).Refused(t, 404)
-	Equal(t, "what the shop has heard", len(b.News()), 3)
+	Equal(t, "of the new link", b.News(), []string{"subscription.link_changed ACTIVE"})
 
 	var history []string
 	for _, e := range Items(d.API("GET", at, nil).OK(t), "history") {
