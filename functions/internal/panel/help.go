@@ -8,11 +8,10 @@ import (
 	"path"
 	"strings"
 
-	"github.com/yuin/goldmark"
-	"github.com/yuin/goldmark/ast"
-	"github.com/yuin/goldmark/extension"
-	"github.com/yuin/goldmark/parser"
-	"github.com/yuin/goldmark/text"
+	"github.com/yuin/goldmark/v2/ast"
+	"github.com/yuin/goldmark/v2/extension"
+	"github.com/yuin/goldmark/v2/parser"
+	"github.com/yuin/goldmark/v2/renderer/html"
 
 	"github.com/signpost-vpn/signpost/docs"
 	"github.com/signpost-vpn/signpost/internal/lang"
@@ -43,29 +42,29 @@ func (pg *page) help() error {
 	if err != nil {
 		return errNoPage
 	}
-	markdown := goldmark.New(goldmark.WithExtensions(extension.Table), goldmark.WithParserOptions(parser.WithAutoHeadingID()))
-	document := markdown.Parser().Parse(text.NewReader(source))
-	unlinkMissing(document, path.Dir(name))
+	document := parser.New(parser.WithExtensions(extension.NewTableParser()), parser.WithAutoHeadingID()).Parse(source)
+	unlinkMissing(document, source, path.Dir(name))
+	renderer := html.New(html.WithExtensions(extension.NewTableHTMLRenderer()))
 	var body bytes.Buffer
-	if err := markdown.Renderer().Render(&body, source, document); err != nil {
+	if err := renderer.Render(&body, source, document); err != nil {
 		return err
 	}
 	return pg.render("help", lang.T("Help", "Справка"), template.HTML(body.String())) //nolint:gosec // It is the project's own text.
 }
 
 // unlinkMissing leaves only the words of a link to a page that the panel does not have, such as the operator's.
-func unlinkMissing(parent ast.Node, folder string) {
+func unlinkMissing(parent ast.Node, source []byte, folder string) {
 	for n := parent.FirstChild(); n != nil; n = n.NextSibling() {
 		link, isLink := n.(*ast.Link)
-		if !isLink || leadsSomewhere(string(link.Destination), folder) {
-			unlinkMissing(n, folder)
+		if !isLink || leadsSomewhere(link.Destination.Value(source), folder) {
+			unlinkMissing(n, source, folder)
 			continue
 		}
 		for link.HasChildren() {
 			n = link.FirstChild()
-			parent.InsertBefore(parent, link, n)
+			parent.InsertBefore(link, n)
 		}
-		parent.RemoveChild(parent, link)
+		parent.RemoveChild(link)
 	}
 }
 
