@@ -3,6 +3,7 @@ package config
 import (
 	"context"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -70,7 +71,7 @@ func (c *cache) get(ctx context.Context, hash string) (v *view, current bool, er
 		if v, fresh := c.peek(hash); fresh {
 			return v, nil
 		}
-		v, err := c.load(ctx, hash)
+		v, err := c.load(ctx, hash, last)
 		if err != nil {
 			c.failedAt.Store(time.Now().UnixNano())
 			slog.WarnContext(ctx, "a provider could not be loaded", "error", err)
@@ -91,14 +92,14 @@ func (c *cache) peek(hash string) (v *view, fresh bool) {
 	return nil, ok && time.Since(at) < unknownFor
 }
 
-func (c *cache) load(ctx context.Context, hash string) (v *view, err error) {
+func (c *cache) load(ctx context.Context, hash string, last *view) (v *view, err error) {
 	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
 	defer cancel()
 	started := time.Now()
 	entry, _, err := provider.Lookup(ctx, c.db, hash)
 	if err == nil && entry.ProviderID != "" {
 		err = c.loading.Do(ctx, "", func() (err error) {
-			v, err = c.loadView(ctx, entry, started)
+			v, err = c.loadView(ctx, entry, last, started)
 			return err
 		})
 	}
@@ -115,11 +116,18 @@ func (c *cache) load(ctx context.Context, hash string) (v *view, err error) {
 }
 
 // loadView returns nil for a provider that is gone.
-func (c *cache) loadView(ctx context.Context, entry provider.Entry, started time.Time) (*view, error) {
+func (c *cache) loadView(ctx context.Context, entry provider.Entry, last *view, started time.Time) (*view, error) {
+	countSeats := sync.OnceValues(func() (device.Seats, error) { return device.CountSeats(ctx, c.db, entry.ProviderID) })
+	// Reading the seats beside the provider saves a round trip, but wastes a read if it has no limit.
+	if last == nil || !last.unlimited {
+		var counting sync.WaitGroup
+		defer counting.Wait()
+		counting.Go(func() { _, _ = countSeats() })
+	}
 	p, _, err := provider.Load(ctx, c.db, entry.ProviderID)
 	if fault.Is(err, fault.NotFound) {
-		last, _, err := reading.Load(ctx, c.db, entry.ProviderID)
-		if err != nil || !last.Awaited() {
+		remembered, _, err := reading.Load(ctx, c.db, entry.ProviderID)
+		if err != nil || !remembered.Awaited() {
 			return nil, err
 		}
 		// It is believed for no longer than an unknown hash is.
@@ -133,8 +141,8 @@ func (c *cache) loadView(ctx context.Context, entry provider.Entry, started time
 		return nil, err
 	}
 	v.loadedAt = started
-	if p.MaxDevices != provider.Unlimited {
-		v.seats, err = device.CountSeats(ctx, c.db, p.ID)
+	if !v.unlimited {
+		v.seats, err = countSeats()
 	}
 	return v, err
 }

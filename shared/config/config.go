@@ -148,8 +148,10 @@ type view struct {
 	provider *provider.Provider
 	spelling string
 	served   bool
-	seats    device.Seats
-	loadedAt time.Time
+	// unlimited marks a provider with no device limit, whose seats are not read.
+	unlimited bool
+	seats     device.Seats
+	loadedAt  time.Time
 
 	premium, basic, overLimit []byte
 	keys                      sync.Map // By secret.
@@ -187,7 +189,7 @@ func newView(entry provider.Entry, p *provider.Provider) (*view, error) {
 		return envelope.Pad(text, 1)
 	}
 	v := &view{
-		provider: p.PremiumTerms(), spelling: entry.Spelling, served: p.Serves(entry.Domain),
+		provider: p.PremiumTerms(), spelling: entry.Spelling, served: p.Serves(entry.Domain), unlimited: p.MaxDevices == provider.Unlimited,
 		premium:   render(device.Standing{IsPremium: true}, own),
 		basic:     render(device.Standing{}, provider.Look{}),
 		overLimit: render(device.Standing{DeviceLimitExceeded: true}, provider.Look{}),

@@ -198,3 +198,23 @@ func TestWhatAConfigRequestCosts(t *testing.T) {
 	})
 	Equal(t, "a burst on a cold domain: index, provider and seats", burst, Cost{Reads: 3})
 }
+
+func TestSeatsAreReadOnlyWhileThereIsALimit(t *testing.T) {
+	Slow(t, "it waits for real time-outs")
+	w := NewWorld(t)
+	w.Provider("acme", nil, "example.com")
+	w.Register("ann", "example.com")
+	w.Settle()
+	stranger := func() string { return Standing(ConfigAt(t, w.URL, "example.com", "new")) }
+	Equal(t, "with no limit", stranger(), "premium")
+	var reload Cost
+	Eventually(t, "the next load", func() bool {
+		reload = w.Meter.During(func() { stranger() })
+		return reload != Cost{}
+	})
+	Equal(t, "its cost: index and provider", reload, Cost{Reads: 2})
+
+	w.Edit("providers/acme", Object{"maxDevices": 1})
+	Eventually(t, "the new limit", func() bool { return stranger() == "over" })
+	Equal(t, "a seated device", Standing(ConfigAt(t, w.URL, "example.com", HWIDOf("ann"))), "premium")
+}
