@@ -83,6 +83,25 @@ func TestANodeOutlastsRestartsAndOutages(t *testing.T) {
 	v.Expect(c, "after Xray alone restarts", true)
 }
 
+func TestANodeReadsNoUsersUntilXrayAnswers(t *testing.T) {
+	Slow(t, "it runs a real VPN program")
+	v := NewReseller(t, 129, nil).SetUpVPN(t, filepath.Join(t.TempDir(), "state.json"))
+	_, link := v.Buy()
+	// This is what systemd does while Xray keeps failing to start.
+	for range 3 {
+		sent := v.Reports.Load()
+		v.StartNode("--poll", "5m", "--report", "5m")
+		Eventually(t, "a report", func() bool { return v.Reports.Load() > sent })
+	}
+	Equal(t, "polls", v.Polls.Load(), 0)
+	Contains(t, v.CLI("node", "list", "acme").OK(t), "cannot reach Xray")
+
+	v.StartXray()
+	Eventually(t, "a poll, long before one is due", func() bool { return v.Polls.Load() > 0 })
+	c := v.Connect(link)
+	Eventually(t, "a tunnel", func() bool { return c.Download(1000) })
+}
+
 func TestALongDownloadIsCountedAsItGoes(t *testing.T) {
 	Slow(t, "it runs a real VPN program")
 	const size = 48_000_000

@@ -51,7 +51,7 @@ type VPN struct {
 	xray, Node        *child.Process
 	// The node reaches Signpost through a gate that can refuse it, or lose the replies to its reports.
 	Down, LoseReplies atomic.Bool
-	polls, Reports    atomic.Int64
+	Polls, Reports    atomic.Int64
 }
 
 func NewVPN(t *testing.T, settings Object) *VPN {
@@ -128,7 +128,7 @@ func (v *VPN) startGate() string {
 	proxy := httputil.NewSingleHostReverseProxy(signpost)
 	proxy.ErrorLog = log.New(io.Discard, "", 0)
 	gate := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		defer map[string]*atomic.Int64{"GET": &v.polls, "POST": &v.Reports}[r.Method].Add(1)
+		defer map[string]*atomic.Int64{"GET": &v.Polls, "POST": &v.Reports}[r.Method].Add(1)
 		if v.LoseReplies.Load() && r.Method == http.MethodPost {
 			proxy.ServeHTTP(httptest.NewRecorder(), r)
 		} else if !v.Down.Load() {
@@ -168,8 +168,8 @@ func (v *VPN) Check() Result {
 // Round waits until the node has been through one whole round that began after now.
 func (v *VPN) Round() {
 	v.T.Helper()
-	seen := v.polls.Load()
-	Must(v.T, v.Node.Await(v.Ctx, func() bool { return v.polls.Load() >= seen+3 }))
+	seen := v.Polls.Load()
+	Must(v.T, v.Node.Await(v.Ctx, func() bool { return v.Polls.Load() >= seen+3 }))
 }
 
 func (v *VPN) AwaitLog(text string) {

@@ -76,15 +76,41 @@ func Run(ctx context.Context, o Options) (err error) {
 	if err := n.save(); err != nil {
 		return err
 	}
+	n.awaitXray(ctx, time.After(xrayStartsWithin))
 	for ctx.Err() == nil {
 		next := time.After(about(n.PollEvery))
 		n.round(ctx)
+		if n.failing[reaching] != "" {
+			n.awaitXray(ctx, next)
+			continue
+		}
 		select {
 		case <-next:
 		case <-ctx.Done():
 		}
 	}
 	return n.stop(context.WithoutCancel(ctx))
+}
+
+// xrayStartsWithin is how long the first round waits for an Xray that was started with the node.
+// It is less than systemd's pause between Xray's restarts, so the node still reports one that keeps failing.
+const xrayStartsWithin = time.Second
+
+// awaitXray returns when Xray answers, or else at the deadline.
+func (n *node) awaitXray(ctx context.Context, deadline <-chan time.Time) {
+	for {
+		select {
+		case <-deadline:
+			return
+		case <-ctx.Done():
+			return
+		case <-time.After(100 * time.Millisecond):
+		}
+		if x, err := xrayapi.Dial(ctx, n.XrayAPI); err == nil {
+			x.Close()
+			return
+		}
+	}
 }
 
 // about returns a time within a fifth of the given one, so that nodes which start together drift apart.
@@ -101,7 +127,11 @@ func (n *node) round(ctx context.Context) {
 		// Its reply can stand in for this round's poll, unless that would leave no polls at all.
 		upToDate = n.report(ctx) && n.ReportEvery >= 2*n.PollEvery
 	}
-	if !upToDate || n.refreshIsDue() {
+	switch {
+	case n.refreshIsDue():
+		// Reading all users waits for Xray, since systemd restarts the node each time that Xray fails to start.
+		n.withXray(ctx, func(*xrayapi.Conn) { n.note(ctx, following, n.follow(ctx)) })
+	case !upToDate:
 		n.note(ctx, following, n.follow(ctx))
 	}
 	n.withXray(ctx, func(x *xrayapi.Conn) { n.tend(ctx, x) })
