@@ -63,3 +63,23 @@ func TestChangingOverAndBackLosesNoTime(t *testing.T) {
 		}
 	})
 }
+
+func TestATermThatWaitsIsConvertedToDays(t *testing.T) {
+	for _, c := range []struct {
+		term               Term
+		oldPrice, newPrice int64
+		wantDays           int
+	}{
+		{Term{Months: 1}, 129, 258, 14},
+		{Term{Months: 12, Days: 5}, 258, 129, 740},
+		{Term{Days: 1}, 100, 300, 0},
+		{Term{Months: 120}, 1 << 40, 1, longestWaitingDays},
+	} {
+		var s Subscription
+		s.WaitForFirstUse(c.term)
+		s.ConvertTimeLeft(at("2027-01-31 23:00"), c.oldPrice, c.newPrice)
+		if s.HasEnd() || *s.Waiting != (Term{Days: c.wantDays}) {
+			t.Errorf("%+v has become %+v, ending %s", c, s.Waiting, s.ExpireAt)
+		}
+	}
+}

@@ -40,13 +40,20 @@ func (s *Subscription) ChangeTariff(old, next provider.Tariff, now time.Time) {
 
 // ConvertTimeLeft makes the time that is left worth the same at another monthly price.
 func (s *Subscription) ConvertTimeLeft(now time.Time, oldPrice, newPrice int64) {
-	left := s.ExpireAt.UnixMilli() - now.UnixMilli()
-	if !s.HasEnd() || left <= 0 || newPrice == 0 {
+	if newPrice == 0 {
 		return
 	}
-	const tooLong = 1 << 50 // Save refuses an end that is this far off.
-	converted := min(math.Round(float64(left)*float64(oldPrice)/float64(newPrice)), tooLong)
-	s.EndAt(time.UnixMilli(now.UnixMilli() + int64(converted)))
+	convert := func(amount int64) int64 {
+		const tooLong = 1 << 50 // Save refuses an end that is this far off.
+		return int64(min(math.Round(float64(amount)*float64(oldPrice)/float64(newPrice)), tooLong))
+	}
+	left := s.ExpireAt.UnixMilli() - now.UnixMilli()
+	switch {
+	case s.Waiting != nil:
+		s.WaitForFirstUse(Term{Days: int(min(convert(s.Waiting.daysFrom(now)), longestWaitingDays))})
+	case s.HasEnd() && left > 0:
+		s.EndAt(time.UnixMilli(now.UnixMilli() + convert(left)))
+	}
 }
 
 // AllGroups returns the server groups of the subscription's tariff, and then its own. p is its provider.

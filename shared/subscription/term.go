@@ -11,6 +11,16 @@ type Term struct {
 	Days   int `firestore:"days" json:"days"`
 }
 
+// longestWaitingDays is a century. It keeps the end of a converted term within what can be stored, whenever that starts.
+const longestWaitingDays = 36_525
+
+// daysFrom returns how many days the term has if it starts at a given time.
+func (t Term) daysFrom(start time.Time) int64 {
+	const secondsInDay = 24 * 60 * 60
+	start = start.UTC()
+	return (onDay(start, t.Months, start.Day()).Unix()-start.Unix())/secondsInDay + int64(t.Days)
+}
+
 // HasEnd is false for a subscription that never expires, or waits for its first byte.
 func (s *Subscription) HasEnd() bool { return !s.ExpireAt.Equal(farOff) }
 

@@ -87,6 +87,19 @@ func TestAChangeOverConvertsTheDaysAndKeepsBoughtDevices(t *testing.T) {
 	Equal(t, "the balance at the end", s.Balance(), 3000-129-249-258-129)
 }
 
+func TestAChangeOverConvertsATermThatWaits(t *testing.T) {
+	s := NewReseller(t, 1000, TwoTariffs())
+	d := s.Desk("acme")
+	id, _ := s.Buy()
+	d.API("PATCH", "/subscriptions/"+id, Object{"days": 100, "startsOnFirstUse": true}).OK(t)
+	s.Call("/vpn/renew", With(OneMonth, Object{"uuid": id, "tariff": "plus"})).OK(t)
+	Equal(t, "the term", d.API("GET", "/subscriptions/"+id, nil).OK(t)["term"], any(Object{"months": 1.0, "days": 50.0}))
+
+	s.ReportWith(s.NodeToken("acme"), "first", nil, Object{"id": id, "download": 1}).OK(t)
+	days := time.Until(TimeAt(d.API("GET", "/subscriptions/"+id, nil).OK(t), "expireAt")).Hours() / 24
+	Equal(t, fmt.Sprint("a month and 50 days after the first byte, not ", days), days > 77.9 && days < 81.1, true)
+}
+
 func TestAMistakeTakesOnlyItsTariffOffSale(t *testing.T) {
 	s := NewReseller(t, 1000, TwoTariffs())
 	onSale := func() (ids []string) {
