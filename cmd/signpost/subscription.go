@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
 	"github.com/signpost-vpn/signpost/shared/subscription/desk"
@@ -157,7 +158,7 @@ func runsFor(s desk.Item) string {
 	case s.NeverExpires:
 		return "never expires"
 	case s.Term != nil:
-		return fmt.Sprintf("runs for %d months and %d days from its first use", s.Term.Months, s.Term.Days)
+		return fmt.Sprintf("runs for %s and %s from its first use", english.Plural(s.Term.Months, "month", ""), english.Plural(s.Term.Days, "day", ""))
 	default:
 		return fmt.Sprintf("runs until %s UTC", cell(s.ExpireAt))
 	}

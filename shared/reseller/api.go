@@ -111,7 +111,11 @@ func record(kind, by string, was, now *subscription.Subscription) {
 		if was.Tariff != now.Tariff {
 			add("tariff", was.TariffID(), now.TariffID())
 		}
-		add(history.Renewed, was.ExpireAt, now.ExpireAt)
+		if now.HasEnd() {
+			add(history.Renewed, was.ExpireAt, now.ExpireAt)
+		} else {
+			add(history.Renewed, nil, nil)
+		}
 	case "increase":
 		add("deviceLimit", was.DeviceLimit, now.DeviceLimit)
 	default:

@@ -94,6 +94,9 @@ func TestAChangeOverConvertsATermThatWaits(t *testing.T) {
 	d.API("PATCH", "/subscriptions/"+id, Object{"days": 100, "startsOnFirstUse": true}).OK(t)
 	s.Call("/vpn/renew", With(OneMonth, Object{"uuid": id, "tariff": "plus"})).OK(t)
 	Equal(t, "the term", d.API("GET", "/subscriptions/"+id, nil).OK(t)["term"], any(Object{"months": 1.0, "days": 50.0}))
+	shown := s.CLI("subscription", "show", id).OK(t)
+	Contains(t, shown, "1 month and 50 days from its first use", "renewed")
+	Lacks(t, shown+d.Page("/panel/customers/"+id).Body, "2200-01-01", "Jan\u00a02200")
 
 	s.ReportWith(s.NodeToken("acme"), "first", nil, Object{"id": id, "download": 1}).OK(t)
 	days := time.Until(TimeAt(d.API("GET", "/subscriptions/"+id, nil).OK(t), "expireAt")).Hours() / 24
