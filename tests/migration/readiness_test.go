@@ -182,5 +182,6 @@ func TestAMigrationInTheBrowser(t *testing.T) {
 		}
 	}
 	b.Press(`[data-copy="link-0"]`)
+	Eventually(t, "the button to say that it has copied", func() bool { return strings.Contains(b.Text(), "Copied") })
 	Equal(t, "the copied link", b.Clipboard(), f.On(NewDomain, f.links[2]))
 }
