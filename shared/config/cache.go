@@ -119,7 +119,7 @@ func (c *cache) load(ctx context.Context, hash string, last *view) (v *view, err
 func (c *cache) loadView(ctx context.Context, entry provider.Entry, last *view, started time.Time) (*view, error) {
 	countSeats := sync.OnceValues(func() (device.Seats, error) { return device.CountSeats(ctx, c.db, entry.ProviderID) })
 	// Reading the seats beside the provider saves a round trip, but wastes a read if it has no limit.
-	if last == nil || !last.unlimited {
+	if last == nil || !last.hasNoLimit() {
 		var counting sync.WaitGroup
 		defer counting.Wait()
 		counting.Go(func() { _, _ = countSeats() })
@@ -141,7 +141,7 @@ func (c *cache) loadView(ctx context.Context, entry provider.Entry, last *view, 
 		return nil, err
 	}
 	v.loadedAt = started
-	if !v.unlimited {
+	if !v.hasNoLimit() {
 		v.seats, err = countSeats()
 	}
 	return v, err

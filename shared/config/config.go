@@ -148,10 +148,8 @@ type view struct {
 	provider *provider.Provider
 	spelling string
 	served   bool
-	// unlimited marks a provider with no device limit, whose seats are not read.
-	unlimited bool
-	seats     device.Seats
-	loadedAt  time.Time
+	seats    device.Seats
+	loadedAt time.Time
 
 	premium, basic, overLimit []byte
 	keys                      sync.Map // By secret.
@@ -189,7 +187,7 @@ func newView(entry provider.Entry, p *provider.Provider) (*view, error) {
 		return envelope.Pad(text, 1)
 	}
 	v := &view{
-		provider: p.PremiumTerms(), spelling: entry.Spelling, served: p.Serves(entry.Domain), unlimited: p.MaxDevices == provider.Unlimited,
+		provider: p.PremiumTerms(), spelling: entry.Spelling, served: p.Serves(entry.Domain),
 		premium:   render(device.Standing{IsPremium: true}, own),
 		basic:     render(device.Standing{}, provider.Look{}),
 		overLimit: render(device.Standing{DeviceLimitExceeded: true}, provider.Look{}),
@@ -207,6 +205,9 @@ func (v *view) key(secret string) envelope.Key {
 	v.keys.Store(secret, key)
 	return key
 }
+
+// hasNoLimit is false while the provider is away, since its limit is then not known.
+func (v *view) hasNoLimit() bool { return !v.away && v.provider.MaxDevices == provider.Unlimited }
 
 func (v *view) bytes() uint32 {
 	const besideTheReplies = 4 << 10
