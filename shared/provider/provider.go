@@ -63,12 +63,6 @@ type Migration struct {
 	Broken bool
 }
 
-// Look is what an app is told on one domain.
-type Look struct {
-	LogoURL         string
-	Settings, Theme schema.Values
-}
-
 // Parse reads a document. It never fails: what it cannot read is in Problems.
 func Parse(id string, raw map[string]any) *Provider {
 	raw = maps.Clone(raw)
@@ -116,17 +110,6 @@ func (p *Provider) Leaves(name string) bool {
 // Serves reports whether a domain that the provider holds gets its config. A
 // slip in a migration's target does not cut off the devices that wait to move.
 func (p *Provider) Serves(name string) bool { return p.Lists(name) || p.Leaves(name) }
-
-// Look returns the provider's settings and theme with one domain's overrides.
-func (p *Provider) Look(name string) Look {
-	merged := p.Values.Over(schema.Values{"settings": schema.Defaults(settingsFields)})
-	for _, override := range p.Values.Objects("overrides") {
-		if name != "" && override.Text("domain") == name {
-			merged = override.Over(merged)
-		}
-	}
-	return Look{LogoURL: merged.Text("logoUrl"), Settings: merged.Object("settings"), Theme: merged.Object("theme")}
-}
 
 // Ref returns the document of a provider whose id is known to be valid.
 func Ref(db *firestore.Client, id string) *firestore.DocumentRef {
