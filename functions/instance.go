@@ -105,7 +105,7 @@ func Open(ctx context.Context, s Settings) (*Instance, error) {
 		return nil, errors.Join(err, db.Close())
 	}
 	in := &Instance{settings: s, db: db, secrets: ring, signer: signer, proxies: proxies, operatorApp: app, devices: device.NewRegistry(db), gates: newGates()}
-	in.config = sync.OnceValue(func() *config.Service { return config.New(db, ring) })
+	in.config = sync.OnceValue(func() *config.Service { return config.New(db, ring, in.reconciler.InUse) })
 	in.reconciler = &reconcile.Reconciler{DB: db, Devices: in.devices, Sites: s.Sites()}
 	in.latecomers = migration.NewLatecomers(db)
 	in.deliveries = &fanout.Runner{

@@ -127,12 +127,7 @@ func (a *app) withdraw(ctx context.Context, from string) error {
 	if err != nil {
 		return err
 	}
-	p, id := d.Provider, d.Provider.ID
-	if p.Leaves(from) && !p.Lists(from) {
-		if err := a.warnOfLoss(ctx, id, from+" is off the list, so withdrawing its migration drops it:", []string{from}); err != nil {
-			return err
-		}
-	}
+	id := d.Provider.ID
 	staying, err := d.PreviewWithdrawal(ctx, from)
 	if err != nil {
 		return err

@@ -87,7 +87,7 @@ func (a *app) applyCommand() *cobra.Command {
 			if len(report.Problems) > 0 && !force {
 				return fault.Fields(report.Problems...)
 			}
-			return a.warnOfDrops(ctx, p)
+			return nil
 		})
 		if err != nil {
 			return err
@@ -139,9 +139,6 @@ func (a *app) checkInProject(ctx context.Context, file providerFile, args []stri
 	}
 	report, err := reconcile.Inspect(ctx, a.db, p)
 	if err != nil {
-		return err
-	}
-	if err := a.warnOfDrops(ctx, p); err != nil {
 		return err
 	}
 	return a.sayProblems(report, "No problems.")

@@ -55,7 +55,7 @@ func (a *app) printCaddyfile(ctx context.Context, providerID string, typed []str
 		if domains[i], err = claim.ReadDomain(typed[i]); err != nil {
 			return err
 		}
-		if !p.Serves(domains[i]) {
+		if !p.Uses(domains[i]) {
 			fmt.Fprintf(os.Stderr, "%s is not among the domains of %s. Add it there before you migrate to it.\n", domains[i], printable(providerID))
 		}
 	}

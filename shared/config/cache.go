@@ -40,6 +40,7 @@ const (
 // a flood of them cannot push out the providers needed in an outage.
 type cache struct {
 	db       *firestore.Client
+	inUse    InUse
 	known    *otter.Cache[string, *view]
 	unknown  *otter.Cache[string, time.Time]
 	flight   singleflight.Group
@@ -47,9 +48,10 @@ type cache struct {
 	failedAt atomic.Int64
 }
 
-func newCache(db *firestore.Client) *cache {
+func newCache(db *firestore.Client, inUse InUse) *cache {
 	return &cache{
 		db:      db,
+		inUse:   inUse,
 		loading: store.Lock{Shared: loadedAtOnce},
 		known:   otter.Must(&otter.Options[string, *view]{MaximumWeight: maxViewBytes, Weigher: func(_ string, v *view) uint32 { return v.bytes() }}),
 		unknown: otter.Must(&otter.Options[string, time.Time]{MaximumSize: 10_000}),
@@ -141,6 +143,11 @@ func (c *cache) loadView(ctx context.Context, entry provider.Entry, last *view, 
 		return nil, err
 	}
 	v.loadedAt = started
+	if !v.served {
+		if v.served, err = c.inUse(ctx, p.ID, entry.Domain); err != nil {
+			return nil, err
+		}
+	}
 	if !v.hasNoLimit() {
 		v.seats, err = countSeats()
 	}

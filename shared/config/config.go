@@ -42,9 +42,12 @@ type Service struct {
 	cache   *cache
 }
 
-// New returns a Service.
-func New(db *firestore.Client, ring *secrets.Ring) *Service {
-	return &Service{db: db, secrets: ring, cache: newCache(db)}
+// InUse reports whether anybody is on one of a provider's domains.
+type InUse func(ctx context.Context, providerID, name string) (bool, error)
+
+// New returns a Service. inUse decides whether a domain that its provider has removed is still served.
+func New(db *firestore.Client, ring *secrets.Ring, inUse InUse) *Service {
+	return &Service{db: db, secrets: ring, cache: newCache(db, inUse)}
 }
 
 // Answer appends the sealed reply to dst. When it cannot decide it fails,
@@ -187,7 +190,7 @@ func newView(entry provider.Entry, p *provider.Provider) (*view, error) {
 		return envelope.Pad(text, 1)
 	}
 	v := &view{
-		provider: p.PremiumTerms(), spelling: entry.Spelling, served: p.Serves(entry.Domain),
+		provider: p.PremiumTerms(), spelling: entry.Spelling, served: p.Uses(entry.Domain),
 		premium:   render(device.Standing{IsPremium: true}, own),
 		basic:     render(device.Standing{}, provider.Look{}),
 		overLimit: render(device.Standing{DeviceLimitExceeded: true}, provider.Look{}),

@@ -100,7 +100,7 @@ func (ad *admission) run(ctx context.Context, providerID string) error {
 	}
 	for _, a := range ad.decided {
 		a.done = a.device.Seated || !mustFill
-		a.standing, a.unknown = ad.standingOf(a.device, a.entry)
+		a.standing, a.unknown = ad.standingOf(a.device)
 	}
 	return nil
 }
@@ -114,17 +114,13 @@ func (ad *admission) decide(ctx context.Context) error {
 	byHWID := map[string][]*arrival{}
 	for _, a := range ad.decided {
 		d := a.device
-		counted, served := d.countedAt(ad.provider.ID), ad.provider.Serves(a.entry.Domain)
-		switch {
-		case counted && (d.Seated || served):
-		case served || a.bringsSeat():
-			if byHWID[d.HWIDHash] == nil {
-				hwidHashes = append(hwidHashes, d.HWIDHash)
-			}
-			byHWID[d.HWIDHash] = append(byHWID[d.HWIDHash], a)
-		default:
-			ad.park(a)
+		if d.countedAt(ad.provider.ID) {
+			continue
 		}
+		if byHWID[d.HWIDHash] == nil {
+			hwidHashes = append(hwidHashes, d.HWIDHash)
+		}
+		byHWID[d.HWIDHash] = append(byHWID[d.HWIDHash], a)
 	}
 	if len(hwidHashes) == 0 {
 		return nil
@@ -210,7 +206,7 @@ func (ad *admission) join(snap *store.Snapshot, group []*arrival) error {
 	for _, a := range group {
 		key := holderKey(ad.provider.ID, a.device.HWIDHash)
 		ad.attach(a, store.Fields{"holder": key, "seated": h.Seated, "parked": firestore.Delete})
-		a.device.holder, a.device.Seated, a.device.parked = key, h.Seated, false
+		a.device.holder, a.device.Seated = key, h.Seated
 	}
 	return nil
 }
@@ -228,19 +224,6 @@ func (ad *admission) seatsNewcomer() bool {
 		return true
 	}
 	return ad.rule == seatIfRoom && ad.Waiting == 0 && ad.room() > 0
-}
-
-// park keeps a device with its provider but out of the queue, since its domain is not served.
-func (ad *admission) park(a *arrival) {
-	d := &a.device
-	if d.parked && d.ProviderID == ad.provider.ID {
-		return
-	}
-	if d.countedAt(ad.provider.ID) {
-		ad.changedHolders = append(ad.changedHolders, d.HWIDHash)
-	}
-	ad.attach(a, store.Fields{"holder": firestore.Delete, "seated": firestore.Delete, "parked": true})
-	d.holder, d.Seated, d.parked = "", false, true
 }
 
 // attach writes a device's provider with the given fields. Nothing of an earlier provider's comes along.

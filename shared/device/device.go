@@ -58,8 +58,6 @@ type Device struct {
 	justMoved bool
 	// key is the app's name for the subscription, if it gave one.
 	key string
-	// parked marks a registration that holds no seat and waits for none, since its domain is not served.
-	parked bool
 	// holder is "providerId/hwidHash" once the registration is counted there.
 	// An import that brings its own providerId lacks it, and so gets counted.
 	holder string
@@ -78,7 +76,7 @@ func FromData(id string, data map[string]any) Device {
 		Platform: strings.ToLower(text("platform")), AppVersion: text("appVersion"), Locale: text("locale"),
 		LastActive: moment("lastActive"), CreatedAt: moment("createdAt"),
 		ProviderID: text("providerId"), Seated: flag("seated"),
-		MovedTo: text("movedTo"), key: text("subscriptionKey"), parked: flag("parked"),
+		MovedTo: text("movedTo"), key: text("subscriptionKey"),
 		holder: text("holder"), knownActive: moment("knownActive"),
 	}
 	if utf8.RuneCountInString(d.Token) > maxToken {

@@ -63,47 +63,20 @@ func (r *Registry) admitPage(ctx context.Context, held provider.Holdings, page [
 	return r.admit(ctx, held[0].ProviderID, group, queueAll)
 }
 
-// FollowDomains brings a provider's devices and seats into line with the domains
-// that it holds and serves. Those on a domain that it has stopped serving keep
-// their seats, but get no new ones.
+// FollowDomains brings a provider's devices and seats into line with the domains that it holds.
 func (r *Registry) FollowDomains(ctx context.Context, p *provider.Provider, held provider.Holdings) error {
-	var served, unserved provider.Holdings
 	for _, entry := range held {
-		if entry.Adopting {
-			if err := r.Adopt(ctx, entry.Hash()); err != nil {
-				return err
-			}
+		if !entry.Adopting {
+			continue
 		}
-		entry.Adopting = false
-		if p.Serves(entry.Domain) {
-			served = append(served, entry)
-		} else {
-			unserved = append(unserved, entry)
+		if err := r.Adopt(ctx, entry.Hash()); err != nil {
+			return err
 		}
-	}
-	if err := r.readmit(ctx, Of(r.db, p.ID).Where("parked", "==", true), served); err != nil {
-		return err
-	}
-	if err := r.readmit(ctx, Of(r.db, p.ID).Where("seated", "==", false), unserved); err != nil {
-		return err
 	}
 	if err := r.endHandovers(ctx, p.ID); err != nil {
 		return err
 	}
 	return r.Fill(ctx, p.ID)
-}
-
-// readmit decides afresh about the devices of a query that are on some domains.
-func (r *Registry) readmit(ctx context.Context, q firestore.Query, on provider.Holdings) error {
-	for some := range slices.Chunk(on, store.MaxIn) {
-		err := store.EachPage(ctx, q.Where("subscriptionDomainHash", "in", some.Hashes()), pageSize, func(page []*store.Snapshot) error {
-			return r.admitPage(ctx, some, page)
-		})
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // endHandovers opens a provider's free seats again, once every device that could bring one has come.

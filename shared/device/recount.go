@@ -161,11 +161,10 @@ func (r *Registry) measureGaps(ctx context.Context, providerID string, held prov
 	}
 	onDomains := count(CountOn(ctx, r.db, held.Hashes()))
 	attached := count(store.Count(ctx, Of(r.db, providerID)))
-	parked := count(store.Count(ctx, Of(r.db, providerID).Where("parked", "==", true)))
 	counted := count(store.Sum(ctx, holders(r.db, providerID).Query, "devices"))
 	allHolders := count(store.Count(ctx, holders(r.db, providerID).Query))
 	seats, err := CountSeats(ctx, r.db, providerID)
 	return gaps{
-		unattached: onDomains - attached, uncounted: attached - parked - counted, untotalled: allHolders - seats.Seated - seats.Waiting,
+		unattached: onDomains - attached, uncounted: attached - counted, untotalled: allHolders - seats.Seated - seats.Waiting,
 	}, errors.Join(append(errs, err)...)
 }

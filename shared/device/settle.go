@@ -90,7 +90,7 @@ func (r *Registry) locate(ctx context.Context, id string) (d Device, entry provi
 //
 // An app that has moved writes its first hash again if the user adds the old URL,
 // but also if it simply never updates that hash. So it is believed only while its
-// provider serves that domain. Otherwise the device stays where it was.
+// provider lists that domain or migrates from it. Otherwise the device stays where it was.
 func (r *Registry) confirmDomain(ctx context.Context, d *Device) (provider.Entry, error) {
 	entry, err := r.entryOf(ctx, d.DomainHash)
 	if err != nil {
@@ -103,7 +103,7 @@ func (r *Registry) confirmDomain(ctx context.Context, d *Device) (provider.Entry
 	if err != nil {
 		return entry, err
 	}
-	if entry.ProviderID == p.ID && p.Serves(entry.Domain) {
+	if entry.ProviderID == p.ID && p.Uses(entry.Domain) {
 		return entry, nil
 	}
 	d.setPlace(*d.place.WithoutReturn)
@@ -123,7 +123,7 @@ func (d *Device) detach() store.Fields {
 	p := d.place
 	p.Unflag()
 	d.setPlace(p)
-	d.ProviderID, d.holder, d.Seated, d.parked, d.Notifications = "", "", false, false, nil
+	d.ProviderID, d.holder, d.Seated, d.Notifications = "", "", false, nil
 	return store.Fields{
 		"providerId": firestore.Delete, "holder": firestore.Delete, "seated": firestore.Delete,
 		"parked": firestore.Delete, "notifications": firestore.Delete,

@@ -28,21 +28,21 @@ func (r *Registry) standing(ctx context.Context, d Device, entry provider.Entry)
 		return Standing{}, err
 	}
 	// Its seat may have been on the way when it was read, and come since.
-	if !d.Seated && !d.parked {
+	if !d.Seated {
 		if d.Seated, err = IsSeated(ctx, r.db, entry.ProviderID, d.HWIDHash); err != nil {
 			return Standing{}, err
 		}
 	}
-	return s.standingOf(d, entry)
+	return s.standingOf(d)
 }
 
 // standingOf fails when it cannot decide, because apps wipe their cache on "not premium".
-func (s *seating) standingOf(d Device, entry provider.Entry) (Standing, error) {
+func (s *seating) standingOf(d Device) (Standing, error) {
 	now := time.Now()
 	switch {
 	case s.presence == awaited:
 		return Standing{}, reading.ErrAway
-	case s.presence == gone, !s.provider.Serves(entry.Domain):
+	case s.presence == gone:
 		return Standing{}, nil
 	case s.provider.PremiumInDoubt(now):
 		return Standing{}, errInDoubt

@@ -37,7 +37,7 @@ func NewMap(p *provider.Provider, held []string, plan Plan, past reading.Links) 
 	switch {
 	case reordered:
 		m.Home = m.first
-	case m.Holds(past.Home) && p.Serves(past.Home):
+	case m.Holds(past.Home) && p.Uses(past.Home):
 		m.Home = past.Home
 	case slices.Contains(listed, past.At):
 		m.Home = past.At
@@ -47,7 +47,7 @@ func NewMap(p *provider.Provider, held []string, plan Plan, past reading.Links) 
 	// A domain whose migration is paused is likely to be blocked, and a slip must not undo a move.
 	m.start = m.Home
 	for _, name := range slices.Concat([]string{m.Home, past.At}, listed) {
-		if _, paused := m.Where(name, Everybody); !paused && m.Holds(name) && p.Serves(name) {
+		if _, paused := m.Where(name, Everybody); !paused && m.Holds(name) && p.Uses(name) {
 			m.start = name
 			break
 		}

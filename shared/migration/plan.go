@@ -60,7 +60,7 @@ func Check(p *provider.Provider, held provider.Holdings) (Plan, []fault.Problem)
 		}
 	}
 	if len(plan.Frozen) > 0 {
-		plan.Served = slices.DeleteFunc(held.Domains(), func(name string) bool { return !p.Serves(name) })
+		plan.Served = slices.DeleteFunc(held.Domains(), func(name string) bool { return !p.Uses(name) })
 	}
 	return plan, problems
 }

@@ -91,9 +91,9 @@ func Parse(id string, raw map[string]any) *Provider {
 		})
 	}
 	for i, override := range values.Objects("overrides") {
-		if name := override.Text("domain"); name != "" && !p.Serves(name) {
+		if name := override.Text("domain"); name != "" && !p.Uses(name) {
 			p.Problems = append(p.Problems, fault.At(fmt.Sprintf("overrides[%d].domain", i),
-				lang.T("%s is not in domains, so this override does nothing", "%s нет в списке доменов, поэтому эти отличия не действуют").F(name)))
+				lang.T("%s is not in domains; list it, or remove this override", "%s нет в списке доменов; добавьте его или удалите эти отличия").F(name)))
 		}
 	}
 	return p
@@ -107,9 +107,9 @@ func (p *Provider) Leaves(name string) bool {
 	return slices.ContainsFunc(p.Migrations, func(m Migration) bool { return m.From == name })
 }
 
-// Serves reports whether a domain that the provider holds gets its config. A
-// slip in a migration's target does not cut off the devices that wait to move.
-func (p *Provider) Serves(name string) bool { return p.Lists(name) || p.Leaves(name) }
+// Uses reports whether the document lists a domain, or has a migration from it. A domain
+// that the provider holds and does not use is served only while somebody is on it.
+func (p *Provider) Uses(name string) bool { return p.Lists(name) || p.Leaves(name) }
 
 // Ref returns the document of a provider whose id is known to be valid.
 func Ref(db *firestore.Client, id string) *firestore.DocumentRef {

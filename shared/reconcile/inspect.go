@@ -7,11 +7,8 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
-	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/profile"
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/device"
-	"github.com/signpost-vpn/signpost/shared/domain"
 	"github.com/signpost-vpn/signpost/shared/migration"
 	"github.com/signpost-vpn/signpost/shared/node/health"
 	"github.com/signpost-vpn/signpost/shared/provider"
@@ -68,7 +65,7 @@ func (r Report) Notes() []fault.Problem {
 	return append(append([]fault.Problem{}, profile.Of(r.Provider.VPN()).Gaps()...), r.nodeNotes...)
 }
 
-// InspectAlone is Inspect without a database: it takes the provider to hold every domain that it serves.
+// InspectAlone is Inspect without a database: it takes the provider to hold every domain that it uses.
 func InspectAlone(p *provider.Provider) Report {
 	report := Report{Provider: p}
 	for _, name := range p.Domains {
@@ -96,10 +93,6 @@ func InspectStored(ctx context.Context, db *firestore.Client, id string) (Report
 	return Inspect(ctx, db, p)
 }
 
-var stillUsed = lang.T(
-	"%[1]s was taken off the list but %[2]d devices still use it; move them with a migration from %[1]s",
-	"%[1]s убран из списка, но устройств на нём ещё %[2]d; переведите их переездом с %[1]s")
-
 func inspect(ctx context.Context, db *firestore.Client, batch *store.Batch, p *provider.Provider) (Report, error) {
 	held, taken, err := claim(ctx, db, batch, p)
 	if err != nil {
@@ -107,17 +100,8 @@ func inspect(ctx context.Context, db *firestore.Client, batch *store.Batch, p *p
 	}
 	plan, refused := migration.Check(p, held)
 	report := Report{Provider: p, Held: held, Plan: plan, Problems: slices.Concat(p.Problems, taken, refused)}
-	for _, name := range held.Domains() {
-		if p.Serves(name) {
-			continue
-		}
-		n, err := device.CountOn(ctx, db, domain.Hashes(name))
-		if err != nil {
-			return Report{}, err
-		}
-		if n > 0 {
-			report.Warnings = append(report.Warnings, fault.At("domains", stillUsed.F(name, n)))
-		}
+	if report.Warnings, err = removedDomains(ctx, db, p, held); err != nil {
+		return Report{}, err
 	}
 	fleet, err := health.FleetOf(ctx, db, p.ID)
 	misfits, notes := fleet.Match(profile.Servers(p.VPN())).Findings()

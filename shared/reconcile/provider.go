@@ -176,7 +176,7 @@ func (r *Reconciler) offer(ctx context.Context, names ...string) error {
 	return nil
 }
 
-// Release ends the reservation of a domain that its provider no longer serves,
+// Release ends the reservation of a domain that its provider no longer uses,
 // and returns that provider's id. The devices on it lose their seats.
 func (r *Reconciler) Release(ctx context.Context, name string) (id string, err error) {
 	err = store.Transact(ctx, r.DB, func(batch *store.Batch) error {
@@ -195,8 +195,8 @@ func (r *Reconciler) Release(ctx context.Context, name string) (id string, err e
 		if err != nil && !fault.Is(err, fault.NotFound) {
 			return err
 		}
-		if p != nil && p.Serves(name) {
-			return fault.New(fault.Conflict, "provider %s still serves %s; take it out of domains and migrations first", id, name)
+		if p != nil && p.Uses(name) {
+			return fault.New(fault.Conflict, "provider %s still uses %s; take it out of domains and migrations first", id, name)
 		}
 		batch.Require(snap)
 		return provider.Unclaim(ctx, r.DB, batch, id, name)

@@ -79,7 +79,12 @@ func inherit(ctx context.Context, db *firestore.Client, batch *store.Batch, p *p
 	if err != nil {
 		return nil, err
 	}
-	s := succession{heir: p, own: held, deleted: provider.Parse(from, last.Mended), awaited: last.Awaited()}
+	s := succession{heir: p, own: held, deleted: provider.Parse(from, last.Mended)}
+	if last.Awaited() {
+		if s.kept, err = domainsInUse(ctx, db, s.deleted, theirs); err != nil {
+			return nil, err
+		}
+	}
 	renamed := s.isCopy()
 	if renamed {
 		last.RenamedTo = p.ID
@@ -106,8 +111,8 @@ type succession struct {
 	heir, deleted *provider.Provider
 	// own is what the heir holds already.
 	own provider.Holdings
-	// awaited is set while the deleted document is expected back.
-	awaited bool
+	// kept are the domains that wait for the deleted document, while that is expected back.
+	kept []string
 }
 
 // isCopy reports whether the heir is the deleted provider under a new id. It then
@@ -125,7 +130,7 @@ func (s succession) isCopy() bool {
 func (s succession) takesItsPlace() bool {
 	// A domain that is being left need not be listed again, but then its entry must be there.
 	listsOne := slices.ContainsFunc(s.deleted.Domains, s.heir.Lists)
-	dropsOne := slices.ContainsFunc(s.deleted.Domains, func(name string) bool { return !s.heir.Serves(name) })
+	dropsOne := slices.ContainsFunc(s.deleted.Domains, func(name string) bool { return !s.heir.Uses(name) })
 	if !listsOne || dropsOne {
 		return false
 	}
@@ -142,7 +147,7 @@ func (s succession) domainsToTake(theirs provider.Holdings) provider.Holdings {
 	var listed, left provider.Holdings
 	for _, entry := range theirs {
 		switch {
-		case s.awaited && s.deleted.Serves(entry.Domain):
+		case slices.Contains(s.kept, entry.Domain):
 		case s.heir.Lists(entry.Domain):
 			listed = append(listed, entry)
 		case s.heir.Leaves(entry.Domain):
@@ -178,4 +183,21 @@ func handOver(ctx context.Context, db *firestore.Client, batch *store.Batch, ent
 		batch.Merge(db.Collection(device.SeatsCollection).Doc(id), map[string]any{"handovers": firestore.Increment(1)})
 	}
 	return moved, nil
+}
+
+// domainsInUse returns the domains that a provider's document uses, or that somebody is on.
+func domainsInUse(ctx context.Context, db *firestore.Client, p *provider.Provider, held provider.Holdings) (names []string, err error) {
+	for _, name := range held.Domains() {
+		if !p.Uses(name) {
+			u, err := usersOn(ctx, db, p.ID, name)
+			if err != nil {
+				return nil, err
+			}
+			if !u.any() {
+				continue
+			}
+		}
+		names = append(names, name)
+	}
+	return names, nil
 }

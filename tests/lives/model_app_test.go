@@ -126,7 +126,7 @@ func (m *model) subscribeWithSDK(a *modelApp, s *modelSubscription) {
 	} else {
 		// The old URL is added in place of the moved one, some time after the move.
 		b := m.holderOf(s.domain)
-		if b == nil || b != m.holderOf(a.subscriptions[at].domain) || !b.serves(s.domain) {
+		if b == nil || b != m.holderOf(a.subscriptions[at].domain) || !b.uses(s.domain) {
 			return
 		}
 		m.checkpoint()
@@ -169,7 +169,7 @@ func (m *model) refresh(a *modelApp, s *modelSubscription) {
 		a.sendReports()
 		id := m.registerOverHTTP(a, s)
 		Equal(m.t, "the id is one that it has", slices.ContainsFunc(a.subscriptions, func(s *modelSubscription) bool { return s.deviceID == id }), true)
-	case a.kind == flagOnly && (b != m.holderOf(s.domain) || b != nil && !b.serves(s.added)) && m.holderOf(s.domain) != nil:
+	case a.kind == flagOnly && (b != m.holderOf(s.domain) || b != nil && !b.uses(s.added)) && m.holderOf(s.domain) != nil:
 		// It writes the hash that it first had, of a domain which its provider has left behind.
 		m.checkpoint()
 		_, err := a.sdk.Doc("devices/"+s.deviceID).Set(m.Ctx, Registration(a.user, s.added), firestore.MergeAll)

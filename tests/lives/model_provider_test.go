@@ -32,7 +32,7 @@ type business struct {
 	tariffs
 }
 
-func (b *business) serves(name string) bool {
+func (b *business) uses(name string) bool {
 	return slices.Contains(b.listed, name) || b.routes[name] != ""
 }
 
@@ -158,7 +158,7 @@ func (m *model) toggleDomain(b *business) {
 	m.save(b)
 }
 
-// tidy stops serving a domain that nothing leads to.
+// tidy stops using a domain that nothing leads to.
 func (m *model) tidy(b *business) {
 	for _, name := range b.held {
 		if b.routes[name] != "" && !b.isTarget(name) {
@@ -170,10 +170,10 @@ func (m *model) tidy(b *business) {
 	m.save(b)
 }
 
-// release gives up a domain that is not served, and the other provider may then list it.
+// release gives up a domain that is not used, and the other provider may then list it.
 func (m *model) release(b *business) {
 	m.tidy(b)
-	at := slices.IndexFunc(b.held, func(name string) bool { return !b.serves(name) })
+	at := slices.IndexFunc(b.held, func(name string) bool { return !b.uses(name) })
 	if at < 0 {
 		return
 	}

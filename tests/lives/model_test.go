@@ -213,17 +213,16 @@ func (m *model) checkSeating(b *business) {
 	}
 	for _, a := range m.apps {
 		on := a.on(m, b)
-		wantsSeat := slices.ContainsFunc(on, func(s *modelSubscription) bool { return b.serves(s.domain) })
 		switch {
 		case a.keepsSeatAt(m, b) && !seated[a.user]:
 			m.t.Errorf("%s has lost its seat at %s", a.user, b.id)
 		case seated[a.user] && (len(on) == 0 || !b.maySeat[a.user]):
 			m.t.Errorf("%s has a seat at %s, and no claim to one", a.user, b.id)
-		case wantsSeat && !seated[a.user] && len(seated) < b.limit:
+		case len(on) > 0 && !seated[a.user] && len(seated) < b.limit:
 			m.t.Errorf("%s waits while %s has room", a.user, b.id)
 		}
 		for _, s := range on {
-			s.holdsSeat = seated[a.user] && (s.holdsSeat || b.serves(s.domain))
+			s.holdsSeat = seated[a.user]
 		}
 	}
 	b.maySeat, b.mostSeats = seated, max(b.limit, len(seated))
@@ -235,11 +234,8 @@ func (m *model) noteWhatIsAllowed() {
 	for _, b := range m.businesses {
 		b.mostSeats = max(b.mostSeats, b.limit)
 		for _, a := range m.apps {
-			for _, s := range a.on(m, b) {
-				// Until a move is reported, the device counts as being where it was.
-				if b.serves(s.domain) || s.report != nil || s.overtaken {
-					b.maySeat[a.user] = true
-				}
+			if len(a.on(m, b)) > 0 {
+				b.maySeat[a.user] = true
 			}
 		}
 	}
@@ -260,8 +256,9 @@ func (m *model) askConfig() {
 			}
 			config := Decrypt(m.t, r, AppSecret, s.domain)
 			switch {
-			case !b.premium || !b.serves(s.domain):
+			case !b.premium:
 				Equal(m.t, a.user+" on "+s.domain, Standing(config), "basic")
+			case !b.uses(s.domain) && (s.report != nil || s.overtaken): // Signpost may not know yet that the app is there.
 			case a.keepsSeatAt(m, b):
 				Equal(m.t, a.user+" on "+s.domain, []string{Standing(config), Text(config, "settings.serverDescription")}, []string{"premium", b.name})
 			}

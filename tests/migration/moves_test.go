@@ -195,21 +195,6 @@ func TestRegisteringOverHTTPWithTheMovedURLFindsTheRegistration(t *testing.T) {
 	w.CheckSeats("acme", 0, 0)
 }
 
-func TestADomainThatIsNotServedGivesNoNewSeat(t *testing.T) {
-	w := ThreeDomains(t, "seated", "waiting")
-	w.Edit("providers/acme", Object{"domains": NewDomain, "maxDevices": 5})
-	Equal(t, "over HTTP", w.Register("http", OldDomain), "basic")
-	w.Set("devices/sdk", Registration("sdk", OldDomain))
-	w.Sweep()
-	w.CheckSeats("acme", 1, 0)
-	Contains(t, w.Problems("acme")["domains"], "4 devices still use it")
-	Contains(t, w.CLI("doctor").Out, "ok    Provider acme has its seats counted")
-
-	w.Edit("providers/acme", Moves(OldDomain, NewDomain))
-	Equal(t, "flags", len(w.Flags()), 4)
-	w.CheckSeats("acme", 4, 0)
-}
-
 func TestWhatALoneRegistrationCosts(t *testing.T) {
 	w := NewWorld(t)
 	w.Provider("roomy", Object{"maxDevices": 1000}, "roomy.example")

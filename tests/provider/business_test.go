@@ -117,12 +117,4 @@ func TestMistakesAreNamed(t *testing.T) {
 	Equal(t, "about a known domain", s.CLI("config", OldDomain).Errors, "")
 	Contains(t, s.CLI("domain", "list").OK(t), OldDomain+"  acme      active")
 	Equal(t, "as JSON", []int{len(s.CLI("domain", "list", "--json").JSON(t).([]any)), len(s.CLI("domain", "list", "--json", "--all").JSON(t).([]any))}, []int{0, 2})
-
-	file := WriteFile(t, "acme.yaml", "domains: "+OldDomain)
-	for _, command := range []string{"check", "apply"} {
-		Contains(t, s.CLI("provider", command, file).Errors, "drops domains", NewDomain+"; devices on it that lose Premium: 1")
-	}
-	Equal(t, "once it is dropped", s.CLI("provider", "apply", file).Errors, "")
-	s.Edit("providers/acme", Moves(NewDomain, OldDomain))
-	Contains(t, s.CLI("migrate", NewDomain, "--undo").Errors, "off the list", "devices on it that lose Premium: 1")
 }

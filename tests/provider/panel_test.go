@@ -139,7 +139,7 @@ func TestAProvidersDayInThePanel(t *testing.T) {
 	Contains(t, b.Text(), "Devices still on it: 360")
 	b.Click("#confirm")
 	b.Click(`[value=withdraw]`)
-	Contains(t, b.Text(), "will stay: 360", "Devices on example.com that will lose Premium: 360")
+	Contains(t, b.Text(), "will stay: 360")
 	b.Click("#confirm")
 	w.Settle()
 	Equal(t, "flags once withdrawn", w.Flags(), nil)

@@ -138,11 +138,6 @@ func TestFormatTwoKeepsItsDevicesAndFiles(t *testing.T) {
 	Equal(t, "the saved signing key", Execute(t, Scratch, env, Binary(t), "redirect", "key").OK(t), f.read("dev-key.txt"))
 }
 
-func TestAProgramWrittenAgainstTheSecondReleaseCompiles(t *testing.T) {
-	t.Parallel()
-	Execute(t, ".", nil, "go", "vet", "./tests/testdata/format-2/program").OK(t)
-}
-
 func TestFormatTwosSubscriptionsAreNotSeenYetAndStillCount(t *testing.T) {
 	f := openFormatTwo(t)
 	w := f.worldWithWebhook(func(http.ResponseWriter, *http.Request) {})

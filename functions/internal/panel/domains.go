@@ -112,8 +112,6 @@ func (pg *page) verifyDomain(name string) (string, error) {
 	return pg.done("verify"), err
 }
 
-var losePremium = lang.T("Devices on %s that will lose Premium: %s", "Устройств на %s, которые потеряют Premium: %s")
-
 func (pg *page) removeDomain(name string) (string, error) {
 	if pg.Provider.Lists(name) && !pg.confirmed() {
 		effects, err := pg.effectsOfRemoving(name)
@@ -136,13 +134,9 @@ func (pg *page) effectsOfRemoving(name string) ([]lang.Text, error) {
 		return nil, err
 	}
 	effects := []lang.Text{
-		losePremium.F(name, pg.Number(devices)),
+		lang.T("Devices still on it: %s. It stays served for them.", "Устройств на нём: %s. Для них он продолжит работать.").F(pg.Number(devices)),
 		lang.T("Subscriptions still on it: %s. Their links work only while it leads to Signpost.",
 			"Подписок на нём: %s. Их ссылки работают, только пока он ведёт на Signpost.").F(pg.Number(subscriptions)),
-	}
-	if p.Leaves(name) {
-		effects[0] = lang.T("Devices still on it: %s. They keep Premium only while its migration stands.",
-			"Устройств на нём: %s. Premium у них останется, только пока действует переезд.").F(pg.Number(devices))
 	}
 	move, err := pg.linksMove(pg.afterDomains(func(listed []string) []string {
 		return slices.DeleteFunc(listed, func(other string) bool { return other == name })

@@ -63,7 +63,7 @@ func newEditor(s subject, p *provider.Provider, name string) *editor {
 func (pg *page) editor() (*editor, error) {
 	s, known := editors[pg.r.PathValue("form")]
 	name := pg.r.FormValue("domain")
-	if !known || name != "" && (!s.Looks || !pg.Provider.Serves(name)) {
+	if !known || name != "" && (!s.Looks || !pg.Provider.Uses(name)) {
 		return nil, errNoPage
 	}
 	return newEditor(s, pg.Provider, name), nil

@@ -132,14 +132,6 @@ func (pg *page) withdraw(from string) (string, error) {
 		lang.T("Devices that have not moved yet and will stay: %s", "Устройств, которые ещё не переехали и останутся: %s").F(pg.Number(staying.Devices)),
 		lang.T("Subscriptions that have not moved yet and will stay: %s", "Подписок, которые ещё не переехали и останутся: %s").F(pg.Number(staying.Subscriptions)),
 	}
-	if !p.Lists(from) {
-		n, err := claim.DevicesOn(ctx, pg.DB, p.ID, from)
-		if err != nil {
-			return "", err
-		}
-		effects = append(effects, losePremium.F(from, pg.Number(n)),
-			lang.T("To prevent that, put %s back on your list first.", "Чтобы этого не случилось, сначала верните %s в список.").F(from))
-	}
 	move, err := pg.linksMove(func(now migration.Map) string { return now.AfterWithdrawal(p, from).LinkDomain(migration.Everybody) })
 	if err != nil {
 		return "", err

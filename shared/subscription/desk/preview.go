@@ -4,8 +4,11 @@ import (
 	"context"
 	"time"
 
+	"cloud.google.com/go/firestore"
+
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/migration"
+	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 )
 
@@ -23,6 +26,12 @@ func (d Desk) CountOn(ctx context.Context, name string) (int64, error) {
 	if _, err := d.placedDirectory(ctx); err != nil {
 		return 0, err
 	}
+	return CountPlacedOn(ctx, d.DB, d.Provider.ID, name)
+}
+
+// CountPlacedOn is CountOn for the subscriptions whose place is stored. It writes nothing.
+func CountPlacedOn(ctx context.Context, db *firestore.Client, providerID, name string) (int64, error) {
+	d := Desk{DB: db, Provider: &provider.Provider{ID: providerID}}
 	return store.Count(ctx, d.runningOn(name, time.Now()))
 }
 
