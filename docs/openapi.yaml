@@ -739,7 +739,7 @@ paths:
       security: [{providerToken: []}]
       responses:
         "200":
-          description: Entries with a problem are left out.
+          description: Entries with a mistake are left out.
           content:
             application/json:
               schema:
@@ -1917,6 +1917,8 @@ components:
         from: {type: string}
         to: {type: string}
         percent: {type: integer, minimum: 1, maximum: 100, default: 100}
+        unchecked: {type: boolean, writeOnly: true, description: Start at once even if the target serves no subscription links.}
+        waiting: {type: string, readOnly: true, description: Why it has not started. It starts by itself once its target serves links.}
     Migrations:
       type: object
       required: [migrations, progress]

@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"cloud.google.com/go/firestore/apiv1/firestorepb"
 	"google.golang.org/protobuf/encoding/protowire"
@@ -20,12 +21,14 @@ import (
 const maxEvent = 4 << 20
 
 // event is a write to one document. A trigger uses before and after only to
-// skip writes that cannot concern it, and to learn what a deleted document held.
+// skip writes that cannot concern it, and to learn what the document no longer holds.
 type event struct {
 	// ids are the values of the pattern's wildcards.
 	ids []string
 	// before and after are nil where the document did not exist.
 	before, after map[string]any
+	// createdAt is the document's, and beforeAt and afterAt are when its two states were written.
+	createdAt, beforeAt, afterAt time.Time
 }
 
 // errUnusableID marks an event about a document whose id Signpost cannot work with.
@@ -70,9 +73,9 @@ func parseEvent(body []byte, path, pattern string) (e event, err error) {
 			path = inBody
 		}
 		if number == newDocument {
-			e.after = plainFields(doc.GetFields())
+			e.after, e.afterAt, e.createdAt = plainFields(doc.GetFields()), doc.GetUpdateTime().AsTime(), doc.GetCreateTime().AsTime()
 		} else {
-			e.before = plainFields(doc.GetFields())
+			e.before, e.beforeAt = plainFields(doc.GetFields()), doc.GetUpdateTime().AsTime()
 		}
 	}
 	var ok bool
@@ -116,6 +119,10 @@ func plainValue(value *firestorepb.Value) any {
 		return v.BooleanValue
 	case *firestorepb.Value_IntegerValue:
 		return v.IntegerValue
+	case *firestorepb.Value_DoubleValue:
+		return v.DoubleValue
+	case *firestorepb.Value_NullValue:
+		return nil
 	case *firestorepb.Value_TimestampValue:
 		return v.TimestampValue.AsTime()
 	case *firestorepb.Value_MapValue:
@@ -126,8 +133,8 @@ func plainValue(value *firestorepb.Value) any {
 			items = append(items, plainValue(item))
 		}
 		return items
-	default: // Triggers only compare the rest.
-		return struct{ text string }{value.String()}
+	default: // No field takes the rest, so they need only compare.
+		return value.String()
 	}
 }
 

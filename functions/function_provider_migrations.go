@@ -11,10 +11,16 @@ import (
 
 var providerMigrations = providerFunction("ProviderMigrations",
 	Route{http.MethodGet, "/api/provider/migrations", listMigrations},
-	Route{http.MethodPost, "/api/provider/migrations", withRoute(startMigration)},
-	Route{http.MethodPost, "/api/provider/migrations/preview", withRoute(previewMigration)},
+	Route{http.MethodPost, "/api/provider/migrations", withEntry(startMigration)},
+	Route{http.MethodPost, "/api/provider/migrations/preview", withEntry(previewMigration)},
 	Route{http.MethodDelete, "/api/provider/migrations/{domain}", withDomain(withdrawMigration)},
 )
+
+type entryReply struct {
+	migration.Route
+	// Waiting says why the entry has not started.
+	Waiting string `json:"waiting,omitempty"`
+}
 
 func listMigrations(ctx context.Context, in *Instance, c *call) (any, error) {
 	report, err := reconcile.InspectStored(ctx, in.db, c.caller)
@@ -22,32 +28,51 @@ func listMigrations(ctx context.Context, in *Instance, c *call) (any, error) {
 		return nil, err
 	}
 	progress, err := desk.Desk{DB: in.db, Sites: in.settings.Sites(), Provider: report.Provider}.ProgressOfAll(ctx, report.Plan)
-	return map[string]any{"migrations": append([]migration.Route{}, report.Plan.Routes...), "progress": progress}, err
+	entries := []entryReply{}
+	for _, r := range report.Plan.Routes {
+		entries = append(entries, entryReply{Route: r})
+	}
+	for _, w := range report.Plan.Waiting {
+		entries = append(entries, entryReply{Route: w.Route, Waiting: w.Explain().EN})
+	}
+	return map[string]any{"migrations": entries, "progress": progress}, err
 }
 
-func startMigration(ctx context.Context, in *Instance, providerID string, r migration.Route) (any, error) {
-	return r, migration.Start(ctx, in.db, providerID, r)
-}
-
-func previewMigration(ctx context.Context, in *Instance, providerID string, r migration.Route) (any, error) {
+func startMigration(ctx context.Context, in *Instance, providerID string, e migration.Entry) (any, error) {
 	d, err := in.customersOf(ctx, providerID)
 	if err != nil {
 		return nil, err
 	}
-	return d.PreviewMigration(ctx, r)
+	if err := migration.Start(ctx, in.db, providerID, e); err != nil {
+		return nil, err
+	}
+	reply := entryReply{Route: e.Route}
+	wait, err := d.WouldWait(ctx, in.linkCheck, e)
+	if wait != nil {
+		reply.Waiting = wait.Explain().EN
+	}
+	return reply, err
+}
+
+func previewMigration(ctx context.Context, in *Instance, providerID string, e migration.Entry) (any, error) {
+	d, err := in.customersOf(ctx, providerID)
+	if err != nil {
+		return nil, err
+	}
+	return d.PreviewMigration(ctx, e.Route)
 }
 
 func withdrawMigration(ctx context.Context, in *Instance, providerID, from string) (any, error) {
 	return deleted, migration.Withdraw(ctx, in.db, providerID, from)
 }
 
-// withRoute adapts a function of the migration entry in a request's body.
-func withRoute(handle func(ctx context.Context, in *Instance, providerID string, r migration.Route) (any, error)) handler {
+// withEntry adapts a function of the migration entry in a request's body.
+func withEntry(handle func(ctx context.Context, in *Instance, providerID string, e migration.Entry) (any, error)) handler {
 	return withInput(func(ctx context.Context, in *Instance, c *call, input map[string]any) (any, error) {
-		r, err := migration.ReadRoute(input)
+		e, err := migration.ReadEntry(input)
 		if err != nil {
 			return nil, err
 		}
-		return handle(ctx, in, c.caller, r)
+		return handle(ctx, in, c.caller, e)
 	})
 }

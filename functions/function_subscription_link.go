@@ -7,7 +7,6 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
-	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -154,9 +153,8 @@ func askedHost(r *http.Request) string {
 func (in *Instance) linkToShow(ctx context.Context, r subscription.Request, v subscription.Visit) (string, error) {
 	directory, err := in.settings.Sites().SeenBy(r).Directory(ctx, in.db, v.Provider)
 	host := r.Host
-	isFallback := slices.Contains(v.Provider.Look(directory.Home).Settings.Texts("fallbackHosts"), host)
 	isRelay := r.Relayed && host != ""
-	if !v.ByOldLink && (directory.Holds(host) || isFallback || isRelay) {
+	if !v.ByOldLink && (directory.Serves(host) || isRelay) {
 		return directory.URLFrom(host, v.Subscription), err
 	}
 	return directory.URL(v.Subscription), err

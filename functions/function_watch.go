@@ -19,6 +19,8 @@ var watch = Function{
 			in.meter.WriteDue(ctx), subscription.StoreResets(ctx, in.db, time.Now().Add(90*time.Second)),
 			// Days come first, so that a reseller is not told of an expiry that they put off.
 			desk.FinishExtensions(ctx, in.db, time.Now().Add(3*time.Minute)), in.webhooks.Watch(ctx),
+			// After the webhooks, which would take the news of a start for an event that was missed.
+			in.reconciler.StartWaitingMigrations(ctx),
 		)
 		if err != nil {
 			return err

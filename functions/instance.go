@@ -106,7 +106,8 @@ func Open(ctx context.Context, s Settings) (*Instance, error) {
 	}
 	in := &Instance{settings: s, db: db, secrets: ring, signer: signer, proxies: proxies, operatorApp: app, devices: device.NewRegistry(db), gates: newGates()}
 	in.config = sync.OnceValue(func() *config.Service { return config.New(db, ring, in.reconciler.InUse) })
-	in.reconciler = &reconcile.Reconciler{DB: db, Devices: in.devices, Sites: s.Sites()}
+	in.linkCheck = s.LinkCheck()
+	in.reconciler = &reconcile.Reconciler{DB: db, Devices: in.devices, Sites: s.Sites(), LinkCheck: &in.linkCheck}
 	in.latecomers = migration.NewLatecomers(db)
 	in.deliveries = &fanout.Runner{
 		DB: db, FCM: in.fcm, Budget: s.workBudget(),
@@ -125,7 +126,6 @@ func Open(ctx context.Context, s Settings) (*Instance, error) {
 	in.relayLimit = limiter("relays", 30_000, 30_000)
 	in.resellerAPI = &reseller.Shop{DB: db, Sites: s.Sites()}
 	guard := outbound.Guard{Local: s.Local()}
-	in.linkCheck = linkcheck.Checker{Project: s.Project, Sites: s.Sites(), Guard: guard}
 	in.linkChecks = &linkcheck.Recent{Checker: in.linkCheck}
 	in.webhooks = &webhook.Service{DB: db, Sites: s.Sites(), Guard: guard, Budget: s.workBudget()}
 	in.alerts = &alert.Service{DB: db, LinkCheck: in.linkCheck, URL: s.publicURL(), TelegramURL: cmp.Or(s.TelegramURL, telegram.URL)}

@@ -12,9 +12,11 @@ import (
 	"github.com/sethvargo/go-envconfig"
 	"google.golang.org/grpc"
 
+	"github.com/signpost-vpn/signpost/internal/outbound"
 	"github.com/signpost-vpn/signpost/shared/redirect"
 	"github.com/signpost-vpn/signpost/shared/secrets"
 	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/subscription/linkcheck"
 )
 
 // Settings configure an instance. docs/contributors/local.md describes the variables.
@@ -141,4 +143,9 @@ func (s Settings) checkSecret(variable, value string) error {
 		return fmt.Errorf("against the emulator, %s is the secret itself, unless SIGNPOST_SECRET_MANAGER_EMULATOR_HOST is set", variable)
 	}
 	return nil
+}
+
+// LinkCheck returns what asks a domain whether it serves this deployment's links.
+func (s Settings) LinkCheck() linkcheck.Checker {
+	return linkcheck.Checker{Project: s.Project, Sites: s.Sites(), Guard: outbound.Guard{Local: s.Local()}}
 }

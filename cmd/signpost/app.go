@@ -108,7 +108,7 @@ func (a *app) connect(ctx context.Context) (err error) {
 }
 
 func (a *app) reconciler() *reconcile.Reconciler {
-	return &reconcile.Reconciler{DB: a.db, Devices: device.NewRegistry(a.db)}
+	return &reconcile.Reconciler{DB: a.db, Devices: device.NewRegistry(a.db), Sites: a.settings.Sites(), LinkCheck: new(a.settings.LinkCheck())}
 }
 
 func (a *app) desks() desk.Operator { return desk.Operator{DB: a.db, Sites: a.settings.Sites()} }

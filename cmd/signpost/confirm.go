@@ -21,10 +21,7 @@ func (c *consent) flag(cmd *cobra.Command) *cobra.Command {
 
 // ask says on standard error what a command will do, and waits for a yes.
 func (c consent) ask(question string, effects ...string) error {
-	fmt.Fprintln(os.Stderr, printable(question))
-	for _, effect := range effects {
-		fmt.Fprintln(os.Stderr, "  "+printable(effect))
-	}
+	show(question, effects...)
 	if c {
 		return nil
 	}
@@ -37,4 +34,12 @@ func (c consent) ask(question string, effects ...string) error {
 		return errors.New("nothing was changed; answer yes, or pass --yes")
 	}
 	return nil
+}
+
+// show says on standard error what a command does.
+func show(heading string, effects ...string) {
+	fmt.Fprintln(os.Stderr, printable(heading))
+	for _, effect := range effects {
+		fmt.Fprintln(os.Stderr, "  "+printable(effect))
+	}
 }

@@ -21,12 +21,12 @@ const stalledAfter = time.Minute
 
 func (a *app) migrateCommand() *cobra.Command {
 	var percent string
-	var dryRun, undo, status bool
+	var dryRun, undo, status, unchecked bool
 	cmd := a.connected("migrate FROM [TO]", "Move every device and subscription from one of a provider's domains to another",
 		func(ctx context.Context, args []string) error {
 			takesOneDomain := undo || status
 			if takesOneDomain != (len(args) == 1) || takesOneDomain && dryRun || undo && status {
-				return errors.New("usage: signpost migrate FROM TO [--percent N] [--dry-run], or signpost migrate FROM --undo, or signpost migrate FROM --status")
+				return errors.New("usage: signpost migrate FROM TO [--percent N] [--unchecked] [--dry-run], or signpost migrate FROM --undo, or signpost migrate FROM --status")
 			}
 			if takesOneDomain {
 				from, err := claim.ReadDomain(args[0])
@@ -39,13 +39,14 @@ func (a *app) migrateCommand() *cobra.Command {
 					return a.showProgress(ctx, from)
 				}
 			}
-			route, err := migration.ReadRoute(map[string]any{"from": args[0], "to": args[1], "percent": percent})
+			entry, err := migration.ReadEntry(map[string]any{"from": args[0], "to": args[1], "percent": percent, "unchecked": unchecked})
 			if err != nil {
 				return err
 			}
-			return a.migrate(ctx, route, dryRun)
+			return a.migrate(ctx, entry, dryRun)
 		})
 	cmd.Flags().StringVar(&percent, "percent", "100", "move this share, from 1 to 100")
+	cmd.Flags().BoolVar(&unchecked, "unchecked", false, "start at once, even if TO serves no subscription links")
 	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "say how many would move, and change nothing")
 	cmd.Flags().BoolVar(&undo, "undo", false, "withdraw the migration from FROM, and clear the flags still set")
 	cmd.Flags().BoolVar(&status, "status", false, "say how far the migrations of FROM's provider have come")
@@ -61,7 +62,8 @@ func (a *app) customersOn(ctx context.Context, name string) (desk.Desk, error) {
 	return a.desks().OfProvider(ctx, id)
 }
 
-func (a *app) migrate(ctx context.Context, route migration.Route, dryRun bool) error {
+func (a *app) migrate(ctx context.Context, entry migration.Entry, dryRun bool) error {
+	route := entry.Route
 	d, err := a.customersOn(ctx, route.From)
 	if err != nil {
 		return err
@@ -75,10 +77,14 @@ func (a *app) migrate(ctx context.Context, route migration.Route, dryRun bool) e
 		return a.say(map[string]any{"provider": id, "from": route.From, "to": route.To, "percent": route.Percent, "devices": n.Devices, "subscriptions": n.Subscriptions},
 			"%d devices would move from %s to %s, and %d subscriptions. Nothing was changed.", n.Devices, route.From, route.To, n.Subscriptions)
 	}
-	if err := migration.Start(ctx, a.db, id, route); err != nil {
+	if err := migration.Start(ctx, a.db, id, entry); err != nil {
 		return err
 	}
-	if _, err := a.watch(ctx, id, n.Devices, func(plan migration.Plan) bool { return slices.Contains(plan.Routes, route) }); err != nil {
+	takenUp := func(plan migration.Plan) bool {
+		waits := slices.ContainsFunc(plan.Waiting, func(w migration.Wait) bool { return w.Route == route })
+		return slices.Contains(plan.Routes, route) || waits && !entry.Unchecked
+	}
+	if _, err := a.watch(ctx, id, n.Devices, takenUp); err != nil {
 		return err
 	}
 	return a.showProgress(ctx, route.From)
@@ -115,6 +121,9 @@ func (a *app) showProgress(ctx context.Context, from string) error {
 	case migration.Paused:
 		lines = append(lines, "One of this provider's migrations is paused; `signpost provider show` says why.")
 	}
+	for _, w := range report.Plan.Waiting {
+		lines = append(lines, "Not started: "+w.Explain().EN+", or pass --unchecked.")
+	}
 	return a.say(all, "%s", strings.Join(lines, "\n"))
 }
 
@@ -135,7 +144,7 @@ func (a *app) withdraw(ctx context.Context, from string) error {
 	if err := migration.Withdraw(ctx, a.db, id, from); err != nil {
 		return err
 	}
-	s, err := a.watch(ctx, id, -1, func(plan migration.Plan) bool { return !plan.Leaves(from) && !slices.Contains(plan.Frozen, from) })
+	s, err := a.watch(ctx, id, -1, func(plan migration.Plan) bool { return !slices.Contains(plan.Sources(), from) })
 	if err != nil {
 		return err
 	}

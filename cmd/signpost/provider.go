@@ -21,7 +21,8 @@ func (a *app) providerCommand() *cobra.Command {
 	return group("provider", "Manage providers",
 		a.connected("list", "List providers", a.listProviders),
 		a.connected("show ID", "Show a provider's Premium, seats, domains, migrations and problems", a.showProvider),
-		a.applyCommand(), a.checkCommand(), a.renameCommand(), a.deleteProviderCommand(),
+		a.applyCommand(), a.checkCommand(), a.renameCommand(), a.deleteProviderCommand(), a.confirmCommand(),
+		a.connected("history ID", "List the last versions of a provider's document, and what each changed", a.listVersions), a.restoreCommand(),
 		a.connected("export ID", "Print a provider as a file that apply takes", a.exportProvider),
 		a.connected("suspend ID", "Stop a provider and its resellers from selling; what is sold keeps working", a.suspendSelling),
 		a.connected("resume ID", "Let a suspended provider sell again", a.resumeSelling),
@@ -58,6 +59,12 @@ type providerSummary struct {
 
 func (a *app) summarize(ctx context.Context, id string) (s providerSummary, err error) {
 	p, snap, err := provider.Load(ctx, a.db, id)
+	if provider.IsUnconfirmed(snap, err) {
+		return providerSummary{
+			ID: id, Name: provider.Parse(id, snap.Data()).Name, Domains: []string{}, Migrations: []migration.Route{},
+			Problems: []fault.Problem{fault.At("id", fault.Public(err).Message)}, Notes: []fault.Problem{},
+		}, nil
+	}
 	if err != nil {
 		return s, err
 	}

@@ -71,7 +71,8 @@ func (a *app) readProviderFile(ctx context.Context, file providerFile, args []st
 func (a *app) applyCommand() *cobra.Command {
 	var file providerFile
 	var force bool
-	cmd := file.flags(a.connected("apply [ID] FILE", "Create or replace a provider from a YAML or JSON file", func(ctx context.Context, args []string) error {
+	var yes consent
+	cmd := file.flags(a.connected("apply [ID] FILE", "Create a provider from a YAML or JSON file, or change the fields that the file names", func(ctx context.Context, args []string) error {
 		id, doc, err := a.readProviderFile(ctx, file, args)
 		if err != nil {
 			return err
@@ -79,32 +80,22 @@ func (a *app) applyCommand() *cobra.Command {
 		if id == "" {
 			return errors.New("standard input has no name to take the provider's id from; add --id")
 		}
-		err = provider.Replace(ctx, a.db, id, doc, func(p *provider.Provider) error {
-			report, err := reconcile.Inspect(ctx, a.db, p)
-			if err != nil {
-				return err
-			}
-			if len(report.Problems) > 0 && !force {
-				return fault.Fields(report.Problems...)
-			}
-			return nil
-		})
+		p, err := a.preview(ctx, provider.Applying(id, doc))
 		if err != nil {
 			return err
 		}
-		// The trigger does this too, but the next command may not wait for it.
-		if _, err := a.reconciler().Provider(ctx, id); err != nil {
-			return err
+		if len(p.refusals) > 0 && !force {
+			return fault.Fields(p.refusals...)
 		}
-		return a.showProvider(ctx, []string{id})
+		return a.commit(ctx, p, yes || consent(!p.Reverts()))
 	}))
 	cmd.Flags().BoolVar(&force, "force", false, "store it even with problems, as the console would")
-	return cmd
+	return yes.flag(cmd)
 }
 
 func (a *app) checkCommand() *cobra.Command {
 	var file providerFile
-	return file.flags(command("check [ID] FILE", "List the problems of a file, or of the provider with that id, and change nothing",
+	return file.flags(command("check [ID] FILE", "Say what a file would change, and list its problems or those of the provider with that id",
 		func(ctx context.Context, args []string) error {
 			err := a.connect(ctx)
 			if errors.Is(err, errNoProject) {
@@ -122,26 +113,29 @@ func (a *app) checkAlone(file providerFile, args []string) error {
 	if err != nil {
 		return err
 	}
-	p := provider.Parse(id, doc)
+	p := provider.Applying(id, doc).On(nil).After
 	return a.sayProblems(reconcile.InspectAlone(p), "No problems. With no project set, other providers' domains were not checked.")
 }
 
 func (a *app) checkInProject(ctx context.Context, file providerFile, args []string) error {
 	id, doc, err := a.readProviderFile(ctx, file, args)
-	p := provider.Parse(id, doc)
 	if errors.Is(err, os.ErrNotExist) && len(args) == 1 {
-		if stored, _, missing := provider.Load(ctx, a.db, args[0]); missing == nil {
-			p, err = stored, nil
+		if report, missing := reconcile.InspectStored(ctx, a.db, args[0]); missing == nil {
+			return a.sayProblems(report, "No problems.")
 		}
 	}
 	if err != nil {
 		return err
 	}
-	report, err := reconcile.Inspect(ctx, a.db, p)
+	// A file that names no provider is checked as a new one's.
+	p, err := a.preview(ctx, provider.Applying(cmp.Or(id, "-"), doc))
 	if err != nil {
 		return err
 	}
-	return a.sayProblems(report, "No problems.")
+	if !p.Creates {
+		show(p.heading(), p.lines()...)
+	}
+	return a.sayProblems(p.report, "No problems.")
 }
 
 func (a *app) sayProblems(report reconcile.Report, ifNone string) (err error) {
@@ -155,15 +149,11 @@ func (a *app) sayProblems(report reconcile.Report, ifNone string) (err error) {
 	return cmp.Or(err, fault.Fields(problems...))
 }
 
-// exportProvider prints the document as it is stored, so that a value with a problem is not lost.
 func (a *app) exportProvider(ctx context.Context, args []string) error {
-	_, snap, err := provider.Load(ctx, a.db, args[0])
+	doc, err := provider.Export(ctx, a.db, args[0])
 	if err != nil {
 		return err
 	}
-	doc := snap.Data()
-	delete(doc, "status")
-	doc["id"] = args[0]
 	if a.json {
 		return docfile.WriteJSON(a.out, doc)
 	}

@@ -56,7 +56,7 @@ func List(item Type, most int) Type {
 			clean := make([]any, len(items))
 			for i, raw := range items {
 				clean[i] = unreadable{}
-				if blank(raw) {
+				if Blank(raw) {
 					continue
 				}
 				if v, ok := r.value(fmt.Sprintf("%s[%d]", path, i), item, raw); ok {
@@ -72,7 +72,7 @@ func AsList(value any) []any {
 	if items, isList := value.([]any); isList {
 		return items
 	}
-	if blank(value) {
+	if Blank(value) {
 		return []any{}
 	}
 	return []any{value}
@@ -178,7 +178,7 @@ func Series(item Type, least, most int) Type {
 		Expect: lang.T("a list of %d to %d", "список из %d–%d элементов").F(least, most),
 		read: func(r *reader, path string, value any) (any, bool) {
 			items, _ := value.([]any)
-			if len(items) < least || len(items) > most || slices.ContainsFunc(items, blank) {
+			if len(items) < least || len(items) > most || slices.ContainsFunc(items, Blank) {
 				return nil, false
 			}
 			before := r.failures
@@ -199,7 +199,7 @@ func Prices(most int64) Type {
 			}
 			clean := Values{}
 			for _, key := range slices.Sorted(maps.Keys(raw)) {
-				if n, ok := r.value(Join(path, clip(key)), quantity, key); ok && !blank(raw[key]) {
+				if n, ok := r.value(Join(path, clip(key)), quantity, key); ok && !Blank(raw[key]) {
 					if price, ok := r.value(Join(path, clip(key)), Rubles, raw[key]); ok {
 						clean[fmt.Sprint(n)] = price
 					}

@@ -40,13 +40,13 @@ func Mend(fields []Field, typed map[string]any, past Past) map[string]any {
 		misspelt := slices.ContainsFunc(strays, func(key string) bool { return Misspells(key, f.Key) })
 		var value any
 		switch {
-		case !blank(typed[f.Key]):
+		case !Blank(typed[f.Key]):
 			value = mendValue(f.Type, typed[f.Key], before)
 		case misspelt && past.Unknown:
 			value = []any{map[string]any{"misspelt": true}} // No type reads this.
 		case misspelt, strayIsNew:
 			value = before.Mended
-		case len(strays) > 0 && blank(before.Typed):
+		case len(strays) > 0 && Blank(before.Typed):
 			value = before.Mended // An earlier stray still stands for it.
 		}
 		if value != nil {
@@ -106,7 +106,7 @@ func LostToSlips(typed []any, past Past, identify func(item any) string) (lost [
 	var hasStray, strayIsNew bool
 	spelledBefore := byName(past.Typed, func(item any) string { return fmt.Sprint(item) })
 	for _, item := range typed {
-		if blank(item) || identify(item) != "" {
+		if Blank(item) || identify(item) != "" {
 			continue
 		}
 		hasStray = true
@@ -150,7 +150,7 @@ func identity(t Type, item any) string {
 	if t.Kind == KindObject {
 		return identity(t.Fields[0].Type, namingPart(t, item))
 	}
-	if clean, readable := readAlone(t, item); readable && !blank(item) {
+	if clean, readable := readAlone(t, item); readable && !Blank(item) {
 		return fmt.Sprint(clean)
 	}
 	return ""

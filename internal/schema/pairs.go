@@ -28,7 +28,7 @@ func Pairs(most, maxBytes int, checkName func(name string) (problem lang.Text, r
 					r.report(at, problem)
 				case seen[strings.ToLower(p.name)]:
 					r.report(at, lang.T("%s is given twice", "%s указано дважды").F(p.name))
-				case blank(p.value):
+				case Blank(p.value):
 				default:
 					if text, ok := r.value(at, oneLine, p.value); ok {
 						clean[p.name], seen[strings.ToLower(p.name)] = text, true
@@ -75,7 +75,7 @@ func asPairs(value any) (pairs []pair, ok bool) {
 			return nil, false
 		}
 		for line := range strings.Lines(text) {
-			if blank(line) {
+			if Blank(line) {
 				continue
 			}
 			// Apps' own docs show a header with a # before it, as it would stand in a profile.

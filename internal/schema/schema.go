@@ -116,7 +116,7 @@ func (r *reader) object(path string, fields []Field, raw map[string]any) Values 
 		key := trim(typed)
 		at := slices.IndexFunc(fields, func(f Field) bool { return f.Key == key })
 		switch {
-		case at < 0 && r.ignoreUnknown, at >= 0 && blank(raw[typed]):
+		case at < 0 && r.ignoreUnknown, at >= 0 && Blank(raw[typed]):
 		case at < 0 && r.failures >= MaxProblems:
 			r.failures++ // It would not be shown, and a suggestion takes time.
 		case at < 0:
@@ -152,7 +152,8 @@ func Join(path, key string) string {
 }
 
 // blank reports whether a field was left empty, which is the same as leaving it out.
-func blank(value any) bool {
+// Blank reports whether a value was left empty.
+func Blank(value any) bool {
 	text, isText := value.(string)
 	return value == nil || isText && trim(text) == ""
 }

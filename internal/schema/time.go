@@ -22,20 +22,48 @@ var (
 )
 
 // Time is a moment. A date alone is its midnight, and no zone means UTC.
-var Time = Type{Kind: KindTime,
-	Expect: lang.T("a timestamp, or an unambiguous date such as 2027-01-31", "метка времени или однозначная дата, например 2027-01-31"),
-	read: scalar(func(value any) (any, bool) {
-		readings := TimeReadings(value)
-		if len(readings) != 1 {
-			return nil, false
-		}
-		return readings[0], true
-	})}
+var Time = timeType(TimeReadings)
+
+// End is Time for the end of a term: a date alone lasts through that day.
+var End = timeType(EndReadings)
+
+func timeType(readingsOf func(any) []time.Time) Type {
+	return Type{Kind: KindTime,
+		Expect: lang.T("a timestamp, or an unambiguous date such as 2027-01-31", "метка времени или однозначная дата, например 2027-01-31"),
+		read: scalar(func(value any) (any, bool) {
+			readings := readingsOf(value)
+			if len(readings) != 1 {
+				return nil, false
+			}
+			return readings[0], true
+		})}
+}
 
 // TimeReadings returns every moment that a value can mean, earliest first.
-func TimeReadings(value any) (readings []time.Time) {
+func TimeReadings(value any) []time.Time {
+	return readTimes(value, func(t time.Time, _ bool) time.Time { return t })
+}
+
+// EndReadings is TimeReadings for End.
+func EndReadings(value any) []time.Time {
+	return readTimes(value, func(t time.Time, dateAlone bool) time.Time {
+		switch {
+		case dateAlone:
+			return t.AddDate(0, 0, 1).Add(-time.Second)
+		case isMidnightUTC(t):
+			return t.Add(-time.Second) // Once stored, midnight itself would read as a date alone.
+		default:
+			return t
+		}
+	})
+}
+
+func isMidnightUTC(t time.Time) bool { return t.Equal(t.Truncate(24 * time.Hour)) }
+
+// readTimes passes each reading through meaning. A timestamp at midnight UTC is how a date alone is stored.
+func readTimes(value any, meaning func(t time.Time, dateAlone bool) time.Time) (readings []time.Time) {
 	if t, ok := value.(time.Time); ok {
-		return []time.Time{t.UTC()}
+		return []time.Time{meaning(t.UTC(), isMidnightUTC(t))}
 	}
 	const longest = 80
 	text, _ := asText(value)
@@ -50,7 +78,7 @@ func TimeReadings(value any) (readings []time.Time) {
 			for _, offset := range offsetLayouts {
 				t, err := time.ParseInLocation(date+clock+offset, text, zone)
 				if err == nil && t.UTC().Year() >= 1970 && t.UTC().Year() <= 9999 {
-					readings = append(readings, t.UTC())
+					readings = append(readings, meaning(t, clock == "").UTC())
 				}
 			}
 		}

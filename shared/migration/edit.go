@@ -3,6 +3,7 @@ package migration
 import (
 	"context"
 	"slices"
+	"time"
 
 	"cloud.google.com/go/firestore"
 
@@ -14,18 +15,39 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 )
 
-// ReadRoute reads one entry as it would be typed into the migrations list.
-func ReadRoute(raw map[string]any) (Route, error) {
+// Entry is a route as a person asks for it.
+type Entry struct {
+	Route
+	// Unchecked starts it even if its target serves no links.
+	Unchecked bool `json:"unchecked,omitempty"`
+}
+
+// ReadEntry reads one entry as it would be typed into the migrations list.
+func ReadEntry(raw map[string]any) (Entry, error) {
 	values, problems := schema.Read(provider.MigrationFields, raw)
 	values = values.Over(schema.Defaults(provider.MigrationFields))
-	return Route{From: values.Text("from"), To: values.Text("to"), Percent: values.Int("percent")}, fault.Fields(problems...)
+	r := Route{From: values.Text("from"), To: values.Text("to"), Percent: values.Int("percent")}
+	return Entry{Route: r, Unchecked: values.Flag("unchecked")}, fault.Fields(problems...)
+}
+
+// put writes the entry into a provider's document, in place of any that leaves the same domain.
+func (e Entry) put(doc map[string]any) {
+	typed := map[string]any{"from": e.From, "to": e.To}
+	if e.Percent != 100 {
+		typed["percent"] = e.Percent
+	}
+	if e.Unchecked {
+		typed["unchecked"] = true
+	}
+	remove(doc, e.From)
+	doc["migrations"] = append(schema.AsList(doc["migrations"]), typed)
 }
 
 // Start makes the edit that a person would make in the console, in place of any
 // entry that leaves the same domain. An entry that would be a problem is refused.
-func Start(ctx context.Context, db *firestore.Client, providerID string, r Route) error {
+func Start(ctx context.Context, db *firestore.Client, providerID string, e Entry) error {
 	return provider.Edit(ctx, db, providerID, func(doc map[string]any) error {
-		_, err := propose(ctx, db, providerID, doc, r)
+		_, err := propose(ctx, db, providerID, doc, e)
 		return err
 	})
 }
@@ -50,7 +72,7 @@ func Preview(ctx context.Context, db *firestore.Client, providerID string, r Rou
 	if err != nil {
 		return 0, err
 	}
-	plan, err := propose(ctx, db, providerID, snap.Data(), r)
+	plan, err := propose(ctx, db, providerID, snap.Data(), Entry{Route: r})
 	if err != nil {
 		return 0, err
 	}
@@ -69,21 +91,16 @@ func PreviewWithdrawal(ctx context.Context, db *firestore.Client, providerID, fr
 	return device.CountWhere(ctx, flagged, func(d device.Device) bool { return s.target(d) != d.NewDomain })
 }
 
-// propose puts a route into doc, and returns the plan that results.
-func propose(ctx context.Context, db *firestore.Client, providerID string, doc map[string]any, r Route) (Plan, error) {
-	entry := map[string]any{"from": r.From, "to": r.To}
-	if r.Percent != 100 {
-		entry["percent"] = r.Percent
-	}
-	remove(doc, r.From)
-	doc["migrations"] = append(schema.AsList(doc["migrations"]), entry)
+// propose puts an entry into doc, and returns the plan that results once the entry runs.
+func propose(ctx context.Context, db *firestore.Client, providerID string, doc map[string]any, e Entry) (Plan, error) {
+	e.put(doc)
 	p := provider.Parse(providerID, doc)
 	// The batch is thrown away: this only asks what the provider would hold.
 	held, _, err := provider.Claim(ctx, db, store.NewBatch(db), p)
 	if err != nil {
 		return Plan{}, err
 	}
-	at := slices.IndexFunc(p.Migrations, func(m provider.Migration) bool { return m.From == r.From })
+	at := slices.IndexFunc(p.Migrations, func(m provider.Migration) bool { return m.From == e.From })
 	if at < 0 {
 		return Plan{}, fault.New(fault.Invalid, "a provider may have at most %d migrations", provider.MaxDomains)
 	}
@@ -91,8 +108,9 @@ func propose(ctx context.Context, db *firestore.Client, providerID string, doc m
 		problem.Field = problem.Field[len(p.Migrations[at].Path)+1:]
 		return Plan{}, fault.Fields(problem)
 	}
-	plan, _ := Check(p, held)
-	return plan, nil
+	current, err := Current(ctx, db, providerID)
+	wanted, _ := Check(p, held)
+	return Succession{Provider: p, Held: held, Current: current, Wanted: wanted}.Plan(nil, time.Now()), err
 }
 
 func remove(doc map[string]any, from string) bool {
@@ -104,4 +122,22 @@ func remove(doc map[string]any, from string) bool {
 	})
 	doc["migrations"] = kept
 	return len(kept) < len(entries)
+}
+
+// Replace makes the migrations of a document follow a domain that was typed over
+// another. occupied says whether anybody is on the old one.
+func Replace(doc map[string]any, from, to string, occupied bool) {
+	// Typing an earlier domain back turns its migration round.
+	remove(doc, to)
+	if occupied {
+		Entry{Route: Route{From: from, To: to, Percent: 100}}.put(doc)
+		return
+	}
+	for _, typed := range schema.AsList(doc["migrations"]) {
+		raw, _ := typed.(map[string]any)
+		if e, err := ReadEntry(raw); err == nil && e.To == from {
+			e.To = to
+			e.put(doc)
+		}
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
 	"cloud.google.com/go/firestore"
 
@@ -45,9 +46,10 @@ func NewMap(p *provider.Provider, held []string, plan Plan, past reading.Links) 
 		m.Home = m.first
 	}
 	// A domain whose migration is paused is likely to be blocked, and a slip must not undo a move.
+	// One that an entry waits for serves no links.
 	m.start = m.Home
 	for _, name := range slices.Concat([]string{m.Home, past.At}, listed) {
-		if _, paused := m.Where(name, Everybody); !paused && m.Holds(name) && p.Uses(name) {
+		if _, paused := m.Where(name, Everybody); !paused && !m.waitsFor(name) && m.Holds(name) && p.Uses(name) {
 			m.start = name
 			break
 		}
@@ -101,7 +103,8 @@ func (m Map) After(p *provider.Provider, edit func(*provider.Provider)) Map {
 	for _, name := range slices.Concat(m.held, slices.DeleteFunc(slices.Clone(edited.Domains), p.Lists)) {
 		held = append(held, provider.Entry{Domain: name})
 	}
-	plan, _ := Check(&edited, held)
+	wanted, _ := Check(&edited, held)
+	plan := Succession{Provider: &edited, Held: held, Current: m.Plan, Wanted: wanted, Home: m.Home}.Plan(nil, time.Now())
 	return NewMap(&edited, held.Domains(), plan, m.Links())
 }
 

@@ -15,8 +15,10 @@ import (
 // Kind names migrations among deliveries.
 const Kind = "migration"
 
+func plans(db *firestore.Client) *firestore.CollectionRef { return db.Collection("plans") }
+
 func planRef(db *firestore.Client, providerID string) *firestore.DocumentRef {
-	return db.Collection("plans").Doc(providerID)
+	return plans(db).Doc(providerID)
 }
 
 // Current returns the plan that a provider's devices are being steered by.
@@ -25,12 +27,17 @@ func Current(ctx context.Context, db *firestore.Client, providerID string) (Plan
 	return plan, err
 }
 
-// Follow adds to batch the change to a new plan and the start of its walk, if
-// the plan differs from the current one.
+// Follow adds to batch the change to a new plan, and the start of its walk if it steers anybody otherwise than the current one.
 func Follow(ctx context.Context, db *firestore.Client, batch *store.Batch, providerID string, plan Plan) error {
 	current, snap, err := store.Load[Plan](ctx, planRef(db, providerID))
-	if err != nil || current.equal(plan) {
+	if err != nil {
 		return err
+	}
+	if current.equal(plan) {
+		if !slices.Equal(current.Waiting, plan.Waiting) || !slices.Equal(current.Legs, plan.Legs) {
+			batch.Put(snap, plan)
+		}
+		return nil
 	}
 	batch.Put(snap, plan)
 	fresh := len(plan.Routes) > 0 && !slices.Equal(plan.targets(), current.targets())

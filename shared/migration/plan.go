@@ -26,6 +26,10 @@ type Plan struct {
 	Frozen []string `firestore:"frozen"`
 	// Served lists the domains that such a device may stay flagged for. It is kept only beside Frozen.
 	Served []string `firestore:"served"`
+	// Waiting are the entries that have not started, because their target serves no links.
+	Waiting []Wait `firestore:"waiting,omitempty"`
+	// Legs are the targets that each entry has had since it was written.
+	Legs []Leg `firestore:"legs,omitempty"`
 }
 
 // Route is one good entry.
@@ -59,10 +63,14 @@ func Check(p *provider.Provider, held provider.Holdings) (Plan, []fault.Problem)
 			plan.Routes = append(plan.Routes, Route{From: m.From, To: m.To, Percent: m.Percent})
 		}
 	}
-	if len(plan.Frozen) > 0 {
-		plan.Served = slices.DeleteFunc(held.Domains(), func(name string) bool { return !p.Uses(name) })
-	}
+	plan.noteServed(p, held)
 	return plan, problems
+}
+
+func (p *Plan) noteServed(owner *provider.Provider, held provider.Holdings) {
+	if len(p.Frozen) > 0 {
+		p.Served = slices.DeleteFunc(held.Domains(), func(name string) bool { return !owner.Uses(name) })
+	}
 }
 
 func check(p *provider.Provider, held provider.Holdings, m provider.Migration) (fault.Problem, bool) {
@@ -110,8 +118,11 @@ func (p Plan) route(from string) *Route {
 	return nil
 }
 
+// equal reports whether two plans steer everybody alike.
 func (p Plan) equal(other Plan) bool {
-	return slices.Equal(p.Routes, other.Routes) && slices.Equal(p.Frozen, other.Frozen) && slices.Equal(p.Served, other.Served)
+	sameEntry := func(a, b Wait) bool { return a.Route == b.Route }
+	return slices.Equal(p.Routes, other.Routes) && slices.EqualFunc(p.Waiting, other.Waiting, sameEntry) &&
+		slices.Equal(p.Frozen, other.Frozen) && slices.Equal(p.Served, other.Served)
 }
 
 // targets returns the domains that routes lead to, sorted.

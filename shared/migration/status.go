@@ -7,6 +7,7 @@ import (
 
 	"cloud.google.com/go/firestore"
 
+	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/device"
 	"github.com/signpost-vpn/signpost/shared/fanout"
@@ -19,7 +20,7 @@ const (
 	Pushing   = "pushing"
 	Done      = "done"
 	Withdrawn = "withdrawn"
-	// Paused means that an entry has a problem, and moves nobody until that is mended.
+	// Paused means that an entry has a problem or waits for its target, and moves nobody until that is mended.
 	Paused = "paused"
 )
 
@@ -77,9 +78,9 @@ func Measure(ctx context.Context, db *firestore.Client, providerID string, last 
 	switch {
 	case err != nil:
 		return s, err
-	case len(plan.Routes)+len(plan.Frozen) == 0:
+	case len(plan.Sources()) == 0:
 		return Status{State: Withdrawn}, nil
-	case len(plan.Frozen) > 0:
+	case len(plan.Frozen)+len(plan.Waiting) > 0:
 		s.State = Paused
 	case progress.Queued > 0:
 		s.State = Pushing
@@ -137,8 +138,11 @@ func Report(ctx context.Context, db *firestore.Client, providerID string, forAck
 	ref := provider.Ref(db, providerID)
 	return reporting.Do(ctx, ref.Path, forAcknowledgement, func(ctx context.Context, acknowledgements []bool) error {
 		return store.Transact(ctx, db, func(batch *store.Batch) error {
-			snap, err := store.Get(ctx, ref)
-			if err != nil || !snap.Exists() {
+			_, snap, err := provider.Load(ctx, db, providerID)
+			if fault.Is(err, fault.NotFound) {
+				return nil
+			}
+			if err != nil {
 				return err
 			}
 			last := StatusOf(snap)

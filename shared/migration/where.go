@@ -48,11 +48,14 @@ func (p Plan) CommonDestination(from string) string { return p.Destination(from,
 // Leaves reports whether a route starts at a domain.
 func (p Plan) Leaves(name string) bool { return p.route(name) != nil }
 
-// Sources returns the domains that entries start at, paused or not.
+// Sources returns the domains that entries start at, whether those run, wait or are paused.
 func (p Plan) Sources() []string {
 	names := slices.Clone(p.Frozen)
 	for _, r := range p.Routes {
 		names = append(names, r.From)
+	}
+	for _, w := range p.Waiting {
+		names = append(names, w.Route.From)
 	}
 	return slices.Compact(slices.Sorted(slices.Values(names)))
 }

@@ -16,8 +16,8 @@ var Fields = []schema.Field{
 	field("name", schema.Text(100), "Provider name", "Название провайдера"),
 	logoURL,
 	field("isPremium", schema.Flag, "Premium is on", "Premium включён"),
-	help(field("premiumUntil", schema.Time, "End of Premium", "Окончание Premium"),
-		"Without it, Premium never ends.", "Без даты Premium бессрочный."),
+	help(field("premiumUntil", schema.End, "End of Premium", "Окончание Premium"),
+		"A date alone lasts through that day. Without it, Premium never ends.", "Дата без времени включает весь день. Без даты Premium бессрочный."),
 	help(field("maxDevices", schema.Int(0, math.MaxInt64), "Seats in Premium", "Мест в Premium"),
 		"Without it, there is no limit.", "Без значения не ограничено."),
 	help(field(suspendedKey, schema.Flag, "Selling is suspended", "Продажи приостановлены"),
@@ -39,6 +39,8 @@ var MigrationFields = []schema.Field{
 	required(field("from", schema.Domain, "From", "Откуда")),
 	required(field("to", schema.Domain, "To", "Куда")),
 	preset(int64(100), field("percent", schema.Int(1, 100), "Percent of users", "Процент пользователей")),
+	help(field("unchecked", schema.Flag, "Start without checking", "Начать без проверки"),
+		"Otherwise it waits until the new domain serves your subscription links.", "Иначе переезд ждёт, пока новый домен не начнёт отдавать ваши ссылки подписок."),
 }
 
 var (

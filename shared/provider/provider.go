@@ -3,14 +3,14 @@
 //
 // It owns these collections:
 //
-//	providers/{id}   edited by people; Signpost writes only status
+//	providers/{id}   edited by people; Signpost writes status, and the migration of a domain that was typed over
 //	domains/{hash}   one entry for each spelling of each domain that is held
 package provider
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"maps"
 	"math"
 	"slices"
 	"time"
@@ -50,6 +50,8 @@ type Provider struct {
 	asTyped schema.Values
 	// possibleEnds are the moments that an ambiguous premiumUntil can mean.
 	possibleEnds []time.Time
+	// createdAt and updatedAt are the document's, if it came from Load.
+	createdAt, updatedAt time.Time
 }
 
 // Migration is one entry of the migrations list.
@@ -58,6 +60,8 @@ type Migration struct {
 	Path     string
 	From, To string
 	Percent  int64
+	// Unchecked starts the entry even if its target serves no links.
+	Unchecked bool
 	// Broken marks an entry that has a problem of its own. A misspelt "percent"
 	// must not move everybody.
 	Broken bool
@@ -65,13 +69,12 @@ type Migration struct {
 
 // Parse reads a document. It never fails: what it cannot read is in Problems.
 func Parse(id string, raw map[string]any) *Provider {
-	raw = maps.Clone(raw)
-	delete(raw, "status")
+	raw = withoutStatus(raw)
 	values, problems := schema.Read(Fields, raw)
 	p := &Provider{ID: id, Name: values.Text("name"), MaxDevices: Unlimited, Values: values, Raw: raw, Problems: problems, mended: raw, asTyped: values}
 	p.Problems = slices.Concat(p.Problems, lostPorts(raw), takenTariffIDs(values), oversized(raw))
 	if values.Unreadable("premiumUntil") {
-		p.possibleEnds = schema.TimeReadings(schema.ValueAt(raw, "premiumUntil"))
+		p.possibleEnds = schema.EndReadings(schema.ValueAt(raw, "premiumUntil"))
 	}
 	if values.Has("maxDevices") || values.Unreadable("maxDevices") {
 		p.MaxDevices = values.Int("maxDevices")
@@ -87,7 +90,7 @@ func Parse(id string, raw map[string]any) *Provider {
 		}
 		p.Migrations = append(p.Migrations, Migration{
 			Path: fmt.Sprintf("migrations[%d]", i), From: entry.Text("from"), To: entry.Text("to"),
-			Percent: entry.Over(schema.Defaults(MigrationFields)).Int("percent"), Broken: entry.Flawed(),
+			Percent: entry.Over(schema.Defaults(MigrationFields)).Int("percent"), Unchecked: entry.Flag("unchecked"), Broken: entry.Flawed(),
 		})
 	}
 	for i, override := range values.Objects("overrides") {
@@ -116,8 +119,8 @@ func Ref(db *firestore.Client, id string) *firestore.DocumentRef {
 	return db.Collection(Collection).Doc(id)
 }
 
-// Load reads a provider, with the last good reading in place of any slip. If
-// there is none the error is fault.NotFound, and the snapshot records the absence.
+// Load reads a provider, with the last good reading in place of any slip. If there
+// is none, or its document is unconfirmed, the error is fault.NotFound and comes with the snapshot.
 func Load(ctx context.Context, db *firestore.Client, id string) (*Provider, *store.Snapshot, error) {
 	if !store.ValidID(id) {
 		return nil, nil, fault.New(fault.Invalid, "%q cannot be a provider id", id)
@@ -129,8 +132,19 @@ func Load(ctx context.Context, db *firestore.Client, id string) (*Provider, *sto
 	if !snap.Exists() {
 		return nil, snap, fault.Say(fault.NotFound, lang.T("there is no provider %q", "провайдера %q нет").F(id))
 	}
-	p, err := Parse(id, snap.Data()).mend(ctx, db)
-	return p, snap, err
+	p := Parse(id, snap.Data())
+	p.createdAt, p.updatedAt = snap.CreateTime, snap.UpdateTime
+	if !p.mayHaveSlipped() && !mayBeUnconfirmed(snap) {
+		return p, snap, nil
+	}
+	last, lastSnap, err := reading.Load(ctx, db, id)
+	if err != nil {
+		return nil, nil, err
+	}
+	if !p.continues(last, lastSnap) {
+		return nil, snap, fault.Say(fault.NotFound, unconfirmed.F(id))
+	}
+	return p.mend(last), snap, nil
 }
 
 // Explain takes the error of any work for a provider. While the provider's document is
@@ -139,12 +153,8 @@ func Explain(ctx context.Context, db *firestore.Client, id string, err error) er
 	if !fault.Is(err, fault.NotFound) {
 		return err
 	}
-	snap, unread := store.Get(ctx, Ref(db, id))
-	if unread != nil {
-		return unread
-	}
-	if snap.Exists() {
-		return err
+	if _, _, unread := Load(ctx, db, id); !fault.Is(unread, fault.NotFound) {
+		return cmp.Or(unread, err)
 	}
 	// A rename that has ended during the work has left no reading, which counts as awaited.
 	last, _, unread := reading.Load(ctx, db, id)

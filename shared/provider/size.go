@@ -23,8 +23,7 @@ var tooLarge = lang.T(
 
 // oversized returns a problem at the largest field of a document that is too large.
 func oversized(doc map[string]any) []fault.Problem {
-	doc = maps.Clone(doc)
-	delete(doc, "status")
+	doc = withoutStatus(doc)
 	size := store.Size(doc)
 	if size <= maxBytes {
 		return nil

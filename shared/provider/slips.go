@@ -1,11 +1,8 @@
 package provider
 
 import (
-	"context"
 	"reflect"
 	"slices"
-
-	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
@@ -20,13 +17,9 @@ func (p *Provider) mayHaveSlipped() bool {
 
 // mend returns the provider with the last good reading in place of each slip.
 // Its problems and its Raw stay those of the document.
-func (p *Provider) mend(ctx context.Context, db *firestore.Client) (*Provider, error) {
+func (p *Provider) mend(last reading.Record) *Provider {
 	if !p.mayHaveSlipped() {
-		return p, nil
-	}
-	last, _, err := reading.Load(ctx, db, p.ID)
-	if err != nil {
-		return nil, err
+		return p
 	}
 	past := schema.Past{Typed: last.Typed, Mended: last.Mended, Unknown: last.Mended == nil}
 	if last.Typed == nil {
@@ -38,7 +31,8 @@ func (p *Provider) mend(ctx context.Context, db *firestore.Client) (*Provider, e
 	}
 	mended := Parse(p.ID, doc)
 	mended.Raw, mended.Problems, mended.asTyped, mended.possibleEnds = p.Raw, p.Problems, p.asTyped, p.possibleEnds
-	return mended, nil
+	mended.createdAt, mended.updatedAt = p.createdAt, p.updatedAt
+	return mended
 }
 
 // mendMigrations keeps running each entry whose from has been mistyped. Any
@@ -62,7 +56,7 @@ const maxRemembered = 900_000
 // Remember returns what must be kept of the provider, for the day that its
 // document has a slip or is deleted.
 func (p *Provider) Remember(held Holdings) reading.Reading {
-	r := reading.Reading{Mended: p.mended, Held: held.Domains()}
+	r := reading.Reading{Mended: p.mended, Held: held.Domains(), CreatedAt: p.createdAt}
 	if !reflect.DeepEqual(p.Raw, p.mended) {
 		r.Typed = p.Raw
 	}

@@ -2,11 +2,11 @@ package reconcile
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"cloud.google.com/go/firestore"
 
-	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/device"
 	"github.com/signpost-vpn/signpost/shared/provider"
@@ -63,22 +63,37 @@ func (r *Reconciler) Inventory(ctx context.Context, id string) (in Inventory, er
 
 // Delete ends a provider for good, so that whoever is given its id next
 // inherits nothing. If it is cut short, it must be run again.
-func (r *Reconciler) Delete(ctx context.Context, id string) error {
+func (r *Reconciler) Delete(ctx context.Context, id string) error { return r.end(ctx, id, false) }
+
+var errHasEnded = errors.New("somebody else has finished the deletion")
+
+// end keeps the document only if it is unconfirmed, and then treats it as a new provider's.
+func (r *Reconciler) end(ctx context.Context, id string, keepDocument bool) error {
 	if err := r.finishRename(ctx, id); err != nil {
 		return err
 	}
-	freed, err := r.deleteDocument(ctx, id)
+	freed, err := r.startEnding(ctx, id, keepDocument)
 	if err != nil {
 		return err
 	}
-	stillDeleted := func(ctx context.Context) (*store.Snapshot, error) {
-		snap, err := store.Get(ctx, provider.Ref(r.DB, id))
-		if err == nil && snap.Exists() {
-			return nil, fault.New(fault.Conflict, "the document of %s was written again before everything was deleted; delete it again", id)
+	if err := r.removeEverything(ctx, id); err != nil && !errors.Is(err, errHasEnded) {
+		return err
+	}
+	if _, err := r.Provider(ctx, id); err != nil {
+		return err
+	}
+	return r.offer(ctx, freed...)
+}
+
+func (r *Reconciler) removeEverything(ctx context.Context, id string) error {
+	stillEnding := func(ctx context.Context) (*store.Snapshot, error) {
+		last, snap, err := reading.Load(ctx, r.DB, id)
+		if err == nil && !last.Ending {
+			return nil, errHasEnded
 		}
 		return snap, err
 	}
-	its := belongings.Of{DB: r.DB, ProviderID: id, Guard: stillDeleted}
+	its := belongings.Of{DB: r.DB, ProviderID: id, Guard: stillEnding}
 	for snap, err := range store.All(ctx, its.Resellers()) {
 		if err != nil {
 			return err
@@ -90,15 +105,12 @@ func (r *Reconciler) Delete(ctx context.Context, id string) error {
 	if err := its.Remove(ctx); err != nil {
 		return err
 	}
-	if err := r.forget(ctx, its); err != nil {
-		return err
-	}
-	return r.offer(ctx, freed...)
+	return r.forget(ctx, its)
 }
 
-// deleteDocument frees the provider's domains in the same commit, and returns them.
-// It leaves a reading that nobody waits on and that no copy can match.
-func (r *Reconciler) deleteDocument(ctx context.Context, id string) (freed []string, err error) {
+// startEnding deletes the document, frees the provider's domains in the same commit, and returns them.
+// It leaves a reading that nobody waits on and that no document can match.
+func (r *Reconciler) startEnding(ctx context.Context, id string, keepDocument bool) (freed []string, err error) {
 	err = store.Transact(ctx, r.DB, func(batch *store.Batch) error {
 		found, err := r.find(ctx, id)
 		if err != nil {
@@ -109,8 +121,15 @@ func (r *Reconciler) deleteDocument(ctx context.Context, id string) (freed []str
 			return err
 		}
 		freed = append(freed, held.Domains()...)
-		batch.Delete(found.snap)
-		batch.Put(found.readingSnap, reading.Record{Reading: reading.Reading{MissingSince: time.Now().Add(-reading.AwaitedFor)}})
+		switch {
+		case !keepDocument:
+			batch.Delete(found.snap)
+		case found.unconfirmed == nil:
+			return errNothingToConfirm(id)
+		default:
+			batch.Require(found.snap)
+		}
+		batch.Put(found.readingSnap, reading.Record{Reading: reading.Reading{Ending: true, MissingSince: time.Now().Add(-reading.AwaitedFor)}})
 		return provider.Unclaim(ctx, r.DB, batch, id, freed...)
 	})
 	return freed, err

@@ -12,6 +12,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/migration"
 	"github.com/signpost-vpn/signpost/shared/node/health"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/reading"
 )
 
 // Report is what a provider's document comes to.
@@ -81,7 +82,7 @@ func InspectAlone(p *provider.Provider) Report {
 
 // Inspect works out what a document would come to, and changes nothing.
 func Inspect(ctx context.Context, db *firestore.Client, p *provider.Provider) (Report, error) {
-	return inspect(ctx, db, store.NewBatch(db), p)
+	return inspect(ctx, db, store.NewBatch(db), p, reading.Record{}, lastFailures)
 }
 
 // InspectStored is Inspect for a provider as it is stored.
@@ -93,19 +94,22 @@ func InspectStored(ctx context.Context, db *firestore.Client, id string) (Report
 	return Inspect(ctx, db, p)
 }
 
-func inspect(ctx context.Context, db *firestore.Client, batch *store.Batch, p *provider.Provider) (Report, error) {
+func inspect(ctx context.Context, db *firestore.Client, batch *store.Batch, p *provider.Provider, last reading.Record, check targetCheck) (Report, error) {
 	held, taken, err := claim(ctx, db, batch, p)
 	if err != nil {
 		return Report{}, err
 	}
-	plan, refused := migration.Check(p, held)
+	plan, refused, err := nextPlan(ctx, db, p, held, last, check)
+	if err != nil {
+		return Report{}, err
+	}
 	report := Report{Provider: p, Held: held, Plan: plan, Problems: slices.Concat(p.Problems, taken, refused)}
 	if report.Warnings, err = removedDomains(ctx, db, p, held); err != nil {
 		return Report{}, err
 	}
 	fleet, err := health.FleetOf(ctx, db, p.ID)
 	misfits, notes := fleet.Match(profile.Servers(p.VPN())).Findings()
-	report.Warnings, report.nodeNotes = slices.Concat(report.Warnings, health.Problems(fleet.Nodes), misfits), notes
+	report.Warnings, report.nodeNotes = slices.Concat(plan.WaitProblems(p), report.Warnings, health.Problems(fleet.Nodes), misfits), notes
 	report.fleet = fleet
 	return report, err
 }

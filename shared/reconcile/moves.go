@@ -39,9 +39,9 @@ func (r *Reconciler) pastLinks(ctx context.Context, report Report, last reading.
 	if last.Links.Home != "" {
 		return last.Links, nil
 	}
-	if at := slices.IndexFunc(report.Held, func(e provider.Entry) bool { return e.Adopting && e.Predecessor != "" }); at >= 0 && last.Mended == nil {
-		predecessor, _, err := reading.LoadBrief(ctx, r.DB, report.Held[at].Predecessor)
-		return predecessor.Links, err
+	if id := predecessor(report.Held, last); id != "" {
+		theirs, _, err := reading.LoadBrief(ctx, r.DB, id)
+		return theirs.Links, err
 	}
 	return migration.NewMap(provider.Parse("", last.Mended), last.Held, migration.Plan{}, last.Links).Links(), nil
 }

@@ -11,6 +11,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"time"
 
@@ -24,19 +25,22 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
 	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/subscription/linkcheck"
 )
 
 // Reconciler reconciles providers.
 type Reconciler struct {
 	DB      *firestore.Client
 	Devices *device.Registry
-	// Sites tell the sweep where the links of earlier releases are.
+	// Sites say where subscription links are.
 	Sites subscription.Sites
+	// LinkCheck asks the targets of new migrations. Without it, they wait for a reconciler that has one.
+	LinkCheck *linkcheck.Checker
 
 	providers, renames store.Lock
 }
 
-// Provider reconciles one provider. The report has no Provider if its document is deleted.
+// Provider reconciles one provider. The report has no Provider if its document is deleted, or awaits the operator's word.
 func (r *Reconciler) Provider(ctx context.Context, id string) (Report, error) {
 	report, err := r.provider(ctx, id)
 	if err != nil {
@@ -68,7 +72,7 @@ func (r *Reconciler) provider(ctx context.Context, id string) (Report, error) {
 			return report, err
 		}
 	}
-	return report, r.Devices.FollowDomains(ctx, report.Provider, report.Held)
+	return report, errors.Join(r.Devices.FollowDomains(ctx, report.Provider, report.Held), report.Provider.KeepVersion(ctx, r.DB))
 }
 
 var errRenaming = errors.New("the provider is being renamed")
@@ -90,7 +94,13 @@ func (r *Reconciler) derive(ctx context.Context, id string) (report Report, err 
 			switch {
 			case fault.Is(err, fault.NotFound):
 				report, err = r.deriveDeleted(ctx, derived, id, last, lastSnap)
+				if snap.Exists() {
+					provider.ReportUnconfirmed(problems, snap)
+				}
 			case err == nil:
+				if err := r.migrateIfTypedOver(ctx, p, snap, last); err != nil {
+					return err
+				}
 				report, err = r.derivePresent(ctx, derived, p, last, lastSnap)
 				p.Report(problems, snap, report.All(), report.Notes())
 			}
@@ -105,18 +115,21 @@ func (r *Reconciler) derive(ctx context.Context, id string) (report Report, err 
 }
 
 func (r *Reconciler) derivePresent(ctx context.Context, batch *store.Batch, p *provider.Provider, last reading.Record, lastSnap *store.Snapshot) (Report, error) {
-	report, err := inspect(ctx, r.DB, batch, p)
+	report, err := inspect(ctx, r.DB, batch, p, last, r.askTargets)
 	if err != nil {
 		return report, err
 	}
 	now := reading.Record{Reading: p.Remember(report.Held)}
 	changed := !lastSnap.Exists() || !now.Equal(last.Reading)
 	linksAreUnknown := last.Links.Home == "" && slices.ContainsFunc(p.Domains, report.Held.Has)
-	if changed || linksAreUnknown {
+	// An entry that has waited can start with no change to the document.
+	if changed || linksAreUnknown || len(p.Migrations) > 0 {
 		if now.Links, err = r.followLinks(ctx, batch, report, last); err != nil {
 			return report, err
 		}
-		batch.Put(lastSnap, now)
+		if changed || !reflect.DeepEqual(now.Links, last.Links) {
+			batch.Put(lastSnap, now)
+		}
 	}
 	if err := subscription.FollowTariffs(ctx, r.DB, batch, p); err != nil {
 		return report, err
@@ -147,7 +160,9 @@ func (r *Reconciler) deriveDeleted(ctx context.Context, batch *store.Batch, id s
 		return report, nil
 	}
 	if last.Awaited() {
-		report.Plan, _ = migration.Check(provider.Parse(id, last.Mended), held)
+		if report.Plan, _, err = nextPlan(ctx, r.DB, provider.Parse(id, last.Mended), held, last, startNothing); err != nil {
+			return report, err
+		}
 	}
 	return report, migration.Follow(ctx, r.DB, batch, id, report.Plan)
 }

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -11,6 +12,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/provider/versions"
 	"github.com/signpost-vpn/signpost/shared/reconcile/internal/belongings"
 )
 
@@ -59,6 +61,8 @@ type stored struct {
 	reading.Record
 	id                string
 	snap, readingSnap *store.Snapshot
+	// unconfirmed is set if the document may be another company's than the reading.
+	unconfirmed error
 }
 
 func (s stored) known() bool { return s.snap.Exists() || s.readingSnap.Exists() }
@@ -68,6 +72,9 @@ func (r *Reconciler) find(ctx context.Context, id string) (s stored, err error) 
 	_, s.snap, err = provider.Load(ctx, r.DB, id)
 	if err != nil && !fault.Is(err, fault.NotFound) {
 		return s, err
+	}
+	if provider.IsUnconfirmed(s.snap, err) {
+		s.unconfirmed = err
 	}
 	s.Record, s.readingSnap, err = reading.Load(ctx, r.DB, id)
 	return s, err
@@ -84,6 +91,8 @@ func (r *Reconciler) startRename(ctx context.Context, batch *store.Batch, old st
 		return errUnknown(old.id)
 	case old.RenamedTo != "", next.RenamedTo != "":
 		return fault.New(fault.Conflict, "another rename is under way; try again when it has ended")
+	case old.unconfirmed != nil, next.unconfirmed != nil:
+		return cmp.Or(old.unconfirmed, next.unconfirmed)
 	case old.snap.Exists() && next.snap.Exists():
 		return fault.New(fault.Conflict, "provider %s exists already; if it is only a copy, run `signpost provider delete %[1]s` first", to)
 	case next.known() && !next.snap.Exists():
@@ -158,17 +167,23 @@ func (r *Reconciler) moveEverything(ctx context.Context, from string, last readi
 			return err
 		}
 	}
+	if err := versions.Move(ctx, r.DB, from, to, stillRenaming); err != nil {
+		return err
+	}
 	if err := old.MoveMessages(ctx, to, last.MissingSince); err != nil {
 		return err
 	}
 	return r.forget(ctx, old)
 }
 
-// forget is the last step for an id that holds no domain: its seats go, and then its reading and its feed.
+// forget is the last step for an id that holds no domain: its seats and its versions go, and then its reading and its feed.
 func (r *Reconciler) forget(ctx context.Context, its belongings.Of) error {
 	id, guard := its.ProviderID, its.Guard
 	holders := r.DB.Collection(device.SeatsCollection).Doc(id).Collection("holders").Query
 	if err := store.Drain(ctx, r.DB, holders, guard, store.DeleteAll); err != nil {
+		return err
+	}
+	if err := versions.Remove(ctx, r.DB, id, guard); err != nil {
 		return err
 	}
 	if err := r.Devices.Forget(ctx, id); err != nil {

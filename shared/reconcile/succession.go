@@ -64,12 +64,9 @@ func otherHolders(ctx context.Context, db *firestore.Client, p *provider.Provide
 
 // inherit adds to batch the move of those domains to p that it may have from another provider, and returns their entries.
 func inherit(ctx context.Context, db *firestore.Client, batch *store.Batch, p *provider.Provider, held provider.Holdings, from string) (provider.Holdings, error) {
-	snap, err := store.Get(ctx, provider.Ref(db, from))
-	if err != nil {
+	_, snap, err := provider.Load(ctx, db, from)
+	if !fault.Is(err, fault.NotFound) {
 		return nil, err
-	}
-	if snap.Exists() {
-		return nil, nil
 	}
 	last, lastSnap, err := reading.Load(ctx, db, from)
 	if err != nil {

@@ -152,7 +152,7 @@ func (p datedPlan) claims(entry provider.Entry) *redirectformat.Claims {
 		return nil
 	}
 	return &redirectformat.Claims{
-		Domain: entry.Spelling, To: p.MoveFrom(entry.Domain, migration.Everybody),
+		Domain: entry.Spelling, To: p.RedirectFrom(entry.Domain),
 		IssuedAt: p.at.Unix(), ExpiresAt: p.at.Add(redirectformat.Life).Unix(),
 	}
 }

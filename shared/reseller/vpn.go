@@ -100,9 +100,14 @@ func (s *Shop) describe(ctx context.Context, resellerID string, q firestore.Quer
 	if err != nil {
 		return nil, err
 	}
+	var edited []string
+	defer func() { subscription.SendEdits(ctx, s.DB, p.ID, edited) }()
 	for sub, err := range subscription.Each(ctx, q, subscription.DevicesField, subscription.HistoryField) {
 		if err != nil {
 			return nil, err
+		}
+		if sub.HasUnsentEdit() {
+			edited = append(edited, sub.UUID)
 		}
 		item := terms(sub, urlOf(sub))
 		item["status"], item["trafficLimitBytes"] = sub.Status(time.Now()), sub.TrafficLimitBytes

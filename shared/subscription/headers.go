@@ -44,7 +44,7 @@ func (v Visit) headers(host string, vpn schema.Values) http.Header {
 	set("providerid", vpn.Text("happProviderId"))
 	set("fallback-url", v.fallbackURL(host, settings.Texts("fallbackHosts")))
 	if !v.ByOldLink { // An old link has a port and a path that no other domain serves.
-		set("new-domain", v.offer.plan.MoveFrom(host, s.UUID))
+		set("new-domain", s.MoveFrom(v.offer.plan, host))
 	}
 	// Without it, Happ opens a local port by which other apps on the phone find the exit address.
 	set("socks-auth-mode", "auto")
@@ -66,7 +66,7 @@ func profileName(vpn schema.Values) string {
 // fallbackURL is on the first fallback host that leads anywhere but to the host that was asked.
 func (v Visit) fallbackURL(host string, fallbackHosts []string) string {
 	for _, name := range fallbackHosts {
-		if to, paused := v.offer.plan.Where(name, v.Subscription.UUID); to != host && !paused {
+		if to, paused := v.Subscription.Lead(v.offer.plan, name); to != host && !paused {
 			return v.sites.On(to).URL(v.Subscription)
 		}
 	}

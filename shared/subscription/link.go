@@ -197,6 +197,9 @@ func (l *Links) find(ctx context.Context, link string) (*Subscription, error) {
 		return nil, errNotFound
 	}
 	l.known.Set(found[0].Link, found[0].UUID)
+	if found[0].HasUnsentEdit() {
+		return load(ctx, l.DB, found[0].UUID)
+	}
 	return found[0], nil
 }
 

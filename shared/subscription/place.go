@@ -33,6 +33,26 @@ type Place struct {
 	Draw int64 `firestore:"draw"`
 	// CameFrom is the domain that the customer has left.
 	CameFrom string `firestore:"cameFrom,omitempty"`
+	// LedFrom is set instead for a link that was handed out on Domain because a migration had led links there from LedFrom.
+	LedFrom string `firestore:"ledFrom,omitempty"`
+}
+
+// origin returns the domain that the customer would be on without migrations, or "" if that is the place itself.
+func (p *Place) origin() string { return cmp.Or(p.CameFrom, p.LedFrom) }
+
+// Lead is migration.Plan.Lead for a subscription whose customer is on a domain.
+func (s *Subscription) Lead(plan migration.Plan, on string) (to string, paused bool) {
+	place := cmp.Or(s.Place, &Place{})
+	return plan.Lead(on, cmp.Or(place.origin(), place.Domain), s.UUID)
+}
+
+// MoveFrom returns the domain that a customer who is on another is told to move to, or "" if there is none.
+func (s *Subscription) MoveFrom(plan migration.Plan, on string) string {
+	to, paused := s.Lead(plan, on)
+	if paused || to == on {
+		return ""
+	}
+	return to
 }
 
 func newPlace(uuid, name string) *Place {
@@ -52,12 +72,16 @@ func (s *Subscription) noteFetch(f Fetch, plan migration.Plan) bool {
 
 func (s *Subscription) moveTo(name string, plan migration.Plan) {
 	left := cmp.Or(s.Place, &Place{})
+	origin := left.CameFrom
+	if s.MoveFrom(plan, left.Domain) != "" {
+		origin = left.origin() // The link was handed out on a target that has been corrected since.
+	}
 	s.Place = newPlace(s.UUID, name)
 	s.Place.CameFrom = left.Domain
 	// A customer who leaves a blocked domain, and then goes from one spare to another, has still left the blocked one.
-	betweenSpares := !plan.Leaves(left.Domain) && left.CameFrom != name
-	if betweenSpares && plan.Leaves(left.CameFrom) {
-		s.Place.CameFrom = left.CameFrom
+	betweenSpares := !plan.Leaves(left.Domain) && origin != name
+	if betweenSpares && plan.Leaves(origin) {
+		s.Place.CameFrom = origin
 	}
 }
 

@@ -79,9 +79,9 @@ func (v Visit) refusal(header http.Header, r Request) lang.Text {
 
 // hosts returns where an app that has asked one host may ask next.
 func (v Visit) hosts(asked string) []string {
-	hosts := []string{asked, v.offer.plan.MoveFrom(asked, v.Subscription.UUID)}
+	hosts := []string{asked, v.Subscription.MoveFrom(v.offer.plan, asked)}
 	for _, name := range v.Provider.Look(asked).Settings.Texts("fallbackHosts") {
-		to, _ := v.offer.plan.Where(name, v.Subscription.UUID)
+		to, _ := v.Subscription.Lead(v.offer.plan, name)
 		hosts = append(hosts, name, to)
 	}
 	site, _ := v.sites.ofLinks(asked)

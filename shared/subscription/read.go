@@ -21,12 +21,18 @@ var bulkyFields = []string{DevicesField, HistoryField}
 
 func decode(snap *store.Snapshot, unread ...string) (*Subscription, error) {
 	s, err := store.Decode[Subscription](snap)
+	if err != nil {
+		s, err = decodeTyped(snap)
+	}
 	s.UUID, s.snap, s.unread = snap.Ref.ID, snap, unread
 	stored, wasUsedUp := s.news(), s.usedUp()
 	s.passResets(time.Now())
 	s.told, s.asRead = s.news(), s.standing()
 	if wasUsedUp {
 		s.told = stored // Only then is a reset news.
+	}
+	if s.differsFromNodes(stored) {
+		s.told = news{}
 	}
 	return &s, err
 }
@@ -121,6 +127,15 @@ func LoadAny(ctx context.Context, db *firestore.Client, id string) (*Subscriptio
 	if !store.ValidID(id) {
 		return nil, errNotFound
 	}
+	s, err := loadStored(ctx, db, id)
+	if err != nil || !s.HasUnsentEdit() {
+		return s, err
+	}
+	SendEdits(ctx, db, s.ProviderID, []string{id})
+	return loadStored(ctx, db, id)
+}
+
+func loadStored(ctx context.Context, db *firestore.Client, id string) (*Subscription, error) {
 	snap, err := store.Get(ctx, collection(db).Doc(id))
 	if err != nil {
 		return nil, err
@@ -160,15 +175,25 @@ func OwnedBy(db *firestore.Client, owner Owner) firestore.Query {
 
 // ListFor returns a client's subscriptions, oldest first.
 func ListFor(ctx context.Context, db *firestore.Client, owner Owner) ([]*Subscription, error) {
-	return oldestFirst(Query(ctx, OwnedBy(db, owner)))
+	return listOldestFirst(ctx, db, OwnedBy(db, owner))
 }
 
 // ListSoldBy returns a reseller's subscriptions, oldest first.
 func ListSoldBy(ctx context.Context, db *firestore.Client, resellerID string) ([]*Subscription, error) {
-	return oldestFirst(Query(ctx, soldBy(db, resellerID)))
+	return listOldestFirst(ctx, db, soldBy(db, resellerID))
 }
 
-func oldestFirst(list []*Subscription, err error) ([]*Subscription, error) {
+func listOldestFirst(ctx context.Context, db *firestore.Client, q firestore.Query) ([]*Subscription, error) {
+	list, err := Query(ctx, q)
+	var edited []string
+	for _, s := range list {
+		if s.HasUnsentEdit() {
+			edited = append(edited, s.UUID)
+		}
+	}
+	if len(edited) > 0 {
+		SendEdits(ctx, db, list[0].ProviderID, edited)
+	}
 	slices.SortStableFunc(list, func(a, b *Subscription) int { return a.CreatedAt.Compare(b.CreatedAt) })
 	return list, err
 }

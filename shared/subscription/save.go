@@ -31,7 +31,7 @@ func Save(ctx context.Context, db *firestore.Client, batch *store.Batch, subscri
 		return err
 	}
 	for _, s := range subscriptions {
-		s.UsedUp = s.usedUp()
+		s.UsedUp, s.NewsSum = s.usedUp(), s.news().sum()
 		if s.snap == nil {
 			batch.Create(collection(db).Doc(s.UUID), s)
 		} else {

@@ -1,7 +1,9 @@
 package subscription
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"strings"
 
 	"cloud.google.com/go/firestore"
@@ -71,24 +73,44 @@ func (s Sites) ofLinks(wanted string) (site Site, name string) {
 type Directory struct {
 	migration.Map
 	Sites
+	fallbackHosts []string
 }
 
 // Directory returns a provider's.
 func (s Sites) Directory(ctx context.Context, db *firestore.Client, p *provider.Provider) (Directory, error) {
 	m, err := migration.LoadMap(ctx, db, p)
-	return Directory{m, s}, err
+	return Directory{Map: m, Sites: s, fallbackHosts: p.Look(m.Home).Settings.Texts("fallbackHosts")}, err
 }
 
 // URL returns a subscription's URL.
 func (d Directory) URL(s *Subscription) string {
-	site, _ := d.ofLinks(d.LinkDomain(s.UUID))
+	site, _ := d.ofLinks(d.domainOf(s))
 	return site.URL(s)
+}
+
+// domainOf returns the domain of a customer's link: where the customer is, or is told to go from there.
+// One who is not known to be on a host of the provider's gets the domain of new links.
+func (d Directory) domainOf(s *Subscription) string {
+	place := d.PlaceOf(s)
+	isKnown := s.LastFetch != nil || place.origin() != ""
+	if !isKnown || s.OnOldLink || !d.Serves(place.Domain) {
+		return d.LinkDomain(s.UUID)
+	}
+	if to, paused := s.Lead(d.Plan, place.Domain); !paused {
+		return to
+	}
+	return d.LinkDomain(s.UUID)
+}
+
+// Serves reports whether a host is one of the provider's domains or fallback hosts.
+func (d Directory) Serves(host string) bool {
+	return d.Holds(host) || slices.Contains(d.fallbackHosts, host)
 }
 
 // URLFrom returns the URL for a customer who has reached a domain, and may reach
 // no other. It is on that domain, unless that is being left.
 func (d Directory) URLFrom(reached string, s *Subscription) string {
-	to, paused := d.Where(reached, s.UUID)
+	to, paused := s.Lead(d.Plan, reached)
 	if paused {
 		return d.URL(s)
 	}
@@ -97,8 +119,13 @@ func (d Directory) URLFrom(reached string, s *Subscription) string {
 
 // HandOut notes that a subscription's customer is given its link now.
 func (d Directory) HandOut(s *Subscription) {
-	_, name := d.ofLinks(d.LinkDomain(s.UUID))
+	wanted := d.domainOf(s)
+	_, name := d.ofLinks(wanted)
+	origin := cmp.Or(d.PlaceOf(s).origin(), d.Home)
 	s.PlaceOn(name)
+	if name == wanted && name != origin {
+		s.Place.LedFrom = origin
+	}
 }
 
 // URLs returns the function that gives each of a provider's subscriptions its URL.

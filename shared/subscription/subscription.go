@@ -96,6 +96,8 @@ type Subscription struct {
 
 	// Version is the subscription's place in its provider's feed, and 0 once it has left the feed.
 	Version int64 `firestore:"version"`
+	// NewsSum is a hash of what nodes know of it. An edit in the Firestore console shows as a difference from that.
+	NewsSum int64 `firestore:"newsSum,omitempty"`
 	// AnnouncedAt is set if the change that gave it its end also told its reseller that the end was near.
 	AnnouncedAt time.Time `firestore:"announcedAt,omitempty"`
 	// LastFetch is nil until an app has fetched the link.

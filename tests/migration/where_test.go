@@ -11,6 +11,8 @@ import (
 	"slices"
 	"testing"
 
+	"cloud.google.com/go/firestore"
+
 	"github.com/signpost-vpn/signpost/shared/migration"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
@@ -117,6 +119,9 @@ func TestEveryWayOfTellingAgrees(t *testing.T) {
 		w.Provider("acme", Object{"vpn": Object{"servers": ShareLink}, "settings": Object{"fallbackHosts": names[1:]}}, names...)
 		bot, entries := w.AddReseller("bot", 1000).Listen(nil), map[string]Object{}
 		id, link := bot.Buy()
+		// The customer is asked about as one who begins on each domain.
+		forgetPlace := func() { w.Write("subscriptions/"+id, Object{"place": firestore.Delete, "lastFetch": firestore.Delete}) }
+		formerTargets := map[string]bool{}
 		for range 6 {
 			// Entries lead only down the list, so they form no cycle.
 			at, before := dice.IntN(len(names)-1), maps.Clone(entries)
@@ -132,6 +137,7 @@ func TestEveryWayOfTellingAgrees(t *testing.T) {
 				entries[from] = Object{"from": from, "to": to, "percent": 100}
 			}
 			t.Log(entries)
+			formerTargets[Text(before[from], "to")] = true
 			w.Edit("providers/acme", Object{"migrations": append([]Object{}, slices.Collect(maps.Values(entries))...)})
 
 			var news []string
@@ -142,12 +148,17 @@ func TestEveryWayOfTellingAgrees(t *testing.T) {
 				}
 			}
 			Equal(t, "webhooks", bot.News(), news)
+			forgetPlace()
 			sold, instance := linkDomain(bot.Reseller), w.Instance()
 			if want := where(entries, names[0], id); want != "" {
 				Equal(t, "the link", sold, want)
 			}
 			for _, name := range names {
+				forgetPlace()
 				checkWhatIsSaidOn(w, instance+"/sub/"+path.Base(link), name, where(entries, name, id), sold)
+				if formerTargets[name] && entries[name] == nil {
+					continue // Its redirect may follow a correction, which has its own test.
+				}
 				says := Says(t, Send(t, http.MethodGet, RedirectURL(instance, name), nil).Body, name)
 				Equal(t, "the redirect of "+name, says, cmp.Or(map[string]string{"": "nothing", name: "stay"}[where(entries, name, "")], where(entries, name, "")))
 			}

@@ -25,7 +25,7 @@ func TestProviderFiles(t *testing.T) {
 	Contains(t, w.CLI("provider", "apply", WriteFile(t, "acme.yaml", providerYAML)).OK(t), "Быстрый VPN", "0 of 1000")
 	clean := w.Doc("providers/acme")
 	Equal(t, "stored with proper types", clean, Object{
-		"name": "Быстрый VPN", "isPremium": true, "premiumUntil": time.Date(2099, 1, 31, 0, 0, 0, 0, time.UTC), "maxDevices": int64(1000),
+		"name": "Быстрый VPN", "isPremium": true, "premiumUntil": time.Date(2099, 1, 31, 23, 59, 59, 0, time.UTC), "maxDevices": int64(1000),
 		"domains": []any{OldDomain, NewDomain}, "theme": Object{"accent": "#001122"}, "status": Object{"problems": []any{}},
 	})
 	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(providerYAML, "\n", "\r\n"))
@@ -35,8 +35,8 @@ func TestProviderFiles(t *testing.T) {
 		"other spellings": "\ufeff" + strings.NewReplacer("2099-01-31", "31.01.2099", "1000", "1 000", `"#001122"`, "#001122").Replace(providerYAML),
 		"exported YAML":   w.CLI("provider", "export", "acme").OK(t), "exported JSON": w.CLI("provider", "export", "acme", "--json").OK(t),
 	} {
-		w.Write("providers/acme", Object{"name": "changed", "logoUrl": "https://example.com/stray.png"})
-		w.CLI("provider", "apply", "acme", WriteFile(t, "file", content), "--encoding", "windows-1251").OK(t)
+		w.Write("providers/acme", Object{"name": "changed"})
+		w.CLI("provider", "apply", "acme", WriteFile(t, "file", content), "--encoding", "windows-1251", "--yes").OK(t)
 		Equal(t, name, w.Doc("providers/acme"), clean)
 	}
 	w.CLI("provider", "apply", "acme", WriteFile(t, "file", legacy)).Refused(t, "line 1", "--encoding")
@@ -125,7 +125,7 @@ func TestExportThenApplyChangesNothing(t *testing.T) {
 		exported := w.CLI("provider", "export", "acme", format).OK(t)
 		Contains(t, exported, "🦊 Лиса #1", "Привет 👋")
 		w.Write("providers/acme", Object{"name": "changed"})
-		w.CLI("provider", "apply", WriteFile(t, "backup (1).txt", exported)).OK(t)
+		w.CLI("provider", "apply", WriteFile(t, "backup (1).txt", exported), "--yes").OK(t)
 		Equal(t, format, w.Doc("providers/acme"), want)
 	}
 }

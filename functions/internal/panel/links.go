@@ -32,7 +32,8 @@ func (pg *page) checkLinks(name string) (linkcheck.Result, error) {
 }
 
 // verdictOnTarget says whether links will open where a route leads.
-func (pg *page) verdictOnTarget(route migration.Route) (lang.Text, error) {
+func (pg *page) verdictOnTarget(entry migration.Entry) (lang.Text, error) {
+	route := entry.Route
 	directory, err := pg.customers().Directory(pg.r.Context())
 	if err != nil {
 		return lang.Text{}, err
@@ -42,6 +43,8 @@ func (pg *page) verdictOnTarget(route migration.Route) (lang.Text, error) {
 	switch {
 	case check.Serves:
 		return lang.T("%s serves your links.", "%s отдаёт ваши ссылки.").F(to), err
+	case check.Fails() && !entry.Unchecked && !directory.Pinned():
+		return lang.T("%s The migration waits until then, and starts by itself.", "%s До тех пор переезд ждёт, а затем начнётся сам.").F(check.Advice(to)), err
 	case check.Fails():
 		return lang.T("%s Until then, everybody who moves is cut off.", "%s До тех пор все, кто переедет, останутся без связи.").F(check.Advice(to)), err
 	default:

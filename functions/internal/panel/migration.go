@@ -14,6 +14,7 @@ import (
 type progressView struct {
 	desk.ProgressOfAll
 	Routes   []migration.Route
+	Waiting  []migration.Wait
 	Headline lang.Text
 	// Tone is the class of the headline's badge.
 	Tone string
@@ -32,10 +33,12 @@ func (pg *page) migrationProgress(plan migration.Plan) (*progressView, error) {
 		return nil, nil
 	}
 	all, err := pg.customers().ProgressOfAll(pg.r.Context(), plan)
-	v := &progressView{ProgressOfAll: all, Routes: plan.Routes, Headline: words[all.State], Tone: all.State}
+	v := &progressView{ProgressOfAll: all, Routes: plan.Routes, Waiting: plan.Waiting, Headline: words[all.State], Tone: all.State}
 	v.HappIgnoresIt = all.Subscriptions.Waiting > 0 && pg.lacksHappID()
 	staged := slices.ContainsFunc(plan.Routes, func(r migration.Route) bool { return r.Percent < 100 })
 	switch {
+	case all.State == migration.Paused && len(plan.Waiting) > 0:
+		v.Headline = lang.T("Waiting for %s to serve links", "Ждём, пока %s начнёт отдавать ссылки").F(plan.Waiting[0].Destination)
 	case all.State != migration.Done:
 	case all.Subscriptions.Waiting > 0:
 		v.Headline, v.Tone = lang.T("Some customers have yet to move", "Переехали ещё не все клиенты"), "pending"
@@ -93,13 +96,14 @@ func (pg *page) startMigration(f *form) error {
 	if err != nil {
 		return err
 	}
-	route, err := migration.ReadRoute(values)
+	entry, err := migration.ReadEntry(values)
 	if err != nil {
 		return err
 	}
 	if pg.confirmed() {
-		return migration.Start(pg.r.Context(), pg.DB, pg.Provider.ID, route)
+		return migration.Start(pg.r.Context(), pg.DB, pg.Provider.ID, entry)
 	}
+	route := entry.Route
 	n, err := pg.customers().PreviewMigration(pg.r.Context(), route)
 	if err != nil {
 		return err
@@ -108,7 +112,7 @@ func (pg *page) startMigration(f *form) error {
 		lang.T("Devices that will move: %s", "Переедет устройств: %s").F(pg.Number(n.Devices)),
 		lang.T("Subscriptions that must move: %s", "Должно переехать подписок: %s").F(pg.Number(n.Subscriptions)),
 	}
-	verdict, err := pg.verdictOnTarget(route)
+	verdict, err := pg.verdictOnTarget(entry)
 	if err != nil {
 		return err
 	}

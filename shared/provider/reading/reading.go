@@ -35,6 +35,10 @@ type Reading struct {
 	Mended map[string]any `firestore:"mended,omitempty"`
 	// Held are the domains that the provider held.
 	Held []string `firestore:"held,omitempty"`
+	// CreatedAt is when the document was created. One that was deleted and written again has a later time.
+	CreatedAt time.Time `firestore:"createdAt,omitempty"`
+	// Ending is set while all that the provider had is being deleted.
+	Ending bool `firestore:"ending,omitempty"`
 	// MissingSince is when the document was found to be deleted.
 	MissingSince time.Time `firestore:"missingSince,omitempty"`
 	// RenamedTo is set while the provider's belongings move to another id.
@@ -84,7 +88,8 @@ func Load(ctx context.Context, db *firestore.Client, providerID string) (Record,
 func (r Reading) Equal(other Reading) bool {
 	sameDocument := func(a, b map[string]any) bool { return maps.EqualFunc(a, b, reflect.DeepEqual) }
 	return sameDocument(r.Typed, other.Typed) && sameDocument(r.Mended, other.Mended) &&
-		slices.Equal(r.Held, other.Held) && r.MissingSince.Equal(other.MissingSince) && r.RenamedTo == other.RenamedTo
+		slices.Equal(r.Held, other.Held) && r.MissingSince.Equal(other.MissingSince) && r.RenamedTo == other.RenamedTo &&
+		r.CreatedAt.Equal(other.CreatedAt) && r.Ending == other.Ending
 }
 
 // Awaited reports whether a provider whose document is missing is still expected back.

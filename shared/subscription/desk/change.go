@@ -67,8 +67,8 @@ func (d Desk) Rotate(ctx context.Context, id string) (Detail, error) {
 		return Detail{}, err
 	}
 	return d.change(ctx, id, func(s *subscription.Subscription, record note) error {
+		directory.HandOut(s) // First, since Rotate forgets where the link was last fetched.
 		s.Rotate()
-		directory.HandOut(s)
 		record(history.Rotated, nil, nil)
 		return nil
 	})

@@ -67,7 +67,7 @@ func (d Desk) detail(ctx context.Context, s *subscription.Subscription) (Detail,
 	detail.Groups, detail.Note = append([]string{}, s.Groups...), s.Note
 	detail.Works, detail.Verdict, detail.Findings = verdict.Outcome != health.Fails, verdict.Outcome, verdict.Findings
 	detail.LastTraffic, detail.LastRefusal = s.LastTraffic, s.LastRefusal
-	if from := directory.PlaceOf(s).Domain; directory.MoveFrom(from, s.UUID) != "" {
+	if from := directory.PlaceOf(s).Domain; s.MoveFrom(directory.Plan, from) != "" {
 		detail.Findings = append(detail.Findings, Finding{Text: hasToMove.F(from)})
 	}
 	for _, device := range s.LatestDevices() {

@@ -53,15 +53,22 @@ func (d Desk) loadMoves(ctx context.Context) (m moves, err error) {
 func (m moves) isAnnounced(from string) bool { return m.MoveFrom(from, migration.Everybody) != "" }
 
 func (m moves) mustBeTold(s *subscription.Subscription, now time.Time) bool {
-	from := m.PlaceOf(s).Domain
-	switch {
-	case s.Disabled, !s.ExpireAt.After(now):
+	on := m.PlaceOf(s).Domain
+	to, _ := s.Lead(m.Plan, on)
+	if s.Disabled || !s.ExpireAt.After(now) || to == on {
 		return false
-	case m.Destination(from, s.UUID) == from:
-		return false
-	default:
-		return !m.isAnnounced(from) || !slices.Contains(m.told, s.Owner.ResellerID)
 	}
+	return !m.isAnnounced(m.entryFor(on)) || !slices.Contains(m.told, s.Owner.ResellerID)
+}
+
+// entryFor returns the domain whose entry moves those who wait on a given one.
+func (m moves) entryFor(on string) string {
+	for _, c := range m.Corrections() {
+		if c.To == on {
+			return c.From
+		}
+	}
+	return on
 }
 
 func (d Desk) runningOn(name string, now time.Time) firestore.Query {
@@ -73,10 +80,61 @@ func (d Desk) waitingOn(r migration.Route, now time.Time) firestore.Query {
 	return d.runningOn(r.From, now).Where("place.draw", "<", r.Percent).OrderBy("expireAt", firestore.Asc).OrderBy("place.draw", firestore.Asc)
 }
 
-func (d Desk) lookupsOfWaiting(plan migration.Plan, now time.Time) (all []lookup) {
+// queue is some of the subscriptions that wait in a migration. No subscription is in two.
+type queue struct {
+	query firestore.Query
+	// entry is the domain whose entry moves them.
+	entry string
+	// cameFrom is set if they have all left that domain. led is set if none has left any.
+	cameFrom string
+	led      bool
+}
+
+// queues returns one for each route, and those that wait on a target which has been corrected.
+func (d Desk) queues(plan migration.Plan, now time.Time) (all []queue) {
 	for _, r := range plan.Routes {
+		all = append(all, queue{query: d.waitingOn(r, now), entry: r.From})
+	}
+	counted := map[[2]string]bool{}
+	for _, c := range plan.Corrections() {
+		on := d.waitingOn(migration.Route{From: c.To, Percent: 100}, now)
+		for _, origin := range c.Origins {
+			if key := [2]string{c.To, origin}; !counted[key] {
+				counted[key] = true
+				all = append(all,
+					queue{query: on.Where("place.cameFrom", "==", origin), entry: c.From, cameFrom: origin},
+					queue{query: on.Where("place.ledFrom", "==", origin), entry: c.From, led: true})
+			}
+		}
+	}
+	return all
+}
+
+// countHavingLeft counts those of a queue of some size that have left one of the given domains already.
+func (q queue) countHavingLeft(ctx context.Context, size int64, domains []string) (int64, error) {
+	switch {
+	case slices.Contains(domains, q.cameFrom):
+		return size, nil
+	case q.led, q.cameFrom != "":
+		return 0, nil
+	default:
+		return countAmong(ctx, q.query, "place.cameFrom", domains)
+	}
+}
+
+func (d Desk) lookupsOfWaiting(plan migration.Plan, now time.Time) (all []lookup) {
+	var names []string
+	for _, r := range plan.Routes {
+		names = append(names, r.From)
+	}
+	for _, c := range plan.Corrections() {
+		if !slices.Contains(names, c.To) {
+			names = append(names, c.To)
+		}
+	}
+	for _, name := range names {
 		// A subscription is on one domain, so no later lookup finds it again.
-		all = append(all, lookup{query: d.runningOn(r.From, now), order: "expireAt", direction: firestore.Asc, finds: func(*subscription.Subscription) bool { return false }})
+		all = append(all, lookup{query: d.runningOn(name, now), order: "expireAt", direction: firestore.Asc, finds: func(*subscription.Subscription) bool { return false }})
 	}
 	return all
 }
@@ -109,22 +167,21 @@ func (d Desk) Progress(ctx context.Context) (p Progress, err error) {
 	if p.Moved, err = countAmong(ctx, running(d.all(), now), "place.cameFrom", sources); err != nil {
 		return p, err
 	}
-	for _, r := range m.Routes {
-		q := d.waitingOn(r, now)
-		waiting, err := store.Count(ctx, q)
+	for _, q := range d.queues(m.Plan, now) {
+		waiting, err := store.Count(ctx, q.query)
 		if err != nil {
 			return p, err
 		}
 		if waiting == 0 {
 			continue
 		}
-		mustMoveAgain, err := countAmong(ctx, q, "place.cameFrom", sources)
+		mustMoveAgain, err := q.countHavingLeft(ctx, waiting, sources)
 		if err != nil {
 			return p, err
 		}
 		var told int64
-		if m.isAnnounced(r.From) {
-			if told, err = countAmong(ctx, q, "owner.resellerId", m.told); err != nil {
+		if m.isAnnounced(q.entry) {
+			if told, err = countAmong(ctx, q.query, "owner.resellerId", m.told); err != nil {
 				return p, err
 			}
 		}

@@ -52,7 +52,7 @@ func (d Desk) PreviewMigration(ctx context.Context, r migration.Route) (p Previe
 		return p, err
 	}
 	after := before.AfterStart(d.Provider, r)
-	p.Subscriptions, err = d.countWaiting(ctx, after.Routes, func(from string) bool {
+	p.Subscriptions, err = d.countWaiting(ctx, after.Plan, func(from string) bool {
 		return from == r.From || after.CommonDestination(from) != before.CommonDestination(from)
 	})
 	return p, err
@@ -67,16 +67,16 @@ func (d Desk) PreviewWithdrawal(ctx context.Context, name string) (p Preview, er
 	if err != nil {
 		return p, err
 	}
-	p.Subscriptions, err = d.countWaiting(ctx, directory.Routes, func(from string) bool { return from == name })
+	p.Subscriptions, err = d.countWaiting(ctx, directory.Plan, func(from string) bool { return from == name })
 	return p, err
 }
 
-func (d Desk) countWaiting(ctx context.Context, routes []migration.Route, wanted func(from string) bool) (total int64, err error) {
-	for _, r := range routes {
-		if !wanted(r.From) {
+func (d Desk) countWaiting(ctx context.Context, plan migration.Plan, wanted func(from string) bool) (total int64, err error) {
+	for _, q := range d.queues(plan, time.Now()) {
+		if !wanted(q.entry) {
 			continue
 		}
-		n, err := store.Count(ctx, d.waitingOn(r, time.Now()))
+		n, err := store.Count(ctx, q.query)
 		if err != nil {
 			return 0, err
 		}

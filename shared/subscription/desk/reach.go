@@ -11,7 +11,9 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/device"
 	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/migration"
 	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/subscription/linkcheck"
 )
 
 // Sells reports whether the provider has a use for subscription links. One that
@@ -58,4 +60,34 @@ func (d Desk) registeredHWIDs(ctx context.Context, seed maphash.Seed) (map[uint6
 		registered[maphash.String(seed, strings.ToLower(hash))] = true
 	}
 	return registered, nil
+}
+
+// FailingTargets returns those of some domains to which no migration should start yet.
+// There are none unless Signpost serves the provider's links, on the provider's own domains.
+func (d Desk) FailingTargets(ctx context.Context, checker *linkcheck.Checker, names []string) (migration.Failures, error) {
+	if len(names) == 0 || d.Sites.Pinned() {
+		return nil, nil
+	}
+	if sells, err := d.Sells(ctx); err != nil || !sells {
+		return nil, err
+	}
+	return checker.Failures(ctx, d.Provider.ID, names), nil
+}
+
+// WouldWait says why an entry would not start at once. It returns nil if it would.
+func (d Desk) WouldWait(ctx context.Context, checker linkcheck.Checker, e migration.Entry) (*migration.Wait, error) {
+	directory, err := d.Directory(ctx)
+	if err != nil {
+		return nil, err
+	}
+	runs := slices.ContainsFunc(directory.Routes, func(r migration.Route) bool { return r.From == e.From && r.To == e.To })
+	if runs || e.Unchecked {
+		return nil, nil
+	}
+	destination := directory.AfterStart(d.Provider, e.Route).CommonDestination(e.To)
+	failures, err := d.FailingTargets(ctx, &checker, []string{destination})
+	if len(failures) == 0 {
+		return nil, err
+	}
+	return &migration.Wait{Route: e.Route, Destination: destination, Why: failures[destination]}, nil
 }

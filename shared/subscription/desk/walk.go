@@ -89,6 +89,8 @@ func (w *walk) ended() bool { return w.at.Lookup >= w.lookups }
 // next returns up to size more items.
 func (w *walk) next(ctx context.Context, size int) (Items, error) {
 	items := Items{}
+	var edited []string
+	defer func() { subscription.SendEdits(ctx, w.desk.DB, w.desk.Provider.ID, edited) }()
 	for fullRounds := 0; !w.ended() && fullRounds < w.mostRounds(); {
 		now := time.Now()
 		if w.readsThePast() {
@@ -107,6 +109,9 @@ func (w *walk) next(ctx context.Context, size int) (Items, error) {
 					return items, nil
 				}
 				items = append(items, w.describe(s))
+			}
+			if s.HasUnsentEdit() {
+				edited = append(edited, s.UUID)
 			}
 			w.pass(s, current)
 			read++

@@ -8,6 +8,7 @@ import (
 	"context"
 	"crypto/rand"
 	"io"
+	"maps"
 	"net/http"
 	"slices"
 	"sync"
@@ -117,3 +118,28 @@ func (c Checker) ask(ctx context.Context, providerID, name string) Result {
 }
 
 func failed(why lang.Text) Result { return Result{Checked: true, Why: why} }
+
+// NotAsked is the reason for a domain whose turn has not come.
+var NotAsked = lang.T("it could not be asked yet", "его пока не удалось проверить")
+
+// Failures returns why each domain is not known to serve links. One that fails is asked
+// twice, since a single request can be lost. A nil Checker asks nobody.
+func (c *Checker) Failures(ctx context.Context, providerID string, names []string) map[string]lang.Text {
+	failures := map[string]lang.Text{}
+	for _, name := range names {
+		failures[name] = NotAsked
+	}
+	if c == nil {
+		return failures
+	}
+	for range 2 {
+		for name, result := range c.Check(ctx, providerID, slices.Sorted(maps.Keys(failures))...) {
+			if result.Serves {
+				delete(failures, name)
+			} else if result.Checked {
+				failures[name] = result.Why
+			}
+		}
+	}
+	return failures
+}

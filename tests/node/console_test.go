@@ -1,0 +1,49 @@
+package node_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	. "github.com/signpost-vpn/signpost/tests/internal/harness"
+)
+
+func TestAnEditInTheConsoleReachesNodesAtTheNextRead(t *testing.T) {
+	t.Parallel()
+	for name, read := range map[string]func(s Reseller, id, link string){
+		"the link":    func(s Reseller, _, link string) { Fetch(s.T, link) },
+		"the API":     func(s Reseller, id, _ string) { s.Desk("acme").API("GET", "/subscriptions/"+id, nil).OK(s.T) },
+		"a list":      func(s Reseller, _, _ string) { s.Desk("acme").Found("") },
+		"the command": func(s Reseller, id, _ string) { s.CLI("subscription", "show", id).OK(s.T) },
+		"a reseller":  func(s Reseller, _, _ string) { s.Status() },
+		"its whole list": func(s Reseller, _, _ string) {
+			s.Call("/vpn/list", Object{"telegram_id": nil, "client_key": nil}).OK(s.T)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := NewReseller(t, 200, nil)
+			id, link := s.Buy()
+			node := s.NodeToken("acme")
+			cursor := Number(s.Poll(node, 0), "cursor")
+			served := func(until string) []any {
+				return []any{Object{"id": id, "credential": s.Credential(id), "expireAt": until}}
+			}
+			for _, step := range []struct {
+				edit Object
+				want []any
+			}{
+				{Object{"disabled": true}, []any{Object{"id": id}}},
+				{Object{"disabled": "false", "expireAt": "2099-01-31"}, served("2099-01-31T23:59:59Z")},
+				{Object{"expireAt": time.Now().Add(-time.Hour)}, []any{Object{"id": id}}},
+				{Object{"version": 0, "expireAt": time.Date(2098, 1, 1, 0, 0, 0, 0, time.UTC)}, served("2098-01-01T00:00:00Z")},
+				{Object{"note": "no news"}, nil},
+			} {
+				s.Write("subscriptions/"+id, step.edit)
+				read(s, id, link)
+				polled := s.Poll(node, cursor)
+				Equal(t, fmt.Sprint("after ", step.edit), Items(polled, "users"), step.want)
+				cursor = Number(polled, "cursor")
+			}
+		})
+	}
+}
