@@ -66,9 +66,12 @@ func (a *app) resellerCommand() *cobra.Command {
 
 func (a *app) deleteResellerCommand() *cobra.Command {
 	var yes consent
-	return yes.flag(a.connected("delete ID", "Delete a reseller for good; what it has sold keeps working", func(ctx context.Context, args []string) error {
+	return yes.flag(a.connected("delete ID", "Delete a reseller that has no money; what it has sold keeps working", func(ctx context.Context, args []string) error {
 		r, err := reseller.Load(ctx, a.db, args[0])
 		if err != nil {
+			return err
+		}
+		if err := r.MayDelete(); err != nil {
 			return err
 		}
 		sold, err := subscription.ListSoldBy(ctx, a.db, r.ID)
@@ -76,7 +79,6 @@ func (a *app) deleteResellerCommand() *cobra.Command {
 			return err
 		}
 		err = yes.ask(fmt.Sprintf("Deleting reseller %s cannot be undone:", r.ID),
-			fmt.Sprintf("Its balance can no longer be spent: %s rubles", r.Balance),
 			fmt.Sprintf("Subscriptions that work until they expire, but cannot be renewed: %d", len(sold)),
 			"Its token ends. Its ledger is kept.")
 		if err != nil {
@@ -86,7 +88,7 @@ func (a *app) deleteResellerCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return a.say(map[string]string{"id": r.ID, "keptAt": keptAt}, "Reseller %s is deleted. Its balance and ledger are kept at %s.", r.ID, keptAt)
+		return a.say(map[string]string{"id": r.ID, "keptAt": keptAt}, "Reseller %s is deleted. Its ledger is kept at %s.", r.ID, keptAt)
 	}))
 }
 

@@ -98,7 +98,7 @@ func (r *Reconciler) removeEverything(ctx context.Context, id string) error {
 		if err != nil {
 			return err
 		}
-		if _, err := reseller.Delete(ctx, r.DB, snap.Ref.ID); err != nil {
+		if err := reseller.DeleteWithProvider(ctx, r.DB, snap.Ref.ID); err != nil {
 			return err
 		}
 	}

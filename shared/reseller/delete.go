@@ -9,6 +9,7 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/token"
 	"github.com/signpost-vpn/signpost/shared/webhook/outbox"
@@ -24,9 +25,32 @@ func former(db *firestore.Client, id string) *firestore.DocumentRef {
 // IsDeleted reports whether the reseller that a subscription names has been deleted.
 func IsDeleted(id string) bool { return strings.Contains(id, "~") }
 
-// Delete removes a reseller and ends its tokens and its webhook. What it has sold keeps working,
-// but nobody can renew it. Its balance and ledger are kept, at the path that is returned.
+var hasMoney = lang.T(
+	"the reseller %s still has %s rubles; pay them out and debit its balance first, or suspend it instead",
+	"у реселлера %s ещё %s руб.; сначала верните их и спишите с баланса или приостановите его")
+
+// MayDelete refuses the deletion of a reseller that has money, which it could then never spend.
+func (r *Reseller) MayDelete() error {
+	if r.Balance > 0 {
+		return fault.Say(fault.Conflict, hasMoney.F(r.ID, r.Balance))
+	}
+	return nil
+}
+
+// Delete removes a reseller that has no money, and ends its tokens and its webhook. What it has sold
+// keeps working, but only the provider can extend it. Its ledger is kept, at the path that is returned.
 func Delete(ctx context.Context, db *firestore.Client, id string) (keptAt string, err error) {
+	return remove(ctx, db, id, (*Reseller).MayDelete)
+}
+
+// DeleteWithProvider is Delete for a reseller whose provider is gone, so that its
+// money can buy nothing any more. The balance is kept with the ledger.
+func DeleteWithProvider(ctx context.Context, db *firestore.Client, id string) error {
+	_, err := remove(ctx, db, id, func(*Reseller) error { return nil })
+	return err
+}
+
+func remove(ctx context.Context, db *firestore.Client, id string, check func(*Reseller) error) (keptAt string, err error) {
 	archive, tried := former(db, id), false
 	err = store.Transact(ctx, db, func(batch *store.Batch) error {
 		r, err := Load(ctx, db, id)
@@ -34,6 +58,9 @@ func Delete(ctx context.Context, db *firestore.Client, id string) (keptAt string
 			return nil // The first try has landed.
 		}
 		if err != nil {
+			return err
+		}
+		if err := check(r); err != nil {
 			return err
 		}
 		tried = true

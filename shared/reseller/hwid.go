@@ -2,6 +2,7 @@ package reseller
 
 import (
 	"context"
+	"time"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
@@ -64,6 +65,12 @@ func (s *Shop) IncreaseDevices(ctx context.Context, r Request) (any, error) {
 		p, err := o.reseller.provider(ctx, s.DB)
 		if err != nil {
 			return nil, nil, err
+		}
+		if sub.Disabled {
+			return nil, nil, errDisabled
+		}
+		if sub.Status(time.Now()) == subscription.Expired {
+			return nil, nil, errExpired
 		}
 		current := sub.DeviceLimit
 		if current == 0 {

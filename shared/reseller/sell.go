@@ -52,11 +52,19 @@ func (s *Shop) Buy(ctx context.Context, r Request) (any, error) {
 	})
 }
 
-var errNeverExpires = fault.New(fault.Conflict, "the subscription never expires, so there is nothing to renew")
+// These refuse a payment that would give the customer nothing.
+var (
+	errNeverExpires = fault.New(fault.Conflict, "the subscription never expires, so there is nothing to renew")
+	errDisabled     = fault.New(fault.Conflict, "the provider has disabled the subscription; ask the provider to enable it first")
+	errExpired      = fault.New(fault.Conflict, "the subscription has expired; renew it before adding devices")
+)
 
 // Renew answers /vpn/renew.
 func (s *Shop) Renew(ctx context.Context, r Request) (any, error) {
 	return s.sell(ctx, r, "renew", []schema.Field{uuidField, monthsField}, func(sale sale, sub *subscription.Subscription) error {
+		if sub.Disabled {
+			return errDisabled
+		}
 		if sub.NeverExpires() {
 			return errNeverExpires
 		}

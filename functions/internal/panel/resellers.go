@@ -77,8 +77,11 @@ func (pg *page) reseller() (err error) {
 		"suspend": func() (string, error) { return pg.done("suspend"), ownDesk.Suspend(ctx, id, true) },
 		"resume":  func() (string, error) { return pg.done("resume"), ownDesk.Suspend(ctx, id, false) },
 		"delete": func() (string, error) {
+			if err := ownDesk.MayDelete(ctx, id); err != nil {
+				return "", err
+			}
 			err := pg.ask(lang.T("Delete the reseller %s?", "Удалить реселлера %s?").F(id),
-				lang.T("Its balance is %s. Settle that with it first, and download its statement.", "На его балансе %s. Сначала рассчитайтесь с ним и скачайте выписку.").F(pg.Money(v.Balance)),
+				lang.T("Download its statement first.", "Сначала скачайте его выписку."),
 				lang.T("What it has sold keeps working, but only you can extend it. This cannot be undone.", "Проданные им подписки продолжат работать, но продлевать их сможете только вы. Отменить удаление нельзя."))
 			if err == nil {
 				err = ownDesk.Delete(ctx, id)

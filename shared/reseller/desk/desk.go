@@ -304,7 +304,16 @@ func (d Desk) Suspend(ctx context.Context, id string, suspended bool) error {
 	return reseller.Suspend(ctx, d.Shop.DB, id, suspended)
 }
 
-// Delete removes a reseller. Its customers become the provider's to renew, and the operator keeps its ledger.
+// MayDelete says why Delete would refuse, and changes nothing.
+func (d Desk) MayDelete(ctx context.Context, id string) error {
+	r, err := d.load(ctx, id)
+	if err != nil {
+		return err
+	}
+	return r.MayDelete()
+}
+
+// Delete removes a reseller that has no money. Its customers become the provider's to renew, and the operator keeps its ledger.
 func (d Desk) Delete(ctx context.Context, id string) error {
 	if _, err := d.load(ctx, id); err != nil {
 		return err
