@@ -46,7 +46,7 @@ var vpnFields = groups(
 		preset(int64(0), help(field("slotsFreedPerMonth", schema.Int(0, 30), "Devices that a customer may remove in 30 days", "Сколько устройств клиент может отвязать за 30 дней"),
 			"On the subscription's page. With 0, only you and the reseller can.", "На странице подписки. При 0 это можете только вы и реселлер.")),
 		help(field("requireHwid", schema.Flag, "Serve only apps that send a HWID", "Обслуживать только приложения с HWID"),
-			"Other apps cannot be held to the device limit.", "К остальным приложениям лимит устройств применить нельзя."),
+			"Otherwise other apps are served while a slot is free, and take none.", "Иначе остальные приложения работают, пока есть свободное место, и не занимают его."),
 		help(field("xrayJson", schema.Flag, "Give Xray apps whole configs", "Отдавать приложениям на Xray целые конфиги"),
 			"They then choose a working server by themselves.", "Тогда они сами выбирают работающий сервер."),
 	),

@@ -51,10 +51,12 @@ func (v Visit) refusedFor(hasHWID bool) Cause {
 	switch status := v.Subscription.Status(time.Now()); {
 	case status != Active:
 		return Cause(status)
-	case v.OverLimit:
-		return NoFreeSlot
 	case !hasHWID && v.Provider.VPN().Flag("requireHwid"):
 		return NoHWID
+	case v.OverLimit:
+		return NoFreeSlot
+	case !hasHWID && v.Subscription.IsFull():
+		return NoFreeSlot // It cannot be one of the devices that have the slots.
 	default:
 		return ""
 	}
