@@ -101,6 +101,11 @@ func serveLink(ctx context.Context, in *Instance, c *call) (any, error) {
 	case wantsInfo:
 		return written{}, in.serveInfo(ctx, c, visit)
 	}
+	seller, err := in.resellerAPI.RecentLinks(ctx, visit.Subscription.Owner.ResellerID)
+	if err != nil {
+		return nil, err
+	}
+	request.BotURL, request.SupportURL = seller.BotURL, seller.SupportURL
 	header, body, err := visit.Profile(ctx, in.db, request)
 	if err != nil {
 		return nil, err

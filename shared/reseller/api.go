@@ -8,6 +8,7 @@ import (
 
 	"cloud.google.com/go/firestore"
 
+	"github.com/signpost-vpn/signpost/internal/fresh"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
@@ -22,6 +23,7 @@ type Shop struct {
 	Sites subscription.Sites
 
 	balances store.Lock
+	links    fresh.Cache[Links]
 }
 
 // Request is one call of the reseller API.

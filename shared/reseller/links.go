@@ -31,6 +31,11 @@ func LinksOf(ctx context.Context, db *firestore.Client, id string) (Links, error
 	return r.Links, nil
 }
 
+// RecentLinks is LinksOf, up to three seconds old. It spares an app's fetch the read of the reseller.
+func (s *Shop) RecentLinks(ctx context.Context, id string) (Links, error) {
+	return s.links.Get(ctx, id, func(ctx context.Context) (Links, error) { return LinksOf(ctx, s.DB, id) })
+}
+
 // GetLinks answers GET /links.
 func (s *Shop) GetLinks(ctx context.Context, r Request) (any, error) {
 	return LinksOf(ctx, s.DB, r.ResellerID)

@@ -58,6 +58,28 @@ func (v Visit) headers(host string, vpn schema.Values) http.Header {
 	return header
 }
 
+// buttonHeaders hold where an app's buttons lead. A provider can set the last two in vpn.headers.
+var buttonHeaders = []string{"banner-button-url", "sub-info-button-link", "sub-expire-button-link"}
+
+// leadToReseller puts a reseller's links in place of the provider's, as the customer's page does.
+func leadToReseller(header http.Header, r Request) {
+	bot, support := appheader.Text(appheader.URL(r.BotURL)), appheader.Text(appheader.URL(r.SupportURL))
+	if bot == "" && support == "" {
+		return
+	}
+	header.Del("announce-url")
+	header.Del("profile-web-page-url")
+	if bot != "" {
+		header.Set("profile-web-page-url", bot)
+	}
+	header.Set("support-url", cmp.Or(support, bot))
+	for _, name := range buttonHeaders {
+		if header.Get(name) != "" {
+			header.Set(name, cmp.Or(bot, support))
+		}
+	}
+}
+
 // profileName is the title on one line, and never empty.
 func profileName(vpn schema.Values) string {
 	return cmp.Or(schema.Shorten(strings.Join(strings.Fields(vpn.Text("title")), " "), 25), "VPN")

@@ -25,6 +25,8 @@ type Request struct {
 	Language lang.Language
 	// Format is links, mihomo, singbox or xray. If it is empty, UserAgent decides.
 	Format, UserAgent string
+	// BotURL and SupportURL are those of the subscription's reseller. If it has either, the app gets none of the provider's.
+	BotURL, SupportURL string
 }
 
 // Profile returns the headers and the body that a stock app imports.
@@ -41,6 +43,7 @@ func (v Visit) Profile(ctx context.Context, db *firestore.Client, r Request) (ht
 	}
 	v.sites = v.sites.SeenBy(r)
 	header := v.headers(r.Host, vpn)
+	leadToReseller(header, r)
 	header.Set("Content-Type", format.ContentType)
 	groups, err := v.Subscription.AllGroups(ctx, db, v.Provider)
 	if err != nil {
