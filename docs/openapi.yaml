@@ -1495,7 +1495,10 @@ components:
     IdempotencyKey:
       name: Idempotency-Key
       in: header
-      description: A repeat within 24 hours gets the first reply and no second charge.
+      description: >-
+        A repeat within 24 hours gets the first reply and no second charge. Without a key, a reseller's order, a credit or a debit is a repeat
+        only if the same one was not answered within 4 seconds, or got a 503, between 4 seconds and 10 minutes earlier.
+        The reply to either kind of repeat of those has the header `Idempotent-Replayed: true`.
       schema: {type: string, maxLength: 256}
     TelegramId: {name: telegram_id, in: query, required: true, schema: {type: integer, format: int64}}
     ClientKey: {name: client_key, in: query, required: true, schema: {type: string, maxLength: 256}}

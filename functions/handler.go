@@ -19,6 +19,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/logging"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/reseller"
 	"github.com/signpost-vpn/signpost/shared/token"
 )
 
@@ -141,6 +142,7 @@ func (in *Instance) serve(ctx context.Context, f Function, routes []Route, c *ca
 		return routes[at].handle(ctx, in, c)
 	}
 
+	ctx, order := reseller.BeginCall(ctx)
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	if err := in.identify(ctx, f.Caller, c); err != nil {
@@ -152,6 +154,10 @@ func (in *Instance) serve(ctx context.Context, f Function, routes []Route, c *ca
 	data, err = in.inTurn(ctx, c, c.caller, routes[at].handle)
 	if f.Caller == Provider {
 		err = provider.Explain(ctx, in.db, c.caller, err)
+	}
+	order.End(ctx, err)
+	if err == nil && order.Replayed() {
+		c.w.Header().Set("Idempotent-Replayed", "true")
 	}
 	return data, err
 }

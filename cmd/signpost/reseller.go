@@ -103,7 +103,9 @@ func (a *app) adjustCommand(use, short string, sign reseller.Kopecks) *cobra.Com
 		if amount == 0 {
 			return errors.New("RUBLES: expected more than 0")
 		}
+		ctx, call := reseller.BeginCall(ctx)
 		reply, err := (&reseller.Shop{DB: a.db}).Adjust(ctx, args[0], sign*amount, strings.ToValidUTF8(note, "?"), key)
+		call.End(ctx, err)
 		if err != nil {
 			return err
 		}
@@ -112,6 +114,9 @@ func (a *app) adjustCommand(use, short string, sign reseller.Kopecks) *cobra.Com
 		}
 		if err := json.Unmarshal(reply, &after); err != nil {
 			return err
+		}
+		if call.Replayed() {
+			return a.say(reply, "This repeats an earlier command, and changes nothing. That one left the balance of %s at %s rubles.", args[0], after.Balance)
 		}
 		return a.say(reply, "The balance of %s is %s rubles.", args[0], after.Balance)
 	})

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"sync"
 	"time"
 
 	"cloud.google.com/go/firestore"
@@ -24,6 +25,8 @@ type Shop struct {
 
 	balances store.Lock
 	links    fresh.Cache[Links]
+	// justAnswered has the ids of the calls that were answered in time, in case Firestore has yet to hear of that.
+	justAnswered sync.Map
 }
 
 // Request is one call of the reseller API.

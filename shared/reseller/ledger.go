@@ -50,7 +50,8 @@ func (r *Reseller) post(batch *store.Batch, e Entry) error {
 }
 
 // Adjust is the operator's or the provider's credit, or a debit if amount is negative. With a
-// key, a repeat within 24 hours changes nothing. It returns the reseller as JSON.
+// key, a repeat within 24 hours changes nothing. Without one, only the repeat of a call
+// that was not answered in time does. It returns the reseller as JSON.
 func (s *Shop) Adjust(ctx context.Context, id string, amount Kopecks, note, key string) (json.RawMessage, error) {
 	e := Entry{Kind: "credit", Amount: amount, Note: note}
 	if amount < 0 {
