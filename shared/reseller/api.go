@@ -129,7 +129,7 @@ func record(kind, by string, was, now *subscription.Subscription) {
 }
 
 // charge pays for the quantity in one of the request's fields.
-func (o order) charge(kind string, list priceList, field string, sub *subscription.Subscription) (Kopecks, error) {
+func (o order) charge(ctx context.Context, p *provider.Provider, kind string, list priceList, field string, sub *subscription.Subscription) (Kopecks, error) {
 	price, err := list.priceOf(field, o.Int(field))
 	if err != nil {
 		return 0, err
@@ -138,7 +138,7 @@ func (o order) charge(kind string, list priceList, field string, sub *subscripti
 	if field == monthsField.Key {
 		e.Tariff = sub.Tariff
 	}
-	return price, o.reseller.post(o.batch, e)
+	return price, o.reseller.post(ctx, o.api.DB, o.batch, p, e)
 }
 
 func (s *Shop) withProvider(ctx context.Context, resellerID string) (*Reseller, *provider.Provider, error) {

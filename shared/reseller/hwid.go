@@ -79,7 +79,7 @@ func (s *Shop) IncreaseDevices(ctx context.Context, r Request) (any, error) {
 		if sub.DeviceLimit += o.Int("delta"); sub.DeviceLimit > subscription.MaxDevices {
 			return nil, nil, fault.Fields(fault.At("delta", lang.Text{EN: "expected a limit of at most %d devices in all"}.F(subscription.MaxDevices)))
 		}
-		price, err := o.charge("increase", o.reseller.devicePrices(p), "delta", sub)
+		price, err := o.charge(ctx, p, "increase", o.reseller.devicePrices(p), "delta", sub)
 		return sub, object{"current_limit": current, "delta": o.Int("delta"), "target_limit": sub.DeviceLimit, "price_rub": price}, err
 	})
 }

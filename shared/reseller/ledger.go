@@ -12,6 +12,8 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/webhook/outbox"
 )
 
 // Entry is one line of a ledger.
@@ -33,8 +35,8 @@ type Entry struct {
 	Note   string `firestore:"note,omitempty" json:"note,omitempty"`
 }
 
-// post adds an entry, and the balance that results, to batch.
-func (r *Reseller) post(batch *store.Batch, e Entry) error {
+// post adds an entry, and the balance that results, to batch. p is the reseller's provider, or nil if there is none.
+func (r *Reseller) post(ctx context.Context, db *firestore.Client, batch *store.Batch, p *provider.Provider, e Entry) error {
 	if r.Balance+e.Amount < 0 {
 		return fault.Say(fault.InsufficientFunds, lang.T("this takes %s rubles and the balance is %s", "нужно %s руб., а на балансе %s").F(-e.Amount, r.Balance))
 	}
@@ -44,9 +46,25 @@ func (r *Reseller) post(batch *store.Batch, e Entry) error {
 	if e.Subscription != "" {
 		r.Spent, r.Sales = r.Spent-e.Amount, e.addTo(r.Sales)
 	}
+	if e.Amount > 0 {
+		r.LowAnnounced = false
+	} else if err := r.announceIfLow(ctx, db, batch, p); err != nil {
+		return err
+	}
 	batch.Create(r.snap.Ref.Collection("ledger").Doc(fmt.Sprintf("%012d", e.Number)), e)
 	batch.Put(r.snap, r)
 	return nil
+}
+
+// announceIfLow tells a reseller that its balance runs low, once after each credit.
+func (r *Reseller) announceIfLow(ctx context.Context, db *firestore.Client, batch *store.Batch, p *provider.Provider) (err error) {
+	if r.LowAnnounced || p == nil || !r.RunsLow(p) {
+		return nil
+	}
+	if r.LowAnnounced, err = outbox.Listens(ctx, db, r.ID); r.LowAnnounced {
+		outbox.Add(db, batch, outbox.Event{Type: outbox.BalanceLow, ResellerID: r.ID})
+	}
+	return err
 }
 
 // Adjust is the operator's or the provider's credit, or a debit if amount is negative. With a
@@ -58,8 +76,15 @@ func (s *Shop) Adjust(ctx context.Context, id string, amount Kopecks, note, key 
 		e.Kind = "debit"
 	}
 	// The reseller chooses its own keys, and must not be able to use up the operator's.
-	return s.once(ctx, id, "operator", key, e, func(batch *store.Batch, r *Reseller) (any, error) {
-		return r, r.post(batch, e)
+	return s.once(ctx, id, "operator", key, e, func(batch *store.Batch, r *Reseller) (_ any, err error) {
+		var p *provider.Provider
+		if amount < 0 {
+			// A balance can be paid out even after its provider has gone.
+			if p, _, err = provider.Load(ctx, s.DB, r.ProviderID); err != nil && !fault.Is(err, fault.NotFound) {
+				return nil, err
+			}
+		}
+		return r, r.post(ctx, s.DB, batch, p, e)
 	})
 }
 

@@ -62,6 +62,8 @@ type Reseller struct {
 	// Suspended is its provider's switch. It can then neither sell nor delete.
 	Suspended bool  `firestore:"suspended,omitempty" json:"suspended,omitempty"`
 	Links     Links `firestore:"links,omitempty" json:"-"`
+	// LowAnnounced is set from the event about a low balance until the next credit.
+	LowAnnounced bool `firestore:"lowAnnounced,omitempty" json:"-"`
 
 	snap *store.Snapshot
 }

@@ -48,7 +48,7 @@ func (s *Shop) Tariffs(ctx context.Context, r Request) (any, error) {
 // Buy answers /vpn/buy.
 func (s *Shop) Buy(ctx context.Context, r Request) (any, error) {
 	return s.sell(ctx, r, "buy", []schema.Field{monthsField}, func(sale sale, sub *subscription.Subscription) error {
-		return sale.addMonths("buy", sub)
+		return sale.addMonths(ctx, "buy", sub)
 	})
 }
 
@@ -71,7 +71,7 @@ func (s *Shop) Renew(ctx context.Context, r Request) (any, error) {
 		if sale.tariff.ID != sub.TariffID() {
 			sale.changeOver(sub)
 		}
-		return sale.addMonths("renew", sub)
+		return sale.addMonths(ctx, "renew", sub)
 	})
 }
 
@@ -114,8 +114,8 @@ func (s *Shop) sell(ctx context.Context, r Request, kind string, fields []schema
 	})
 }
 
-func (s sale) addMonths(kind string, sub *subscription.Subscription) error {
-	if _, err := s.charge(kind, s.list, monthsField.Key, sub); err != nil {
+func (s sale) addMonths(ctx context.Context, kind string, sub *subscription.Subscription) error {
+	if _, err := s.charge(ctx, s.provider, kind, s.list, monthsField.Key, sub); err != nil {
 		return err
 	}
 	sub.Extend(s.now, int(s.Int(monthsField.Key)))

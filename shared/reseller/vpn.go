@@ -25,7 +25,7 @@ func (s *Shop) Delete(ctx context.Context, r Request) (any, error) {
 		if o.reseller.Suspended {
 			return nil, nil, errSuspended
 		}
-		sub.Delete()
+		sub.DeleteForReseller()
 		return sub, object{"deleted": true}, nil
 	})
 }

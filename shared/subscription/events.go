@@ -12,20 +12,37 @@ import (
 
 // standing is what a reseller hears of when it changes.
 type standing struct {
-	link     string
-	expireAt time.Time
-	usedUp   bool
+	owner            Owner
+	link             string
+	expireAt         time.Time
+	usedUp, disabled bool
 }
 
-func (s *Subscription) standing() standing { return standing{s.Link, s.ExpireAt, s.usedUp()} }
+func (s *Subscription) standing() standing {
+	return standing{s.Owner, s.Link, s.ExpireAt, s.usedUp(), s.Disabled}
+}
+
+// DeleteForReseller is Delete at the request of the subscription's own reseller, which needs no event about that.
+func (s *Subscription) DeleteForReseller() {
+	s.Delete()
+	s.asRead = standing{}
+}
 
 // events returns what the changes since the read come to. Of an end, it has only the
 // notice that is due already; the webhooks' watch finds those that time brings.
 func (s *Subscription) events(now time.Time) (events []outbox.Event) {
 	if s.Deleted {
-		return nil
+		was := Subscription{UUID: s.UUID, Owner: s.asRead.owner, ExpireAt: s.asRead.expireAt}
+		return []outbox.Event{was.event(outbox.Deleted)}
 	}
 	isNew := s.snap == nil
+	switch {
+	case isNew, s.Disabled == s.asRead.disabled && s.Disabled == s.DisabledAtSave:
+	case s.Disabled:
+		events = append(events, s.event(outbox.Disabled))
+	default:
+		events = append(events, s.event(outbox.Enabled))
+	}
 	if !isNew && s.usedUp() && !s.asRead.usedUp {
 		events = append(events, s.event(outbox.Limited))
 	}
@@ -66,6 +83,10 @@ func (s *Subscription) StillWarrants(e outbox.Event, now time.Time) bool {
 	switch e.Type {
 	case outbox.Limited:
 		return s.usedUp()
+	case outbox.Disabled:
+		return s.Disabled
+	case outbox.Enabled:
+		return !s.Disabled
 	case outbox.Expired:
 		return !now.Before(s.ExpireAt)
 	case outbox.Expiring:
@@ -97,6 +118,7 @@ func tellResellers(ctx context.Context, db *firestore.Client, batch *store.Batch
 				s.AnnouncedAt = now
 			}
 		}
+		s.DisabledAtSave = s.Disabled
 	}
 	return nil
 }

@@ -100,6 +100,8 @@ type Subscription struct {
 	NewsSum int64 `firestore:"newsSum,omitempty"`
 	// AnnouncedAt is set if the change that gave it its end also told its reseller that the end was near.
 	AnnouncedAt time.Time `firestore:"announcedAt,omitempty"`
+	// DisabledAtSave is Disabled as Signpost last stored it. They differ after an edit in the console, which the reseller has yet to hear of.
+	DisabledAtSave bool `firestore:"disabledAtSave,omitempty"`
 	// LastFetch is nil until an app has fetched the link.
 	LastFetch *Fetch `firestore:"lastFetch,omitempty"`
 	Place     *Place `firestore:"place,omitempty"`
@@ -163,7 +165,7 @@ func (s *Subscription) Rotate() {
 // Delete leaves only a stub. It keeps its place in the feed, which a node that has
 // missed an earlier change has yet to reach, and its key, so that a late repeat issues no other.
 func (s *Subscription) Delete() {
-	*s = Subscription{UUID: s.UUID, ProviderID: s.ProviderID, CreatedAt: s.CreatedAt, Deleted: true, Version: s.Version, IssueKey: s.IssueKey, snap: s.snap, told: s.told}
+	*s = Subscription{UUID: s.UUID, ProviderID: s.ProviderID, CreatedAt: s.CreatedAt, Deleted: true, Version: s.Version, IssueKey: s.IssueKey, snap: s.snap, told: s.told, asRead: s.asRead}
 }
 
 // Collection holds the subscriptions.

@@ -23,8 +23,13 @@ var errStale = errors.New("the event is no longer true")
 // so each try holds it against what is true now, and may return errStale.
 func (s *Service) body(ctx context.Context, e outbox.Event) ([]byte, error) {
 	describe := s.describeSubscription
-	if e.Move != nil {
+	switch e.Type {
+	case outbox.DomainMoved:
 		describe = s.describeMove
+	case outbox.BalanceLow:
+		describe = s.describeBalance
+	case outbox.Deleted:
+		describe = describeDeleted
 	}
 	data, err := describe(ctx, e)
 	if err != nil {
@@ -53,10 +58,37 @@ func (s *Service) describeMove(ctx context.Context, e outbox.Event) (any, error)
 	return nil, errStale
 }
 
+// describeBalance says what the balance is by now, unless it has been credited since.
+func (s *Service) describeBalance(ctx context.Context, e outbox.Event) (any, error) {
+	r, err := reseller.Load(ctx, s.DB, e.ResellerID)
+	if err != nil {
+		return nil, err
+	}
+	if !r.LowAnnounced {
+		return nil, errStale
+	}
+	return map[string]any{"balance_rub": r.Balance}, nil
+}
+
+// describeDeleted has only what the event itself keeps.
+func describeDeleted(_ context.Context, e outbox.Event) (any, error) {
+	return subjectData(e.Subject), nil
+}
+
+func subjectData(was *outbox.Subject) map[string]any {
+	data := map[string]any{
+		"uuid": was.UUID, "expireAt": was.ExpireAt.UTC().Format(timeLayout),
+		"client": map[string]any{"telegram_id": was.TelegramID, "client_key": was.ClientKey},
+	}
+	if was.DaysLeft > 0 {
+		data["days_left"] = was.DaysLeft
+	}
+	return data
+}
+
 // describeSubscription adds the link and the status as they are now.
 func (s *Service) describeSubscription(ctx context.Context, e outbox.Event) (any, error) {
-	was := e.Subject
-	sub, err := subscription.LoadBrief(ctx, s.DB, was.UUID)
+	sub, err := subscription.LoadBrief(ctx, s.DB, e.Subject.UUID)
 	if fault.Is(err, fault.NotFound) {
 		return nil, errStale
 	}
@@ -71,12 +103,7 @@ func (s *Service) describeSubscription(ctx context.Context, e outbox.Event) (any
 		return nil, err
 	}
 	urlOf, err := s.Sites.URLs(ctx, s.DB, p)
-	data := map[string]any{
-		"uuid": was.UUID, "expireAt": was.ExpireAt.UTC().Format(timeLayout), "subscriptionUrl": urlOf(sub), "status": sub.Status(time.Now()),
-		"client": map[string]any{"telegram_id": was.TelegramID, "client_key": was.ClientKey},
-	}
-	if was.DaysLeft > 0 {
-		data["days_left"] = was.DaysLeft
-	}
+	data := subjectData(e.Subject)
+	data["subscriptionUrl"], data["status"] = urlOf(sub), sub.Status(time.Now())
 	return data, err
 }

@@ -138,6 +138,12 @@ func (s *Service) Set(ctx context.Context, resellerID string, request map[string
 		if h, snap, err = s.loadOwn(ctx, resellerID); err != nil {
 			return err
 		}
+		if h.Secret == secret {
+			return nil // An earlier try has landed.
+		}
+		if err := s.catchUp(ctx, batch, resellerID, values.Text("url"), h); err != nil {
+			return err
+		}
 		if !h.Enabled {
 			h.Noticed, h.CatchingUpSince, h.SwitchedOff = startPositions(time.Now()), time.Now(), ""
 		}

@@ -34,6 +34,10 @@ const (
 	Expired     = "subscription.expired"
 	Limited     = "subscription.limited"
 	LinkChanged = "subscription.link_changed"
+	Disabled    = "subscription.disabled"
+	Enabled     = "subscription.enabled"
+	Deleted     = "subscription.deleted"
+	BalanceLow  = "reseller.balance_low"
 )
 
 // NoticeDays are the days before a subscription's end at which its reseller is told, earliest first.
