@@ -194,7 +194,7 @@ paths:
       security: [{resellerToken: []}]
       responses:
         "200":
-          description: The default comes first.
+          description: In the provider's order, which starts with the default.
           content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Tariffs"}}]}}}
         default: {$ref: "#/components/responses/Error"}
 
@@ -205,7 +205,7 @@ paths:
       summary: Prices by months
       security: [{resellerToken: []}]
       parameters:
-        - {name: tariff, in: query, description: The default if absent., schema: {type: string}}
+        - {name: tariff, in: query, description: The first that has prices if absent., schema: {type: string}}
       responses:
         "200":
           description: Rubles by months.
@@ -268,6 +268,7 @@ paths:
       operationId: VpnRenew
       tags: [Resellers]
       summary: Add months, on its own tariff or on another
+      description: A subscription that is disabled or never expires gets a 409.
       security: [{resellerToken: []}]
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
@@ -499,6 +500,7 @@ paths:
   /api/v1/vpn/hwid/increase:
     post:
       operationId: HwidIncrease
+      description: A subscription that is disabled or has expired gets a 409.
       tags: [Resellers]
       summary: Raise the device limit
       security: [{resellerToken: []}]
@@ -1164,6 +1166,7 @@ paths:
       operationId: DeleteReseller
       tags: [Providers]
       summary: Delete a reseller; what it has sold keeps working
+      description: One that has money gets a 409.
       security: [{providerToken: []}]
       responses:
         "200": {$ref: "#/components/responses/Deleted"}
@@ -1667,7 +1670,7 @@ components:
     TariffId:
       type: object
       properties:
-        tariff: {type: string, description: "An id from /vpn/tariffs. Without it, a purchase gets the default, and a renewal keeps its own."}
+        tariff: {type: string, description: "An id from /vpn/tariffs. Without it, a purchase gets the first that has prices, and a renewal keeps its own."}
     TrafficReset: {type: string, enum: [never, day, week, month, year], description: "year is 365 days, and is for a subscription only."}
     Tariffs:
       type: object

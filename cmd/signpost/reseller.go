@@ -144,25 +144,19 @@ func (a *app) pricesCommand() *cobra.Command {
 		if err := reseller.SetPrices(ctx, a.db, args[0], lists); err != nil {
 			return err
 		}
-		api, request := &reseller.Shop{DB: a.db}, reseller.Request{ResellerID: args[0]}
-		byMonths, err := api.Quote(ctx, request)
-		if err != nil {
-			return err
-		}
-		byDevices, err := api.QuoteDevices(ctx, request)
+		byMonths, byDevices, err := (&reseller.Shop{DB: a.db}).DefaultPrices(ctx, args[0])
 		if err != nil {
 			return err
 		}
 		return a.say(map[string]any{"prices": byMonths, "devicePrices": byDevices}, "Months:  %s\nDevices: %s", priceList(byMonths), priceList(byDevices))
 	})
-	cmd.Flags().StringToStringVar(&months, "months", nil, "rubles by months, as 1=99,12=900")
+	cmd.Flags().StringToStringVar(&months, "months", nil, "rubles by months of the default tariff, as 1=99,12=900")
 	cmd.Flags().StringToStringVar(&devices, "devices", nil, "rubles by added devices, as 1=100,2=180")
 	cmd.Flags().BoolVar(&reset, "reset", false, "go back to the provider's prices")
 	return cmd
 }
 
-func priceList(quote any) string {
-	prices, _ := quote.(map[int64]reseller.Kopecks)
+func priceList(prices map[int64]reseller.Kopecks) string {
 	var parts []string
 	for _, quantity := range slices.Sorted(maps.Keys(prices)) {
 		parts = append(parts, fmt.Sprintf("%d=%s", quantity, prices[quantity]))

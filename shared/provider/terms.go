@@ -46,8 +46,8 @@ func (p *Provider) premiumEnded(now time.Time) (ended, known bool) {
 	return false, !p.Values.Unreadable("premiumUntil")
 }
 
-// VPN returns the vpn map with its defaults. A price list that is given
-// replaces the default whole. Prices are never taken from an earlier reading:
+// VPN returns the vpn map with its defaults. Once any price is given,
+// the built-in lists are empty. Prices are never taken from an earlier reading:
 // what cannot be read is not on sale.
 func (p *Provider) VPN() schema.Values {
 	vpn := schema.Defaults(vpnFields)
@@ -62,7 +62,7 @@ func (p *Provider) VPN() schema.Values {
 		if typed := p.asTyped.Object("vpn"); typed[list.Key] != nil {
 			vpn[list.Key] = typed[list.Key]
 		}
-		if p.PricesStoppedBy(list.Key) != "" {
+		if p.PricesStoppedBy(list.Key) != "" || p.LacksPrices(list.Key) && p.setsAnyPrice() {
 			vpn[list.Key] = schema.Values{}
 		}
 	}

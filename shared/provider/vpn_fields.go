@@ -16,14 +16,16 @@ var (
 	happIDForm = regexp.MustCompile(`^[\w-]+$`)
 )
 
-// PriceFields are the price lists, which a reseller may also have of its own.
+// PriceFields are the price lists, which a reseller may also have of its own. Their defaults are the built-in prices.
 var PriceFields = group("Prices", "Цены",
 	preset(schema.Values{"1": 129.0, "3": 349.0, "6": 649.0, "12": 999.0},
 		help(field("prices", schema.Prices(120), "Subscription prices", "Цены подписки"),
-			"Rubles by months. A period that is not listed is not on sale.", "Рубли за число месяцев. Срок, которого нет в списке, не продаётся.")),
+			"Rubles by months, for the default tariff. A period that is not listed is not on sale. The built-in prices apply only until you set any price.",
+			"Рубли за число месяцев по основному тарифу. Срок, которого нет в списке, не продаётся. Встроенные цены действуют, только пока вы не задали ни одной.")),
 	preset(schema.Values{"1": 149.0, "2": 249.0, "3": 349.0, "5": 499.0, "10": 799.0},
 		help(field("devicePrices", schema.Prices(100), "Prices of extra devices", "Цены дополнительных устройств"),
-			"Rubles by added devices.", "Рубли за число добавленных устройств.")),
+			"Rubles by added devices. The built-in prices apply only until you set any price.",
+			"Рубли за число добавленных устройств. Встроенные цены действуют, только пока вы не задали ни одной.")),
 )
 
 var vpnFields = groups(

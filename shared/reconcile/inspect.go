@@ -63,7 +63,7 @@ func (r Report) Notes() []fault.Problem {
 	if r.Provider == nil {
 		return []fault.Problem{}
 	}
-	return append(append([]fault.Problem{}, profile.Of(r.Provider.VPN()).Gaps()...), r.nodeNotes...)
+	return append([]fault.Problem{}, slices.Concat(profile.Of(r.Provider.VPN()).Gaps(), r.Provider.PriceNotes(), r.nodeNotes)...)
 }
 
 // InspectAlone is Inspect without a database: it takes the provider to hold every domain that it uses.

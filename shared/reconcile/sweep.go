@@ -51,7 +51,7 @@ func (r *Reconciler) Sweep(ctx context.Context) error {
 const (
 	sweepPath = "system/sweep"
 	// format is that of the documents which this code writes.
-	format = 3
+	format = 4
 )
 
 type sweepRecord struct {

@@ -23,6 +23,18 @@ func (r *Reconciler) upgrade(ctx context.Context) error {
 			return err
 		}
 	}
+	if record.Format < 3 {
+		if err := r.upgradeToFormat3(ctx); err != nil {
+			return err
+		}
+	}
+	if err := reseller.KeepAllEarlierPrices(ctx, r.DB); err != nil {
+		return fmt.Errorf("upgrade providers' prices: %w", err)
+	}
+	return nil
+}
+
+func (r *Reconciler) upgradeToFormat3(ctx context.Context) error {
 	if err := desk.IndexNames(ctx, r.DB); err != nil {
 		return fmt.Errorf("upgrade subscriptions' names: %w", err)
 	}

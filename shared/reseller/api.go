@@ -13,6 +13,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/reading"
 	"github.com/signpost-vpn/signpost/shared/subscription"
 	"github.com/signpost-vpn/signpost/shared/subscription/history"
 )
@@ -133,6 +134,11 @@ func (o order) charge(ctx context.Context, p *provider.Provider, kind string, li
 	price, err := list.priceOf(field, o.Int(field))
 	if err != nil {
 		return 0, err
+	}
+	if list.builtIn {
+		if _, err := provider.KeepBuiltInPrices(ctx, o.api.DB, o.batch, p.ID, monthList, deviceList); err != nil {
+			return 0, reading.Explain(ctx, o.api.DB, p.ID, err)
+		}
 	}
 	e := Entry{Kind: kind, Amount: -price, Quantity: o.Int(field), Subscription: sub.UUID, TelegramID: o.owner.TelegramID, ClientKey: o.owner.ClientKey}
 	if field == monthsField.Key {

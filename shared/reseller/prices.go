@@ -16,6 +16,12 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 )
 
+// The keys of provider.PriceFields.
+const (
+	monthList  = "prices"
+	deviceList = "devicePrices"
+)
+
 // SetPrices gives a reseller price lists of its own, by the keys of
 // provider.PriceFields. A nil list goes back to the provider's.
 func SetPrices(ctx context.Context, db *firestore.Client, id string, lists map[string]any) error {
@@ -43,27 +49,49 @@ type priceList struct {
 	// closed says why there are no prices, and stoppedBy names the slip that does.
 	closed    error
 	stoppedBy string
+	// builtIn is set for prices that neither the provider nor the reseller has in its document.
+	builtIn bool
+}
+
+// DefaultPrices returns what the reseller pays for months of the default tariff, and for added devices.
+func (s *Shop) DefaultPrices(ctx context.Context, id string) (months, devices map[int64]Kopecks, err error) {
+	r, p, err := s.withProvider(ctx, id)
+	if err != nil {
+		return nil, nil, err
+	}
+	t, _ := p.Tariff(provider.DefaultTariff)
+	return r.monthPrices(p, t).prices, r.devicePrices(p).prices, nil
 }
 
 // monthPrices are a tariff's. A reseller's own list is for the default tariff.
 func (r *Reseller) monthPrices(p *provider.Provider, t provider.Tariff) priceList {
 	if t.ID == provider.DefaultTariff {
-		return r.list(p, r.ownOr("prices", t.Prices), t.StoppedBy)
+		return r.ownOr(p, monthList, t.Prices, t.StoppedBy)
 	}
 	return r.list(p, t.Prices, t.StoppedBy)
 }
 
 func (r *Reseller) devicePrices(p *provider.Provider) priceList {
-	const key = "devicePrices"
-	return r.list(p, r.ownOr(key, p.VPN().Kopecks(key)), p.PricesStoppedBy(key))
+	return r.ownOr(p, deviceList, p.VPN().Kopecks(deviceList), p.PricesStoppedBy(deviceList))
 }
 
-func (r *Reseller) ownOr(key string, providers map[int64]int64) map[int64]int64 {
+// ownOr returns the reseller's own list under a key, or else the provider's.
+func (r *Reseller) ownOr(p *provider.Provider, key string, providers map[int64]int64, stoppedBy string) priceList {
 	own, _ := schema.Read(provider.PriceFields, map[string]any{key: r.snap.Data()[key]})
-	if own[key] == nil {
-		return providers
+	if own[key] != nil {
+		return r.list(p, own.Kopecks(key), stoppedBy)
 	}
-	return own.Kopecks(key)
+	list := r.list(p, providers, stoppedBy)
+	list.builtIn = p.UsesBuiltInPrices(key)
+	return list
+}
+
+// tariffAsked returns the tariff that an order names, or else the first that is on sale to the reseller.
+func (r *Reseller) tariffAsked(p *provider.Provider, id string) (provider.Tariff, error) {
+	if id == "" && !r.HasOwnPrices(monthList) {
+		return p.FirstOnSale(), nil
+	}
+	return p.TariffAsked(id)
 }
 
 func (r *Reseller) list(p *provider.Provider, kopecks map[int64]int64, stoppedBy string) priceList {
@@ -88,6 +116,9 @@ func (l priceList) checkOpen(field string) error {
 func (l priceList) priceOf(field string, quantity int64) (Kopecks, error) {
 	if err := l.checkOpen(field); err != nil {
 		return 0, err
+	}
+	if len(l.prices) == 0 {
+		return 0, fault.Fields(fault.At(field, lang.Text{EN: "not on sale, since the provider has set no price for it"}))
 	}
 	price, onSale := l.prices[quantity]
 	if !onSale {

@@ -30,7 +30,11 @@ func Of(ctx context.Context, db *firestore.Client, providerID string) ([]Reselle
 
 // FormerOf returns those that it has deleted, whose sales still count as its revenue.
 func FormerOf(ctx context.Context, db *firestore.Client, providerID string) ([]Reseller, error) {
-	return listBrief(ctx, db.Collection("formerResellers").Where("revenueOf", "==", providerID))
+	return listBrief(ctx, formerOf(db, providerID))
+}
+
+func formerOf(db *firestore.Client, providerID string) firestore.Query {
+	return db.Collection("formerResellers").Where("revenueOf", "==", providerID)
 }
 
 func listBrief(ctx context.Context, q firestore.Query) ([]Reseller, error) {

@@ -21,7 +21,7 @@ func (s *Shop) Quote(ctx context.Context, r Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	t, err := p.TariffAsked(values.Text(tariffField.Key))
+	t, err := reseller.tariffAsked(p, values.Text(tariffField.Key))
 	return reseller.monthPrices(p, t).prices, err
 }
 
@@ -100,7 +100,11 @@ func (s *Shop) sell(ctx context.Context, r Request, kind string, fields []schema
 			sub = subscription.New(p.ID, o.owner, 0, 0)
 			directory.HandOut(sub)
 		}
-		t, err := p.TariffAsked(cmp.Or(o.Text(tariffField.Key), sub.Tariff))
+		asked := cmp.Or(o.Text(tariffField.Key), sub.Tariff)
+		if asked == "" && kind == "trial" && p.VPN().Int("trialDays") > 0 {
+			asked = provider.DefaultTariff // Its trial is on offer, even if it has no prices.
+		}
+		t, err := o.reseller.tariffAsked(p, asked)
 		if err != nil {
 			return nil, nil, err
 		}

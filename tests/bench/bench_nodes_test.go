@@ -88,7 +88,7 @@ func xrayCountedInPages(v *VPN) (n int) {
 func BenchmarkSubscriptionBill(b *testing.B) {
 	const subscriptions, nodes, sample, minutes = 10_000, 10, 40, 30 * 24 * 60.0
 	w := NewWorld(b)
-	w.Provider("acme", Object{"vpn": Object{"servers": slices.Repeat([]string{ShareLink}, nodes), "tariffs": []any{PlusTariff()}}}, OldDomain)
+	w.Provider("acme", Object{"vpn": With(UsualPrices(), Object{"servers": slices.Repeat([]string{ShareLink}, nodes), "tariffs": []any{PlusTariff()}})}, OldDomain)
 	sold := w.Sell(subscriptions, 500<<30)
 	w.Desk("acme").API("POST", "/alerts", Object{"telegramBotToken": "1:abcdefghij", "telegramChatId": 7}).OK(b)
 	var tokens []string

@@ -29,14 +29,14 @@ type tariffs struct {
 }
 
 func (b *business) tariffTerms() Object {
-	servers := []any{ShareLink}
+	servers, prices := []any{ShareLink}, Object{"1": monthlyPrice[false]}
 	for _, group := range serverGroups {
 		servers = append(servers, Object{"link": "vless://{uuid}@" + group + ".example:443#" + group, "group": group})
 	}
 	if b.plusRemoved {
-		return Object{"servers": servers}
+		return Object{"servers": servers, "prices": prices}
 	}
-	return Object{"servers": servers, "tariffs": []any{Object{
+	return Object{"servers": servers, "prices": prices, "tariffs": []any{Object{
 		"id": "plus", "groups": append([]string{}, b.plusGroups...), "deviceLimit": 2, "trafficLimitBytes": allowance, "trafficReset": "month",
 		"prices": Object{"1": monthlyPrice[true]}, "trialDays": 7,
 	}}}

@@ -12,7 +12,7 @@ import (
 
 func TestAnInboundServesOnlyItsGroup(t *testing.T) {
 	Slow(t, "it runs Xray")
-	v := NewReseller(t, 5000, Object{"tariffs": []any{With(PlusTariff(), Object{"trafficLimitBytes": 0})}}).SetUpVPN(t, filepath.Join(t.TempDir(), "state.json"))
+	v := NewReseller(t, 5000, With(UsualPrices(), Object{"tariffs": []any{With(PlusTariff(), Object{"trafficLimitBytes": 0})}})).SetUpVPN(t, filepath.Join(t.TempDir(), "state.json"))
 	v.StartXray()
 	v.StartNode()
 	d := v.Desk("acme")

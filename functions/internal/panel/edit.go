@@ -77,8 +77,8 @@ func (e *editor) stored(p *provider.Provider, c *control) string {
 	}
 	look := p.Look(e.Domain)
 	value := c.in(schema.Values{"logoUrl": look.LogoURL, "settings": look.Settings, "theme": look.Theme}.Over(p.Values).Plain())
-	// A price list that is saved replaces the default one whole, so its rows must hold that.
-	if value == nil && c.Widget() == widgetPrices {
+	// A price list that is saved replaces the built-in one whole, so its rows must hold that.
+	if c.Widget() == widgetPrices && p.UsesBuiltInPrices(c.Key) {
 		return c.Preset()
 	}
 	if value == nil && c.Type.Kind == schema.KindChoice {
@@ -124,7 +124,7 @@ func (pg *page) drawEditor(e *editor) error {
 // patch is the merge patch that makes the changes, for the whole provider or in one domain's override.
 func (e *editor) patch(p *provider.Provider, changes map[string]any, reset bool) map[string]any {
 	if e.Domain == "" {
-		return keepGroups(p, changes)
+		return keepShownPrices(p, keepGroups(p, changes))
 	}
 	overrides := slices.Clone(schema.AsList(p.Raw["overrides"]))
 	at := slices.IndexFunc(provider.Parse(p.ID, p.Raw).Values.Objects("overrides"), func(o schema.Values) bool { return o.Text("domain") == e.Domain })

@@ -10,6 +10,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/profile"
+	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/sharelink"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/reseller"
@@ -62,18 +63,35 @@ type tariffCard struct {
 	Offers []string
 	// EmptyGroups are those of its groups that no server is in.
 	EmptyGroups []string
+	// HasBuiltInPrices is set for the default until the provider sets a price, and IsFirst for the tariff of an order that names none.
+	HasBuiltInPrices, IsFirst bool
+}
+
+// keepShownPrices saves both price lists when one is edited, since the built-in rows that the form showed would otherwise go off sale.
+func keepShownPrices(p *provider.Provider, patch map[string]any) map[string]any {
+	vpn, _ := patch["vpn"].(map[string]any)
+	if !slices.ContainsFunc(provider.PriceFields, func(list schema.Field) bool { return vpn[list.Key] != nil }) {
+		return patch
+	}
+	for _, list := range provider.PriceFields {
+		if _, edited := vpn[list.Key]; !edited && p.UsesBuiltInPrices(list.Key) {
+			patch = provider.MergePatch(vpnPatch(list.Key, p.VPN().Object(list.Key).Plain()), patch)
+		}
+	}
+	return patch
 }
 
 func (pg *page) listTariffs() error {
 	var cards []tariffCard
-	servers := profile.Of(pg.Provider.VPN())
+	servers, first := profile.Of(pg.Provider.VPN()), pg.Provider.FirstOnSale()
 	for _, t := range pg.Tariffs() {
 		card := tariffCard{Tariff: t, EditAt: "/panel/tariffs/edit/" + url.PathEscape(t.ID), Terms: []string{
 			pg.trafficInWords(t), pg.devicesInWords(t), pg.serversInWords(servers, t),
 		}}
 		if t.ID == provider.DefaultTariff {
-			card.EditAt = "/panel/edit/vpn"
+			card.EditAt, card.HasBuiltInPrices = "/panel/edit/vpn", pg.Provider.UsesBuiltInPrices("prices")
 		}
+		card.IsFirst = t.ID == first.ID && len(t.Prices) > 0
 		if t.TrialDays > 0 {
 			card.Terms = append(card.Terms, pg.T("Free trial: ", "Пробный период: ")+pg.Days(t.TrialDays))
 		}

@@ -55,7 +55,7 @@ type Item struct {
 // Detail is all that a provider sees of one reseller.
 type Detail struct {
 	Item
-	// The prices are those that it pays: its own where OwnPrices names the list, and else the provider's.
+	// The prices are those that it pays for the default tariff and for devices: its own where OwnPrices names the list, and else the provider's.
 	Prices       map[int64]reseller.Kopecks `json:"prices"`
 	DevicePrices map[int64]reseller.Kopecks `json:"devicePrices"`
 	OwnPrices    []string                   `json:"ownPrices"`
@@ -138,13 +138,8 @@ func (d Desk) Get(ctx context.Context, id string) (Detail, error) {
 	if err != nil {
 		return Detail{}, err
 	}
-	detail, request := describe(r), reseller.Request{ResellerID: id}
-	months, err := d.Shop.Quote(ctx, request)
-	if err != nil {
-		return Detail{}, err
-	}
-	devices, err := d.Shop.QuoteDevices(ctx, request)
-	if err != nil {
+	detail := describe(r)
+	if detail.Prices, detail.DevicePrices, err = d.Shop.DefaultPrices(ctx, id); err != nil {
 		return Detail{}, err
 	}
 	hook, err := webhook.HealthOf(ctx, d.Shop.DB, id)
@@ -152,8 +147,6 @@ func (d Desk) Get(ctx context.Context, id string) (Detail, error) {
 		return Detail{}, err
 	}
 	detail.Webhook = hook.Condition
-	detail.Prices, _ = months.(map[int64]reseller.Kopecks)
-	detail.DevicePrices, _ = devices.(map[int64]reseller.Kopecks)
 	for _, list := range provider.PriceFields {
 		if r.HasOwnPrices(list.Key) {
 			detail.OwnPrices = append(detail.OwnPrices, list.Key)

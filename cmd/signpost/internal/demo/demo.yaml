@@ -34,6 +34,8 @@ vpn:
     - vless://{uuid}@127.0.0.1:8443?encryption=none&type=tcp#Demo
     - {link: "vless://{uuid}@127.0.0.1:8444?encryption=none&type=tcp#Demo mobile", group: mobile}
   slotsFreedPerMonth: 3
+  prices: {"1": 129, "3": 349, "6": 649, "12": 999}
+  devicePrices: {"1": 149, "2": 249, "3": 349, "5": 499, "10": 799}
   tariffs:
     - id: plus
       name: Plus
