@@ -35,6 +35,7 @@ type sale struct {
 	id, link, credential    string
 	end                     time.Time
 	byShop, usedUp, deleted bool
+	deletedByProvider       bool
 	// client is nil for the shop's usual one.
 	client Object
 	// onPlus is set for the tariff whose traffic resets. used is what the present allowance has spent.
@@ -52,7 +53,7 @@ func (s *sale) active() bool { return !s.deleted && !s.usedUp && s.end.After(tim
 
 func (m *model) openShop(b *business) {
 	b.sales = sales{
-		rubles: 5000, nodes: [2]*Follower{m.Follow(b.id), m.Follow(b.id)}, byKey: map[string]*sale{}, movesHeard: map[string]bool{},
+		rubles: 500_000, nodes: [2]*Follower{m.Follow(b.id), m.Follow(b.id)}, byKey: map[string]*sale{}, movesHeard: map[string]bool{},
 		desk: Desk{World: m.World, Base: m.URL, Token: m.Token(token.Provider, b.id)},
 	}
 	id := "shop-of-" + b.id
@@ -216,6 +217,7 @@ func (m *model) deleteSale(b *business, s *sale) {
 		return
 	}
 	s.deleted = m.answered(b, b.desk.API("DELETE", "/subscriptions/"+s.id, nil))
+	s.deletedByProvider, s.owed[deleted] = s.deleted, true
 }
 
 // active returns the credentials that must connect, by subscription.

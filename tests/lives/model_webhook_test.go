@@ -11,6 +11,7 @@ import (
 const (
 	linkChanged = "subscription.link_changed 0"
 	limited     = "subscription.limited 0"
+	deleted     = "subscription.deleted 0"
 )
 
 // notice returns the event that tells how near a sale's end is, with its days left.
@@ -30,8 +31,10 @@ func (s *sale) notice() string {
 // warrants reports whether the shop may hear an event about a sale now.
 func (s *sale) warrants(event string) bool {
 	switch {
-	case s == nil, !s.byShop, s.deleted, event == "":
+	case s == nil, !s.byShop, event == "":
 		return false
+	case s.deleted, event == deleted:
+		return s.deletedByProvider && event == deleted
 	case event == linkChanged:
 		return true
 	case event == limited:

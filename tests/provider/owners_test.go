@@ -278,9 +278,10 @@ func TestAResellersIDIsUsedAgain(t *testing.T) {
 	for name, remove := range map[string]func(establishment){
 		"in the console": func(e establishment) { e.Remove("resellers/bot") },
 		"by the command": func(e establishment) {
-			answer(e.World, "\n", "reseller", "delete", "bot").Refused(e.T, "371.00 rubles", "cannot be renewed: 1", "nothing was changed")
+			e.CLI("reseller", "debit", "bot", "371").OK(e.T)
+			answer(e.World, "\n", "reseller", "delete", "bot").Refused(e.T, "cannot be renewed: 1", "nothing was changed")
 			keptAt := Text(e.CLI("reseller", "delete", "bot", "--yes", "--json").JSON(e.T), "keptAt")
-			Equal(e.T, "what is kept", []int{Number(e.Doc(keptAt), "balanceKopecks"), len(e.All(keptAt + "/ledger"))}, []int{37100, 2})
+			Equal(e.T, "what is kept", []int{Number(e.Doc(keptAt), "balanceKopecks"), len(e.All(keptAt + "/ledger"))}, []int{0, 3})
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

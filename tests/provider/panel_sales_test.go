@@ -26,7 +26,7 @@ func TestAProviderSellsFromThePanel(t *testing.T) {
 	fill(b, "vpn.deviceLimit", "2")
 	b.Click("#save")
 	vpn := w.Doc("providers/acme")["vpn"]
-	Equal(t, "terms", []any{Dig(vpn, "prices"), Dig(vpn, "devicePrices"), Number(vpn, "trafficLimitBytes")}, []any{Object{"1": 150.0, "3": 349.0, "12": 999.0}, nil, 100 << 30})
+	Equal(t, "terms", []any{Dig(vpn, "prices"), Number(vpn, "devicePrices.1"), Number(vpn, "trafficLimitBytes")}, []any{Object{"1": 150.0, "3": 349.0, "12": 999.0}, 149, 100 << 30})
 
 	b.Click(`nav a[href$=resellers]`)
 	fill(b, "name", "bot")

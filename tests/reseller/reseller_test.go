@@ -87,6 +87,7 @@ func TestSloppyBotsGetTheSameResult(t *testing.T) {
 func TestBadResellerRequestsCostNothing(t *testing.T) {
 	s := NewReseller(t, 200, nil)
 	id, _ := s.Buy()
+	s.Settle()
 	good := Object{"uuid": id, "period_months": 1, "delta": 1, "hwid": "x"}
 	spent := s.Meter.During(func() {
 		for _, c := range []struct {

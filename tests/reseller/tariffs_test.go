@@ -167,7 +167,10 @@ func TestAProviderSuspendsAndDeletesItsReseller(t *testing.T) {
 	d.Form("/panel/resellers/bot", "action", "resume")
 	s.Renew(id)
 
-	Contains(t, d.Form("/panel/resellers/bot", "action", "delete").Body, "742")
+	Contains(t, d.Form("/panel/resellers/bot", "action", "delete").Body, "still has 742.00 rubles")
+	d.API("DELETE", "/resellers/bot", nil).Refused(t, 409, "742.00 rubles")
+	s.CLI("reseller", "delete", "bot", "--yes").Refused(t, "742.00 rubles")
+	d.API("POST", "/resellers/bot/debit", Object{"amount_rub": 742}).OK(t)
 	d.API("DELETE", "/resellers/bot", nil).OK(t)
 	s.Call("/balance", nil).Refused(t, 401)
 	Contains(t, Fetch(t, link).Links, s.Credential(id))

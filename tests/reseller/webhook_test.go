@@ -28,7 +28,7 @@ func webhook(s Reseller) Object {
 }
 
 func TestAResellerHearsOfASubscriptionsWholeLife(t *testing.T) {
-	s := NewReseller(t, 258, Object{"trafficLimitBytes": 100})
+	s := NewReseller(t, 1000, Object{"trafficLimitBytes": 100})
 	b, rival := s.Listen(nil), s.AddReseller("rival", 0).Listen(nil)
 	id, _ := s.Buy()
 	s.Watch()
