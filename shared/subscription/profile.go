@@ -72,7 +72,6 @@ func (v Visit) refusal(header http.Header, r Request) lang.Text {
 	cause := v.refusedFor(r.HasHWID)
 	switch cause {
 	case NoFreeSlot:
-		header.Set("x-hwid-active", "true")
 		header.Set("x-hwid-limit", "true")
 		header.Set("x-hwid-max-devices-reached", "true")
 	case NoHWID:

@@ -33,7 +33,7 @@ func served(w *World, token, id string) string {
 }
 
 func TestAProviderLooksAfterACustomer(t *testing.T) {
-	s := NewReseller(t, 129, Object{"deviceLimit": 3})
+	s := NewReseller(t, 1000, Object{"deviceLimit": 3})
 	d, node, b := s.Desk("acme"), s.NodeToken("acme"), s.Listen(nil)
 	id, link := s.Buy()
 	at := "/subscriptions/" + id
@@ -69,8 +69,9 @@ func TestAProviderLooksAfterACustomer(t *testing.T) {
 	Equal(t, "by status", d.Found("status=LIMITED&reseller=bot"), []string{id})
 	Contains(t, change("POST", "/reset-traffic", nil), "ACTIVE")
 	Contains(t, change("PATCH", "", Object{"disabled": true}), "DISABLED It is disabled")
+	Equal(t, "of the switch", b.News(), []string{"subscription.disabled DISABLED"})
 	Contains(t, change("PATCH", "", Object{"disabled": "no", "expireAt": "31.01.2020"}), "EXPIRED It expired on 2020-01-31")
-	Equal(t, "of the end", b.News(), []string{"subscription.expired EXPIRED"})
+	Equal(t, "of the end", b.News(), []string{"subscription.enabled EXPIRED", "subscription.expired EXPIRED"})
 	Contains(t, change("PATCH", "", Object{"expireAt": "2099-01-31", "name": nil, "trafficLimitBytes": "1 GB"}), "ACTIVE")
 	change("POST", "/rotate", nil)
 	Send(t, http.MethodGet, link, nil).Refused(t, 404)
