@@ -36,8 +36,9 @@ func (s *Subscription) events(now time.Time) (events []outbox.Event) {
 		return []outbox.Event{was.event(outbox.Deleted)}
 	}
 	isNew := s.snap == nil
+	switched := s.Disabled != s.asRead.disabled || s.Disabled != s.DisabledAtSave
 	switch {
-	case isNew, s.Disabled == s.asRead.disabled && s.Disabled == s.DisabledAtSave:
+	case isNew, !switched:
 	case s.Disabled:
 		events = append(events, s.event(outbox.Disabled))
 	default:

@@ -76,6 +76,7 @@ func TestTheLastTrafficAndTheLastRefusal(t *testing.T) {
 		s.ReportWith(Text(d.API("POST", "/nodes", Object{"name": name}).OK(t), "token"), name, nil, append(others, Object{"id": id, "download": 5})...).OK(t)
 		Equal(t, "the node", Text(detail(), "lastTraffic.node"), name)
 	}
+	d.API("PATCH", "/subscriptions/"+id, Object{"disabled": false}).OK(t)
 	s.Renew(id)
 	s.CLI("provider", "rename", "acme", "acme2", "--yes").OK(t)
 	s.AgeHeldTraffic(time.Hour)

@@ -15,7 +15,7 @@ import (
 
 func TestARelay(t *testing.T) {
 	Slow(t, "it runs Caddy")
-	s, n := NewReseller(t, 129, nil), newInternet(t)
+	s, n := NewReseller(t, 129, Object{"deviceLimit": 2}), newInternet(t)
 	s.Edit("providers/acme", Object{"domains": []string{OldDomain, RelayHost}, "settings.fallbackHosts": []string{RelayHost, OldDomain},
 		"overrides": []Object{{"domain": RelayHost, "settings": Object{"supportUrl": "https://t.me/relay"}}}})
 	id, link := s.Buy()
