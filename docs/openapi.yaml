@@ -1588,16 +1588,16 @@ components:
         tag: {type: string, format: byte, minLength: 24, maxLength: 24}
     Config:
       type: object
-      required: [success, isPremium, deviceLimitExceeded, settings, theme]
+      required: [success, domain, isPremium, deviceLimitExceeded, logoUrl, settings, theme]
       additionalProperties: false
       properties:
         success: {type: boolean}
-        domain: {type: string, description: Absent if no provider has the domain.}
+        domain: {type: string, description: Empty if no provider has the domain.}
         isPremium: {type: boolean}
         deviceLimitExceeded: {type: boolean}
         logoUrl: {type: string, nullable: true}
-        settings: {type: object, description: See providers/fields.md.}
-        theme: {type: object, description: See providers/fields.md.}
+        settings: {type: object, description: See providers/fields.md. apps/config.md lists those that are in every reply.}
+        theme: {type: object, description: See providers/fields.md. Only its gradients can be absent.}
         reach:
           type: object
           description: The two settings that get an app past a block, in a reply that is not premium. Absent if neither is set.

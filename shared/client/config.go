@@ -24,7 +24,7 @@ type Config struct {
 	Settings            map[string]any `json:"settings"`
 	Theme               map[string]any `json:"theme"`
 
-	// Reach is set only without Premium. With it, both lists are among the Settings.
+	// Reach is set only without Premium. Both lists are among the Settings in any case.
 	Reach Reach `json:"reach,omitzero"`
 
 	// Stale is set when the server could not be used and this is the last config that it gave.
@@ -41,7 +41,7 @@ type Reach struct {
 func (c *Config) FallbackHosts() []string { return c.reach().FallbackHosts }
 
 func (c *Config) reach() Reach {
-	if len(c.Settings) == 0 {
+	if !c.IsPremium {
 		return c.Reach
 	}
 	return Reach{FallbackHosts: c.texts("fallbackHosts"), Mirrors: c.texts("mirrors")}

@@ -126,13 +126,13 @@ func (s *Service) decideBySeats(ctx context.Context, v *view, hwidHash string) (
 
 // unknownReplies are the same answer in the sizes that real ones come in, each
 // about as often. The length of a reply then says little about who is a customer.
-var unknownReplies = func() (replies [][]byte) {
-	text := []byte(`{"success":true,"isPremium":false,"deviceLimitExceeded":false,"settings":{},"theme":{}}`)
+var unknownReplies = sync.OnceValue(func() (replies [][]byte) {
+	text, _ := json.Marshal(newReply("", device.Standing{}, provider.Look{})) // It holds only constants.
 	for _, blocks := range []int{1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2, 3, 3, 3, 4} {
 		replies = append(replies, envelope.Pad(text, blocks))
 	}
 	return replies
-}()
+})
 
 func (s *Service) unknown(ctx context.Context, dst []byte, secret, hash string) ([]byte, error) {
 	// The size follows the default secret whatever the kid, as a customer's size would.
@@ -141,7 +141,8 @@ func (s *Service) unknown(ctx context.Context, dst []byte, secret, hash string) 
 		return nil, err
 	}
 	draw := sha256.Sum256([]byte("signpost/size/v1" + hash + standard))
-	return envelope.UnknownKey(secret, hash).Seal(dst, unknownReplies[int(draw[0])%len(unknownReplies)]), nil
+	replies := unknownReplies()
+	return envelope.UnknownKey(secret, hash).Seal(dst, replies[int(draw[0])%len(replies)]), nil
 }
 
 // view is everything that a reply for one domain hash needs, ready to seal.
@@ -158,42 +159,19 @@ type view struct {
 	keys                      sync.Map // By secret.
 }
 
-type reply struct {
-	Success bool   `json:"success"`
-	Domain  string `json:"domain"`
-	device.Standing
-	LogoURL  *string        `json:"logoUrl"`
-	Settings map[string]any `json:"settings"`
-	Theme    map[string]any `json:"theme"`
-	Reach    reach          `json:"reach,omitzero"`
-}
-
-// reach is the part of the settings that gets an app past a block, for a reply that has no settings.
-type reach struct {
-	FallbackHosts []string `json:"fallbackHosts,omitempty"`
-	Mirrors       []string `json:"mirrors,omitempty"`
-}
-
 func newView(entry provider.Entry, p *provider.Provider) (*view, error) {
 	var errs []error
-	own := p.Look(entry.Domain)
-	render := func(standing device.Standing, look provider.Look) []byte {
-		r := reply{Success: true, Domain: entry.Spelling, Standing: standing, Settings: look.Settings.Plain(), Theme: look.Theme.Plain()}
-		if !standing.IsPremium {
-			r.Reach = reach{FallbackHosts: own.Settings.Texts("fallbackHosts"), Mirrors: own.Settings.Texts("mirrors")}
-		}
-		if look.LogoURL != "" {
-			r.LogoURL = &look.LogoURL
-		}
-		text, err := json.Marshal(r)
+	look := p.Look(entry.Domain)
+	render := func(standing device.Standing) []byte {
+		text, err := json.Marshal(newReply(entry.Spelling, standing, look))
 		errs = append(errs, err)
 		return envelope.Pad(text, 1)
 	}
 	v := &view{
 		provider: p.PremiumTerms(), spelling: entry.Spelling, served: p.Uses(entry.Domain),
-		premium:   render(device.Standing{IsPremium: true}, own),
-		basic:     render(device.Standing{}, provider.Look{}),
-		overLimit: render(device.Standing{DeviceLimitExceeded: true}, provider.Look{}),
+		premium:   render(device.Standing{IsPremium: true}),
+		basic:     render(device.Standing{}),
+		overLimit: render(device.Standing{DeviceLimitExceeded: true}),
 	}
 	return v, errors.Join(errs...)
 }

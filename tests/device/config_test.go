@@ -60,7 +60,7 @@ func TestUnknownDomainsLookLikeCustomers(t *testing.T) {
 		r := Send(t, http.MethodGet, ConfigURL(w.URL, name, ""), nil)
 		plaintext, err := envelope.UnknownKey(AppSecret, domain.Hash(name)).Open([]byte(r.Body))
 		Must(t, err)
-		Equal(t, "plaintext", strings.TrimRight(string(plaintext), " "), `{"success":true,"isPremium":false,"deviceLimitExceeded":false,"settings":{},"theme":{}}`)
+		Equal(t, "plaintext", Parse(t, string(plaintext)), basicReply(""))
 		Equal(t, "size at another instance", len(Send(t, http.MethodGet, ConfigURL(other, name, "x"), nil).Body), len(r.Body))
 		sizes[len(plaintext)]++
 	}
@@ -79,9 +79,7 @@ func TestPremiumEnds(t *testing.T) {
 	w.Provider("lapsed", With(look, Object{"premiumUntil": time.Now().Add(-time.Second)}), "lapsed.example")
 	w.Provider("paid", With(look, Object{"premiumUntil": "31.12.2099"}), "paid.example")
 	for _, name := range []string{"off.example", "lapsed.example"} {
-		Equal(t, name, w.Config(name, ""), Object{
-			"success": true, "domain": name, "isPremium": false, "deviceLimitExceeded": false, "logoUrl": nil, "settings": Object{}, "theme": Object{},
-		})
+		Equal(t, name, w.Config(name, ""), basicReply(name))
 	}
 	Equal(t, "paid", Standing(w.Config("paid.example", "")), "premium")
 }
@@ -104,8 +102,8 @@ func TestMistypedFieldsAreNamedAndTheRestIsServed(t *testing.T) {
 		"theme":    Object{"accent": "reddish", "card": "#abc"},
 	})
 	config := w.Config("example.com", "")
-	Equal(t, "settings", config["settings"], any(Object{"defaultSortOrder": "ping", "showServerDescription": true}))
-	Equal(t, "theme", config["theme"], any(Object{"card": "#aabbcc"}))
+	Equal(t, "settings", config["settings"], any(With(defaultSettings, Object{"defaultSortOrder": "ping"})))
+	Equal(t, "theme", config["theme"], any(With(defaultTheme, Object{"card": "#aabbcc"})))
 	problems := w.Problems("acme")
 	Equal(t, "problems", len(problems), 3)
 	Contains(t, problems["theme.accent"], "hex colour", "reddish")

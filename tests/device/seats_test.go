@@ -34,7 +34,7 @@ func TestAskingAgainDoesNotBeatTheLimit(t *testing.T) {
 		// This instance has cached that there is room.
 		config := ConfigAt(t, w.URL, "example.com", HWIDOf("bob"))
 		Equal(t, "bob asks", Standing(config), "over")
-		Equal(t, "bob's theme", config["theme"], any(Object{}))
+		Equal(t, "bob's theme", config["theme"], any(defaultTheme))
 		Equal(t, "bob leaves out hwid", Standing(ConfigAt(t, w.URL, "example.com", "")), "over")
 		Equal(t, "ann asks", Standing(ConfigAt(t, w.URL, "example.com", HWIDOf("ann"))), "premium")
 	}

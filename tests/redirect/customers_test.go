@@ -29,7 +29,7 @@ func TestMirrorsOutlastPremium(t *testing.T) {
 			p := net.phone(w, OldDomain)
 			config, err := p.Config(w.Ctx, p.url)
 			Must(t, err)
-			Equal(t, "the config", []any{config.IsPremium, len(config.Settings), config.FallbackHosts()}, []any{false, 0, []string{ThirdDomain}})
+			Equal(t, "the config", []any{config.IsPremium, config.Settings["bannerEnabled"], config.FallbackHosts()}, []any{false, false, []string{ThirdDomain}})
 
 			net.open.Clear()
 			net.open.Store(FolderHost, net.serve(true, http.FileServer(http.Dir(dir)).ServeHTTP))

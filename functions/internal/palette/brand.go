@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/signpost-vpn/signpost/internal/contrast"
 	"github.com/signpost-vpn/signpost/shared/provider"
 )
 
@@ -13,7 +14,7 @@ import (
 // and as light for a dark one, as text needs. It is empty for a look that has no accent of its own.
 func Brand(look provider.Look) template.CSS {
 	accent := colorsOf(look).accent
-	if accent == baseOf(look.Theme).Text("accent") || accent == light.Text("accent") {
+	if accent == provider.DefaultPalette(look.Theme).Text("accent") || accent == provider.DefaultPalette(nil).Text("accent") {
 		return ""
 	}
 	// These are the panel's papers that contrast least, tinted ones included.
@@ -24,8 +25,8 @@ func Brand(look provider.Look) template.CSS {
 // readableOn mixes black or white into a colour until it can be read on a paper.
 func readableOn(color, paper string) string {
 	mixed := color
-	for percent := 0; !readable(mixed, paper); percent += 2 {
-		mixed = mix(color, inkFor(paper), percent)
+	for percent := 0; !contrast.Readable(mixed, paper); percent += 2 {
+		mixed = mix(color, contrast.InkFor(paper), percent)
 	}
 	return mixed
 }

@@ -8,32 +8,16 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/signpost-vpn/signpost/internal/contrast"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/provider"
 )
 
-var (
-	light = schema.Values{
-		"accent": "#2563EB", "background": "#F3F5F9", "card": "#FFFFFF", "surface": "#E9EDF4",
-		"textPrimary": "#111827", "textSecondary": "#556070",
-	}
-	dark = schema.Values{
-		"accent": "#60A5FA", "background": "#0F1420", "card": "#1A2233", "surface": "#263047",
-		"textPrimary": "#F1F5F9", "textSecondary": "#A3B1C6",
-	}
-	banner = schema.Values{"bannerBgColor": "#E53E3E", "bannerButtonColor": "#38A169"}
-)
+var banner = schema.Values{"bannerBgColor": "#E53E3E", "bannerButtonColor": "#38A169"}
 
 // Default returns the colour that is drawn for a key of the theme or the banner that a look does not set.
 func Default(look provider.Look, key string) string {
-	return baseOf(look.Theme).Over(banner).Text(key)
-}
-
-func baseOf(theme schema.Values) schema.Values {
-	if theme.Flag("darkMode") || theme.Has("background") && isDark(theme.Text("background")) {
-		return dark
-	}
-	return light
+	return provider.DefaultPalette(look.Theme).Over(banner).Text(key)
 }
 
 // Variables returns the declarations for a look, exactly as the provider chose them.
@@ -51,20 +35,20 @@ func Variables(look provider.Look) template.CSS {
 // --accent-fill, may be gradients, so put no text on them.
 func Readable(look provider.Look) template.CSS {
 	c := colorsOf(look)
-	if !readable(c.text, c.card) {
-		c.text = inkFor(c.card)
+	if !contrast.Readable(c.text, c.card) {
+		c.text = contrast.InkFor(c.card)
 	}
-	if !readable(c.text, c.surface) {
+	if !contrast.Readable(c.text, c.surface) {
 		c.surface = c.card
 	}
-	if !readable(c.onAccent, c.accent) {
-		c.onAccent = inkFor(c.accent)
+	if !contrast.Readable(c.onAccent, c.accent) {
+		c.onAccent = contrast.InkFor(c.accent)
 	}
-	if !readable(c.muted, c.card) {
+	if !contrast.Readable(c.muted, c.card) {
 		c.muted = c.text
 	}
 	link := c.accent
-	if !readable(link, c.card) {
+	if !contrast.Readable(link, c.card) {
 		link = c.text
 	}
 	return c.declarations() + template.CSS(";--link:"+link)
@@ -81,7 +65,7 @@ func colorsOf(look provider.Look) colors {
 	if enabled, given := theme["enabled"].(bool); given && !enabled {
 		theme = nil
 	}
-	chosen := theme.Over(baseOf(theme))
+	chosen := theme.Over(provider.DefaultPalette(theme))
 	c := colors{
 		accent: chosen.Text("accent"), onAccent: "#0B1120", card: chosen.Text("card"), surface: chosen.Text("surface"),
 		text: chosen.Text("textPrimary"), muted: chosen.Text("textSecondary"), backgroundFill: chosen.Text("background"),
@@ -93,8 +77,8 @@ func colorsOf(look provider.Look) colors {
 	if fill, _ := gradient(theme.Object("backgroundGradient")); fill != "" && theme.Object("backgroundGradient").Flag("enabled") {
 		c.backgroundFill = fill
 	}
-	if isDark(c.accent) {
-		c.onAccent = white
+	if contrast.IsDark(c.accent) {
+		c.onAccent = "#FFFFFF"
 	}
 	return c
 }

@@ -8,6 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/signpost-vpn/signpost/internal/contrast"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/provider"
 )
@@ -32,7 +33,7 @@ func TestAnyThemeIsMadeReadable(t *testing.T) {
 		}
 		for paper, inks := range map[string][]string{"--card": {"--text", "--muted", "--link"}, "--surface": {"--text"}, "--accent": {"--on-accent"}} {
 			for _, ink := range inks {
-				if ratio := contrast(got[ink], got[paper]); ratio < 4.5 {
+				if ratio := contrast.Ratio(got[ink], got[paper]); ratio < 4.5 {
 					t.Fatalf("%s on %s has a contrast of %.2f in %v", ink, paper, ratio, got)
 				}
 			}

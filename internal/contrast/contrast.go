@@ -1,4 +1,5 @@
-package palette
+// Package contrast says which #RRGGBB colours can be read on which.
+package contrast
 
 import (
 	"math"
@@ -8,22 +9,22 @@ import (
 
 const black, white = "#000000", "#FFFFFF"
 
-// readable reports whether two colours contrast as much as WCAG's level AA asks of small text.
-func readable(ink, paper string) bool { return contrast(ink, paper) >= 4.5 }
+// Readable reports whether two colours contrast as much as WCAG's level AA asks of small text.
+func Readable(ink, paper string) bool { return Ratio(ink, paper) >= 4.5 }
 
-// inkFor returns black or white. One of the two is readable on any colour.
-func inkFor(paper string) string {
-	if isDark(paper) {
+// InkFor returns black or white. One of the two is readable on any colour.
+func InkFor(paper string) string {
+	if IsDark(paper) {
 		return white
 	}
 	return black
 }
 
-// isDark reports whether white text contrasts better with a colour than black does.
-func isDark(color string) bool { return contrast(white, color) > contrast(black, color) }
+// IsDark reports whether white text contrasts better with a colour than black does.
+func IsDark(color string) bool { return Ratio(white, color) > Ratio(black, color) }
 
-// contrast is WCAG's ratio, from 1 to 21.
-func contrast(a, b string) float64 {
+// Ratio is WCAG's ratio, from 1 to 21.
+func Ratio(a, b string) float64 {
 	first, second := luminance(a)+0.05, luminance(b)+0.05
 	return max(first, second) / min(first, second)
 }
