@@ -14,13 +14,13 @@ var deviceWritten = Function{
 	Name: "DeviceWritten", Caller: Platform, Access: Data, Size: worker,
 	Document: device.Collection + "/{id}",
 	work: func(ctx context.Context, in *Instance, e event) (err error) {
-		id := e.ids[0]
-		var before, after device.Device
-		if e.before != nil {
-			before = device.FromData(id, e.before)
+		write := device.NewWrite(e.ids[0], e.before, e.after)
+		before, after := write.Before, write.After
+		if err := in.devices.Mend(ctx, write); err != nil {
+			return err
 		}
-		if e.after != nil {
-			after = device.FromData(id, e.after)
+		if err := migration.TakeHandFlag(ctx, in.db, write); err != nil {
+			return err
 		}
 		now, concerned := after, e.bare()
 		if e.after != nil {
@@ -28,9 +28,14 @@ var deviceWritten = Function{
 		}
 		// An arrival is looked at again because its domain or its plan may have changed while it was written.
 		if concerned {
-			if now, _, err = in.devices.Settle(ctx, id); err != nil {
+			if now, _, err = in.devices.Settle(ctx, write.ID); err != nil {
 				return err
 			}
+		}
+		if err := in.devices.Replace(ctx, write, now); err != nil {
+			return err
+		}
+		if concerned {
 			if _, err := in.latecomers.UpdateFlag(ctx, now); err != nil {
 				return err
 			}
@@ -38,10 +43,13 @@ var deviceWritten = Function{
 		if err := in.devices.Left(ctx, before, after); err != nil {
 			return err
 		}
-		acknowledged := before.NeedsSync && !after.NeedsSync && after.NewDomain != ""
+		// An app that overwrites its document shows its move only once that has been mended.
+		acknowledged := before.NeedsSync && (hasMoved(after) || hasMoved(now))
 		if acknowledged && store.ValidID(now.ProviderID) {
 			return migration.Report(ctx, in.db, now.ProviderID, true)
 		}
 		return nil
 	},
 }
+
+func hasMoved(d device.Device) bool { return !d.NeedsSync && d.NewDomain != "" }

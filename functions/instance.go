@@ -38,6 +38,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/subscription"
 	"github.com/signpost-vpn/signpost/shared/subscription/linkcheck"
 	"github.com/signpost-vpn/signpost/shared/token"
+	"github.com/signpost-vpn/signpost/shared/uninstall"
 	"github.com/signpost-vpn/signpost/shared/webhook"
 )
 
@@ -111,7 +112,10 @@ func Open(ctx context.Context, s Settings) (*Instance, error) {
 	in.latecomers = migration.NewLatecomers(db)
 	in.deliveries = &fanout.Runner{
 		DB: db, FCM: in.fcm, Budget: s.workBudget(),
-		Loaders: map[string]fanout.Loader{migration.Kind: migration.Loader(db), notification.Kind: notification.Loader(db)},
+		Loaders: map[string]fanout.Loader{
+			migration.Kind: migration.Loader(db), migration.HandKind: migration.HandLoader,
+			notification.Kind: notification.Loader(db), uninstall.Kind: uninstall.Loader,
+		},
 	}
 	limiter := func(name string, limit, free int) *ratelimit.Limiter {
 		secret := func(ctx context.Context) (string, error) { return ring.Get(ctx, "") }

@@ -110,11 +110,19 @@ func (ad *admission) decide(ctx context.Context) error {
 		return err
 	}
 	slices.SortStableFunc(ad.decided, func(a, b *arrival) int { return a.device.CreatedAt.Compare(b.device.CreatedAt) })
+	surplus, err := ad.findSurplus(ctx)
+	if err != nil {
+		return err
+	}
 	var hwidHashes []string
 	byHWID := map[string][]*arrival{}
 	for _, a := range ad.decided {
 		d := a.device
 		if d.countedAt(ad.provider.ID) {
+			continue
+		}
+		if surplus[d.ID] {
+			ad.setAside(a)
 			continue
 		}
 		if byHWID[d.HWIDHash] == nil {
@@ -205,8 +213,8 @@ func (ad *admission) join(snap *store.Snapshot, group []*arrival) error {
 	ad.batch.Put(snap, h)
 	for _, a := range group {
 		key := holderKey(ad.provider.ID, a.device.HWIDHash)
-		ad.attach(a, store.Fields{"holder": key, "seated": h.Seated, "parked": firestore.Delete})
-		a.device.holder, a.device.Seated = key, h.Seated
+		ad.attach(a, store.Fields{"holder": key, "seated": h.Seated, "surplus": firestore.Delete, "parked": firestore.Delete})
+		a.device.holder, a.device.Seated, a.device.surplus = key, h.Seated, false
 	}
 	return nil
 }

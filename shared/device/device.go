@@ -6,7 +6,7 @@
 //
 // It owns these collections:
 //
-//	devices/{uid}_{domainHash}             a registration, written by an app
+//	devices/{id}                           a registration, under an id that its app or Register chose
 //	seats/{providerId}                     how many holders are seated and waiting
 //	seats/{providerId}/holders/{hwidHash}  a holder's seat or place in the queue
 package device
@@ -58,10 +58,14 @@ type Device struct {
 	justMoved bool
 	// key is the app's name for the subscription, if it gave one.
 	key string
+	// surplus marks a registration that holds no seat and waits for none; see findSurplus.
+	surplus bool
+	// replacedBy is the id of the document that the app uses once this one has moved; see Replace.
+	replacedBy string
 	// holder is "providerId/hwidHash" once the registration is counted there.
 	// An import that brings its own providerId lacks it, and so gets counted.
 	holder string
-	// knownActive is an indexed lower bound of LastActive; see ReleaseIdle.
+	// knownActive is an indexed lower bound of lastSeen; see release.
 	knownActive time.Time
 }
 
@@ -76,7 +80,7 @@ func FromData(id string, data map[string]any) Device {
 		Platform: strings.ToLower(text("platform")), AppVersion: text("appVersion"), Locale: text("locale"),
 		LastActive: moment("lastActive"), CreatedAt: moment("createdAt"),
 		ProviderID: text("providerId"), Seated: flag("seated"),
-		MovedTo: text("movedTo"), key: text("subscriptionKey"),
+		MovedTo: text("movedTo"), key: text("subscriptionKey"), surplus: flag("surplus"), replacedBy: text("replacedBy"),
 		holder: text("holder"), knownActive: moment("knownActive"),
 	}
 	if utf8.RuneCountInString(d.Token) > maxToken {
@@ -105,6 +109,9 @@ func From(snap *store.Snapshot) Device {
 	if d.LastActive.IsZero() {
 		d.LastActive = d.CreatedAt
 	}
+	if snap.Exists() && d.LastActive.After(snap.UpdateTime.Add(clockTolerance)) {
+		d.LastActive = snap.UpdateTime // Its clock is ahead, and the trigger has not corrected that.
+	}
 	return d
 }
 
@@ -122,6 +129,12 @@ func (d *Device) setPlace(p place.Place) {
 
 // hasReport reports whether the document has yet to store where the device is.
 func (d Device) hasReport() bool { return d.place.Changes() != nil }
+
+// beganOn reports whether the app first registered the device with a domain hash.
+// Devices that moved in an earlier release have that hash only in their id.
+func (d Device) beganOn(hash string) bool {
+	return d.place.First == hash || strings.Contains(d.ID, hash)
+}
 
 // dueRefresh spares a write on most syncs: lastActive is judged in days, so an hour's lag is harmless.
 func (d Device) dueRefresh() bool { return time.Since(d.LastActive) > time.Hour }

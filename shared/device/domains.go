@@ -73,6 +73,12 @@ func (r *Registry) FollowDomains(ctx context.Context, p *provider.Provider, held
 			return err
 		}
 	}
+	if err := r.readmitSurplus(ctx, p.ID, held); err != nil {
+		return err
+	}
+	if err := r.dropHandFlags(ctx, p, held); err != nil {
+		return err
+	}
 	if err := r.endHandovers(ctx, p.ID); err != nil {
 		return err
 	}

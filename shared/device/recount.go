@@ -108,7 +108,7 @@ func (c *recount) addUpTotals(ctx context.Context) error {
 
 func (c *recount) mendHolders(ctx context.Context) error {
 	for _, hwidHash := range c.wrong {
-		if err := c.recountHolder(ctx, c.providerID, hwidHash); err != nil {
+		if err := c.releaseHolder(ctx, c.providerID, hwidHash); err != nil {
 			return err
 		}
 	}
@@ -161,10 +161,11 @@ func (r *Registry) measureGaps(ctx context.Context, providerID string, held prov
 	}
 	onDomains := count(CountOn(ctx, r.db, held.Hashes()))
 	attached := count(store.Count(ctx, Of(r.db, providerID)))
+	surplus := count(store.Count(ctx, surplusOf(r.db, providerID)))
 	counted := count(store.Sum(ctx, holders(r.db, providerID).Query, "devices"))
 	allHolders := count(store.Count(ctx, holders(r.db, providerID).Query))
 	seats, err := CountSeats(ctx, r.db, providerID)
 	return gaps{
-		unattached: onDomains - attached, uncounted: attached - counted, untotalled: allHolders - seats.Seated - seats.Waiting,
+		unattached: onDomains - attached, uncounted: attached - surplus - counted, untotalled: allHolders - seats.Seated - seats.Waiting,
 	}, errors.Join(append(errs, err)...)
 }

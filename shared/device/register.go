@@ -3,10 +3,10 @@ package device
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
@@ -17,12 +17,8 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 )
 
-const (
-	// maxToken is the characters of a push token. firestore.rules repeats this bound, and those below.
-	maxToken = 4096
-	// maxPerUser bounds the reads of one request.
-	maxPerUser = 100
-)
+// maxToken is the characters of a push token. firestore.rules repeats this bound, and those below.
+const maxToken = 4096
 
 var tokenType = schema.Text(maxToken)
 
@@ -45,8 +41,10 @@ type registration struct {
 	entry                    provider.Entry
 }
 
-// usualID is the id that an app with a Firebase SDK would use.
+// usualID is the id that a registration gets unless that is taken.
 func (g registration) usualID() string { return g.uid + "_" + g.hash }
+
+func (g registration) isAnothers(d Device) bool { return d.UID != "" && d.UID != g.uid }
 
 func (g registration) fields() map[string]any {
 	fields := g.values.Plain()
@@ -95,32 +93,35 @@ func (r *Registry) Register(ctx context.Context, uid string, request map[string]
 }
 
 // registrationsOf returns a user's documents. An import may have left one under
-// the usual id that names no user, which is looked for only once that id has proved taken.
+// the usual id that names no user, and another user's app may have taken that id.
+// Such a document is included only once the id has proved taken.
 func (r *Registry) registrationsOf(ctx context.Context, g registration, withUsualID bool) ([]*store.Snapshot, error) {
-	known, err := r.db.Collection(Collection).Where("uid", "==", g.uid).Limit(maxPerUser).Documents(ctx).GetAll()
+	known, err := r.ofUser(ctx, g.uid)
 	if err != nil {
-		return nil, fmt.Errorf("read a user's devices: %w", err)
+		return nil, err
 	}
 	if !withUsualID || slices.Contains(store.IDs(known), g.usualID()) {
 		return known, nil
 	}
 	snap, err := store.Get(ctx, Ref(r.db, g.usualID()))
-	if err == nil && snap.Exists() {
-		known = append(known, snap)
+	if err != nil || !snap.Exists() {
+		return known, err
 	}
-	return known, err
+	return append(known, snap), nil
 }
 
 // match returns the registration that a request means, or nil if it means a new one.
 func (r *Registry) match(ctx context.Context, g registration, known []*store.Snapshot) (*store.Snapshot, error) {
 	var here, withoutKey, returning *store.Snapshot
+	otherHWID := false
 	for _, snap := range known {
 		d := From(snap)
 		usual := d.ID == g.usualID()
+		if g.isAnothers(d) {
+			continue
+		}
 		if d.HWIDHash != g.hwidHash {
-			if usual {
-				return nil, fault.Fields(fault.At("hwid", lang.Text{EN: "this user registered another hwid on this domain; unregister it first"}))
-			}
+			otherHWID = otherHWID || usual || d.DomainHash == g.hash
 			continue
 		}
 		sameKey, keyUnknown := d.key == g.key, d.key == "" || g.key == ""
@@ -133,11 +134,15 @@ func (r *Registry) match(ctx context.Context, g registration, known []*store.Sna
 			}
 		case keyUnknown && d.DomainHash == g.hash:
 			withoutKey = snap
-		case (sameKey || keyUnknown) && strings.HasPrefix(d.ID, g.usualID()):
+		case (sameKey || keyUnknown) && d.beganOn(g.hash):
 			returning = snap
 		}
 	}
-	if found := cmp.Or(here, withoutKey); found != nil || returning == nil {
+	found := cmp.Or(here, withoutKey)
+	if found == nil && otherHWID {
+		return nil, fault.Fields(fault.At("hwid", lang.Text{EN: "this user registered another hwid on this domain; unregister it first"}))
+	}
+	if found != nil || returning == nil {
 		return found, nil
 	}
 	// The old URL has been added again. The registration goes back only if it will be sent on
@@ -180,8 +185,12 @@ func (r *Registry) create(ctx context.Context, g registration, known []*store.Sn
 		return Device{}, Standing{}, fault.New(fault.Invalid, "this user has %d registrations already; unregister some", maxPerUser)
 	}
 	a := &arrival{id: g.usualID(), entry: g.entry, fresh: g.fields()}
-	for n := 2; slices.Contains(store.IDs(known), a.id); n++ {
-		a.id = fmt.Sprintf("%s_%d", g.usualID(), n)
+	if slices.Contains(store.IDs(known), a.id) {
+		id, err := r.numberedID(ctx, g, known)
+		if err != nil {
+			return Device{}, Standing{}, err
+		}
+		a.id = id
 	}
 	a.fresh["createdAt"] = a.fresh["lastActive"]
 	if g.entry.ProviderID == "" {
@@ -196,4 +205,18 @@ func (r *Registry) create(ctx context.Context, g registration, known []*store.Sn
 		return Device{}, Standing{}, store.ErrStale
 	}
 	return a.device, a.standing, a.unknown
+}
+
+// numberedID returns the id for a further registration on a domain. It is the same for
+// requests that race, so that only one creates it, unless another user's app has taken it.
+func (r *Registry) numberedID(ctx context.Context, g registration, known []*store.Snapshot) (string, error) {
+	id := g.usualID()
+	for n := 2; slices.Contains(store.IDs(known), id); n++ {
+		id = fmt.Sprintf("%s_%d", g.usualID(), n)
+	}
+	snap, err := store.Get(ctx, Ref(r.db, id))
+	if err == nil && snap.Exists() && From(snap).UID != g.uid {
+		id = g.usualID() + "_" + rand.Text()
+	}
+	return id, err
 }

@@ -59,16 +59,27 @@ func CountSeats(ctx context.Context, db *firestore.Client, providerID string) (S
 
 // IsSeated reports whether a HWID has a seat on any of a provider's domains.
 //
-// It takes one read however many domains there are, where an "in" filter would
-// stop at 30. The order makes Firestore merge the index on hwidHash and
-// subscriptionDomainHash with the one on providerId and seated.
+// One read of the HWID's first registration usually answers that, however many domains
+// there are. The holder answers if that registration is another provider's, or if its
+// app has just overwritten the server's fields.
 func IsSeated(ctx context.Context, db *firestore.Client, providerID, hwidHash string) (bool, error) {
-	found, err := Of(db, providerID).Where("seated", "==", true).Where("hwidHash", "==", hwidHash).
-		OrderBy("subscriptionDomainHash", firestore.Asc).Select().Limit(1).Documents(ctx).GetAll()
+	found, err := ofHWID(db, hwidHash).Select("holder", "seated").Limit(1).Documents(ctx).GetAll()
 	if err != nil {
 		return false, fmt.Errorf("look for a seat: %w", err)
 	}
-	return len(found) > 0, nil
+	if len(found) == 0 {
+		return false, nil
+	}
+	if first := found[0].Data(); first["holder"] == holderKey(providerID, hwidHash) {
+		return first["seated"] == true, nil
+	}
+	h, _, err := store.Load[holder](ctx, holders(db, providerID).Doc(hwidHash))
+	return h.Seated, err
+}
+
+// ofHWID is the query for a HWID's registrations at all providers.
+func ofHWID(db *firestore.Client, hwidHash string) firestore.Query {
+	return db.Collection(Collection).Where("hwidHash", "==", hwidHash).OrderBy("subscriptionDomainHash", firestore.Asc)
 }
 
 // presence says whether a provider has its document.
@@ -183,43 +194,4 @@ func (r *Registry) seatNext(ctx context.Context, batch *store.Batch, s *seating)
 		batch.Update(snap, store.Fields{"seated": true})
 	}
 	return len(next), err
-}
-
-// recountHolder brings one holder and its registrations into line, and frees its seat if none is left.
-func (r *Registry) recountHolder(ctx context.Context, providerID, hwidHash string) error {
-	if !store.ValidID(hwidHash) {
-		return nil
-	}
-	return r.changeSeats(ctx, providerID, func(batch *store.Batch, s *seating) error {
-		h, snap, err := store.Load[holder](ctx, holders(r.db, providerID).Doc(hwidHash))
-		if err != nil {
-			return err
-		}
-		devices, err := r.db.Collection(Collection).Where("holder", "==", holderKey(providerID, hwidHash)).Documents(ctx).GetAll()
-		if err != nil {
-			return err
-		}
-		n := int64(len(devices))
-		switch {
-		case n == 0 && !snap.Exists():
-		case n == 0:
-			batch.Delete(snap)
-			s.add(h.Seated, -1)
-		case !snap.Exists(): // The devices came back from a backup without it.
-			first := From(devices[0])
-			h = holder{Seated: first.Seated && s.Seated < s.limit, Since: first.CreatedAt, Devices: n}
-			batch.Put(snap, h)
-			s.add(h.Seated, 1)
-		default:
-			// Also if the count looks right: a reinstall may have joined between the two reads, and only a commit notices that.
-			batch.Update(snap, store.Fields{"devices": n})
-		}
-		for _, d := range devices {
-			if From(d).Seated != h.Seated {
-				batch.Require(snap)
-				batch.Update(d, store.Fields{"seated": h.Seated})
-			}
-		}
-		return nil
-	})
 }

@@ -22,8 +22,10 @@ func Unsettled(before, after Device) bool {
 	changedDomain := !isNew && before.DomainHash != after.DomainHash
 	uncounted := after.holder == "" && (isNew || before.holder != "")
 	countedWrongly := after.holder != "" && !after.countedAt(after.ProviderID)
-	activityWentBack := !after.LastActive.IsZero() && after.LastActive.Before(after.knownActive)
-	return after.hasReport() || changedDomain || uncounted || countedWrongly || activityWentBack
+	activityWentBack := !after.LastActive.IsZero() && after.lastSeen().Before(after.knownActive)
+	// A migration has passed it over while a person's flag stood.
+	lostHandFlag := before.place.ByHand && !after.place.ByHand
+	return after.hasReport() || lostHandFlag || changedDomain || uncounted || countedWrongly || activityWentBack
 }
 
 // Arrived reports whether a write put a device at its provider, or on another of its domains.
@@ -76,8 +78,8 @@ func (r *Registry) locate(ctx context.Context, id string) (d Device, entry provi
 		if entry.ProviderID == "" && (d.ProviderID != "" || d.holder != "") {
 			maps.Copy(fields, d.detach())
 		}
-		if d.LastActive.Before(d.knownActive) {
-			fields["knownActive"] = d.LastActive
+		if d.lastSeen().Before(d.knownActive) {
+			fields["knownActive"] = d.lastSeen()
 		}
 		maps.Copy(fields, d.place.Changes())
 		batch.Update(snap, fields)
@@ -91,12 +93,18 @@ func (r *Registry) locate(ctx context.Context, id string) (d Device, entry provi
 // An app that has moved writes its first hash again if the user adds the old URL,
 // but also if it simply never updates that hash. So it is believed only while its
 // provider lists that domain or migrates from it. Otherwise the device stays where it was.
+// Any other hash is that of a URL which the user has put in place of the last one.
 func (r *Registry) confirmDomain(ctx context.Context, d *Device) (provider.Entry, error) {
 	entry, err := r.entryOf(ctx, d.DomainHash)
 	if err != nil {
 		return entry, err
 	}
 	if d.place.WithoutReturn == nil || d.ProviderID == "" {
+		return entry, nil
+	}
+	stayed := *d
+	stayed.setPlace(*d.place.WithoutReturn)
+	if !stayed.beganOn(d.DomainHash) {
 		return entry, nil
 	}
 	p, _, err := lastKnown(ctx, r.db, d.ProviderID)
@@ -106,7 +114,7 @@ func (r *Registry) confirmDomain(ctx context.Context, d *Device) (provider.Entry
 	if entry.ProviderID == p.ID && p.Uses(entry.Domain) {
 		return entry, nil
 	}
-	d.setPlace(*d.place.WithoutReturn)
+	*d = stayed
 	return r.entryOf(ctx, d.DomainHash)
 }
 
@@ -123,10 +131,10 @@ func (d *Device) detach() store.Fields {
 	p := d.place
 	p.Unflag()
 	d.setPlace(p)
-	d.ProviderID, d.holder, d.Seated, d.Notifications = "", "", false, nil
+	d.ProviderID, d.holder, d.Seated, d.surplus, d.Notifications = "", "", false, false, nil
 	return store.Fields{
 		"providerId": firestore.Delete, "holder": firestore.Delete, "seated": firestore.Delete,
-		"parked": firestore.Delete, "notifications": firestore.Delete,
+		"surplus": firestore.Delete, "parked": firestore.Delete, "notifications": firestore.Delete,
 	}
 }
 
@@ -140,7 +148,7 @@ func (r *Registry) Left(ctx context.Context, before, after Device) error {
 	if !store.ValidID(providerID) {
 		return nil
 	}
-	if err := r.recountHolder(ctx, providerID, hwidHash); err != nil {
+	if err := r.releaseHolder(ctx, providerID, hwidHash); err != nil {
 		return err
 	}
 	return r.Fill(ctx, providerID)

@@ -107,8 +107,12 @@ func (d Device) WithNotification(id string, notification map[string]any) store.F
 
 func without(notifications []any, ids ...string) []any {
 	return slices.DeleteFunc(append([]any{}, notifications...), func(item any) bool {
-		notification, _ := item.(map[string]any)
-		id, _ := notification["id"].(string)
-		return slices.Contains(ids, id)
+		return slices.Contains(ids, notificationID(item))
 	})
+}
+
+func notificationID(item any) string {
+	notification, _ := item.(map[string]any)
+	id, _ := notification["id"].(string)
+	return id
 }

@@ -192,15 +192,21 @@ func (a *attempt) record(ctx context.Context, targets []target, outcomes map[str
 	})
 }
 
-// markUnreachable leaves on some devices what their push would have said, and removes dead tokens.
+// markUnreachable leaves on some devices what their push would have said, and removes dead
+// tokens. A device that has also been silent for long is removed with its token.
 func (a *attempt) markUnreachable(ctx context.Context, ids []string, outcomes map[string]push.Outcome) error {
 	return store.Transact(ctx, a.DB, func(batch *store.Batch) error {
 		snaps, err := a.devices(ctx, ids)
 		for _, snap := range snaps {
 			d, fields := device.From(snap), store.Fields{}
+			isDead := outcomes[d.Token] == push.Dead // The app may have registered a new token meanwhile.
+			if isDead && d.LongSilent() {
+				batch.Delete(snap) // Its trigger frees the seat.
+				continue
+			}
 			maps.Copy(fields, a.campaign.Unreachable(d))
-			if outcomes[d.Token] == push.Dead { // The app may have registered a new one meanwhile.
-				fields["fcmToken"] = firestore.Delete
+			if isDead {
+				maps.Copy(fields, device.WithDeadToken())
 			}
 			batch.Update(snap, fields)
 		}

@@ -132,6 +132,16 @@ func Start(ctx context.Context, db *firestore.Client, batch *store.Batch, d Deli
 	return nil
 }
 
+// Open adds to batch a delivery that walks nowhere, unless it exists. It only sends the pushes that Apply gives it.
+func Open(ctx context.Context, db *firestore.Client, batch *store.Batch, d Delivery) error {
+	snap, err := store.Get(ctx, deliveryRef(db, ID(d.Kind, d.Subject)))
+	if err == nil && !snap.Exists() {
+		d.Done, d.UpdatedAt = true, time.Now()
+		batch.Put(snap, d)
+	}
+	return err
+}
+
 // Apply adds to batch what a campaign decides for some devices, with their
 // pushes. It is for devices that arrive after the walk has passed.
 func Apply(db *firestore.Client, batch *store.Batch, id string, c Campaign, devices ...*store.Snapshot) {

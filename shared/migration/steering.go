@@ -33,6 +33,9 @@ func (s steering) leadsTo(name string) bool {
 // target returns the domain that a device should be flagged for, or "".
 func (s steering) target(d device.Device) string {
 	p := d.Place()
+	if p.ByHand && p.Flagged {
+		return p.Target
+	}
 	here := cmp.Or(s.sources[p.Hash], p.Offered(p.Hash))
 	if to := s.targetFrom(here, d); to != "" {
 		return to
@@ -78,5 +81,5 @@ func (s steering) Visit(d device.Device) fanout.Step {
 	}
 	isNews := !p.Flagged || p.Target != to
 	p.Flag(to)
-	return fanout.Step{Fields: p.Changes(), Push: isNews, Counted: true}
+	return fanout.Step{Fields: p.Changes(), Push: isNews, Counted: !p.ByHand}
 }

@@ -24,6 +24,8 @@ const TrialToken = "signpost-validate-only"
 type Message struct {
 	Title, Body, Image string
 	Data               map[string]string
+	// DryRun has FCM check each token and deliver nothing.
+	DryRun bool
 }
 
 // Size is the payload's size with the JSON punctuation around each field.
@@ -108,7 +110,11 @@ func sendEach(ctx context.Context, client *messaging.Client, m Message, tokens [
 	if len(messages) == 0 {
 		return answers, nil
 	}
-	replies, err := client.SendEach(ctx, messages)
+	send := client.SendEach
+	if m.DryRun {
+		send = client.SendEachDryRun
+	}
+	replies, err := send(ctx, messages)
 	if err != nil {
 		return nil, err
 	}

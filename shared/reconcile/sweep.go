@@ -18,6 +18,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
 	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/uninstall"
 )
 
 const (
@@ -99,7 +100,7 @@ func (r *Reconciler) sweep(ctx context.Context, id string) error {
 	if days := p.Values.Int("releaseIdleAfterDays"); err == nil && days > 0 {
 		err = r.Devices.ReleaseIdle(ctx, id, time.Now().AddDate(0, 0, -int(days)))
 	}
-	if err = errors.Join(err, migration.Upkeep(ctx, r.DB, p), r.storePlaces(ctx, p)); err != nil {
+	if err = errors.Join(err, uninstall.Upkeep(ctx, r.DB, r.Devices, p), migration.Upkeep(ctx, r.DB, p), r.storePlaces(ctx, p)); err != nil {
 		return fmt.Errorf("sweep provider %s: %w", id, err)
 	}
 	return nil

@@ -20,7 +20,7 @@ func TestAnAppInPlainNodeAtTheFunctionsOwnURLs(t *testing.T) {
 	w.Edit("providers/acme", Moves(OldDomain, NewDomain))
 	w.Set("notifications/n", Message(Object{"status": "approved"}))
 	Contains(t, startApp(), "Moved to "+NewDomain, "Notification: Hello: World", "Config of "+NewDomain, `"isPremium":true`)
-	Lacks(t, startApp(), "Moved", "Notification")
+	Lacks(t, startApp(), "Moved", "Notification:")
 	w.Settle()
 	w.CheckSeats("acme", 1, 0)
 	Equal(t, "registrations after three starts", len(w.All("devices")), 1)

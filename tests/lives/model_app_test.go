@@ -122,6 +122,14 @@ func (m *model) subscribeWithSDK(a *modelApp, s *modelSubscription) {
 	s.deviceID = DeviceID(a.user, s.domain)
 	at := slices.IndexFunc(a.subscriptions, func(other *modelSubscription) bool { return other.deviceID == s.deviceID })
 	if at < 0 {
+		// Its document would replace that of a subscription which has moved there, or was told to.
+		m.checkpoint()
+		if slices.ContainsFunc(a.subscriptions, func(other *modelSubscription) bool {
+			doc := m.Doc("devices/" + other.deviceID)
+			return doc["subscriptionDomainHash"] == domain.Hash(s.domain) || slices.Contains(Items(doc, "offered"), any(s.domain))
+		}) {
+			return
+		}
 		a.subscriptions = append(a.subscriptions, s)
 	} else {
 		// The old URL is added in place of the moved one, some time after the move.
@@ -134,9 +142,7 @@ func (m *model) subscribeWithSDK(a *modelApp, s *modelSubscription) {
 	}
 	_, err := a.sdk.Doc("devices/"+s.deviceID).Set(m.Ctx, Registration(a.user, s.domain), firestore.MergeAll)
 	Must(m.t, err)
-	if at >= 0 {
-		m.quiet() // The hash is believed by what is served when its event is handled.
-	}
+	m.quiet() // What the write means goes by what is served, and flagged, when its event is handled.
 }
 
 // registerOverHTTP tries again when it is told to, and returns the device's id.

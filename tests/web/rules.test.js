@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { after, test } from "node:test";
 import { assertFails, assertSucceeds, initializeTestEnvironment } from "@firebase/rules-unit-testing";
 import {
-  arrayRemove, collection, deleteDoc, deleteField, doc, getDoc, getDocs, query, serverTimestamp, setDoc,
+  addDoc, arrayRemove, collection, deleteDoc, deleteField, doc, getDoc, getDocs, query, serverTimestamp, setDoc,
   setLogLevel, updateDoc, where,
 } from "firebase/firestore";
 
@@ -46,10 +46,36 @@ const stored = (act, { db = ann, id, ...changes } = {}) => async () => {
 };
 const update = (fields, options) => stored((ref) => updateDoc(ref, fields), options);
 
+// Bob is Ann's phone after a reinstall, or a stranger. The document's id comes from its HWID.
+const takeOver = (name, write, { token = "t", ...options } = {}) => () => {
+  const hwid = `phone-${1000 + serial++}`;
+  const own = { hwid, hwidHash: hash(hwid) };
+  const again = fresh({ ...own, uid: "bob", fcmToken: "t2" }).data;
+  return stored((ref) => write(ref, again), { db: bob, id: `devices/${name(own)}`, ...own, fcmToken: token, ...options })();
+};
+const byHwid = ({ hwid }) => hwid;
+const byHash = ({ hwidHash }) => hwidHash;
+const merge = (ref, data) => setDoc(ref, data, { merge: true });
+const without = (field, data) => Object.fromEntries(Object.entries(data).filter(([key]) => key !== field));
+
 const may = {
   "register": create(),
   "register with only the required fields": create({ appVersion: undefined, osVersion: undefined, locale: undefined, fcmToken: null }),
-  "register by its own clock": create({ lastActive: hours(-23) }),
+  "register by a clock that is days behind": create({ lastActive: hours(-240) }),
+  "register by a clock that is days ahead": create({ lastActive: hours(240) }),
+  "register with a flag that is false": create({ subscriptionNeedsSync: false }),
+  "register under its uid": () => setDoc(doc(ann, "devices/ann"), fresh().data),
+  "register under a random id": () => addDoc(collection(ann, "devices"), fresh().data),
+  "register again with a whole set": stored((ref) => setDoc(ref, fresh().data)),
+  "register again with a whole set and a false flag": stored((ref) => setDoc(ref, fresh({ subscriptionNeedsSync: false }).data)),
+  "put another subscription in place of its own": update({ subscriptionDomainHash: hash("other.example") }),
+  "reinstall under its HWID": takeOver(byHwid, setDoc),
+  "reinstall under its HWID's hash": takeOver(byHash, setDoc),
+  "reinstall under its HWID and a domain": takeOver(({ hwid }) => `${hwid}_${hash("x")}`, setDoc),
+  "reinstall with merge": takeOver(byHash, merge),
+  "reinstall with the same push token": takeOver(byHwid, setDoc, { token: "t2" }),
+  "reinstall with merge and no push token at all": takeOver(byHwid, (ref, data) => merge(ref, without("fcmToken", data)), { token: null }),
+  "ask whether a free id is taken": () => getDoc(doc(ann, "devices/free")),
   "ask whether it is registered": () => getDoc(doc(ann, fresh().path)),
   "read its device": stored(getDoc),
   "list its devices": () => getDocs(query(collection(ann, "devices"), where("uid", "==", "ann"))),
@@ -58,7 +84,7 @@ const may = {
   "drop its push token": update({ fcmToken: deleteField() }),
   "clear the flag": update({ subscriptionNeedsSync: false }),
   "clear the flag and move": update({ subscriptionNeedsSync: false, subscriptionDomainHash: hash("new.example") }),
-  "acknowledge a target that it was offered earlier": update({ subscriptionNeedsSync: false, subscriptionDomainHash: hash("earlier.example") }, { offeredHashes: [hash("earlier.example")] }),
+  "acknowledge a target that it was offered earlier": update({ subscriptionNeedsSync: false, subscriptionDomainHash: hash("earlier.example") }, { offered: ["earlier.example"] }),
   "add its first URL again": stored((ref) => updateDoc(ref, { subscriptionDomainHash: ref.id.slice(4) }), { subscriptionDomainHash: hash("moved.example"), subscriptionNewDomain: undefined }),
   "drop a notification": update({ notifications: arrayRemove(note) }),
   "use an imported document": update({ subscriptionNeedsSync: false }, { id: "devices/imported", platform: "tv" }),
@@ -68,9 +94,19 @@ const may = {
 const mayNot = {
   "register without signing in": create({}, nobody),
   "register as another user": create({}, bob),
-  "register under another user's id": create({ uid: "bob" }, bob),
-  "register under a free id": () => setDoc(doc(ann, "devices/anything"), fresh().data),
-  "register under another domain's id": create({ subscriptionDomainHash: hash("other.example") }),
+  "register under an id that is too long": () => setDoc(doc(ann, "devices", "я".repeat(351)), fresh().data),
+  "register with a flag that is true": create({ subscriptionNeedsSync: true }),
+  "overwrite another user's device, even with its HWID": stored((ref) => setDoc(ref, fresh({ uid: "bob", fcmToken: "t2" }).data), { db: bob }),
+  "overwrite its device with another HWID": stored((ref) => setDoc(ref, fresh({ hwid: "other", hwidHash: hash("other") }).data)),
+  "remove only some of the server's fields": update({ seated: deleteField() }),
+  "read a HWID's device before it takes it over": takeOver(byHwid, getDoc),
+  "take over a device with another HWID": takeOver(byHash, (ref, data) => setDoc(ref, { ...data, hwid: "other", hwidHash: hash("other") })),
+  "take over a device by its uid alone": takeOver(byHash, (ref) => updateDoc(ref, { uid: "bob" }), { token: null }),
+  "take over a device and keep its push token": takeOver(byHwid, (ref, data) => merge(ref, without("fcmToken", data))),
+  "take over a device and seat it": takeOver(byHwid, (ref, data) => merge(ref, { ...data, seated: true })),
+  "take over a device for a third user": takeOver(byHwid, (ref, data) => setDoc(ref, { ...data, uid: "eve" })),
+  "take over a device without signing in": takeOver(byHwid, setDoc, { db: nobody }),
+  "write to a HWID's device and leave it the other user's": takeOver(byHwid, (ref, data) => merge(ref, without("uid", data))),
   "register a hash that is not one": () => setDoc(doc(ann, "devices/ann_abc"), fresh({ subscriptionDomainHash: "abc" }).data),
   "claim another HWID's hash": create({ hwidHash: hash("other") }),
   "register an empty HWID": create({ hwid: "", hwidHash: hash("") }),
@@ -78,17 +114,16 @@ const mayNot = {
   "register an unknown field": create({ admin: true }),
   "read another user's device": stored(getDoc, { db: bob }),
   "read without signing in": stored(getDoc, { db: nobody }),
-  "ask whether another user is registered": () => getDoc(doc(bob, fresh().path)),
+  "ask about an id without signing in": () => getDoc(doc(nobody, fresh().path)),
   "list all devices": () => getDocs(collection(ann, "devices")),
   "search by HWID": () => getDocs(query(collection(bob, "devices"), where("hwidHash", "==", hash("Ключ-1")))),
   "refresh another user's device": update({ fcmToken: "mine" }, { db: bob }),
   "delete another user's device": stored(deleteDoc, { db: bob }),
   "change its uid": update({ uid: "bob" }),
   "change its HWID": update({ hwid: "other", hwidHash: hash("other") }),
-  "move to a domain that it was never offered": update({ subscriptionNeedsSync: false, subscriptionDomainHash: hash("earlier.example") }),
+  "move to a hash that is not one": update({ subscriptionDomainHash: "abc" }),
   "acknowledge an earlier target": update({ subscriptionNeedsSync: false, subscriptionNewDomain: "earlier.example" }),
   "raise the flag": update({ subscriptionNeedsSync: true }, { subscriptionNeedsSync: false }),
-  "replace its document and so lose the server's fields": stored((ref, { subscriptionDomainHash }) => setDoc(ref, fresh({ subscriptionDomainHash }).data)),
   "forge a notification": update({ notifications: [{ ...note, body: "Forged" }] }),
 };
 
@@ -97,10 +132,11 @@ for (const field of ["uid", "hwid", "hwidHash", "subscriptionDomainHash", "platf
 }
 for (const [field, value] of [
   ["platform", "beos"], ["appVersion", 1], ["osVersion", "x".repeat(129)], ["locale", {}], ["fcmToken", "x".repeat(4097)],
-  ["lastActive", hours(25)], ["lastActive", hours(-25)], ["lastActive", "today"],
+  ["lastActive", "today"],
   ["seated", true], ["providerId", "rival"], ["createdAt", hours(-9000)], ["holder", "acme/x"], ["knownActive", hours(1)],
   ["movedTo", "x.example"], ["subscriptionNewDomain", "x.example"], ["keptDomainHash", hash("x")], ["offered", ["x.example"]],
-  ["offeredHashes", [hash("x")]], ["unsure", true], ["leftHashes", [hash("x")]], ["parked", false],
+  ["offeredHashes", [hash("x")]], ["unsure", true], ["leftHashes", [hash("x")]], ["parked", false], ["surplus", false], ["byHand", true],
+  ["flaggedAt", hours(0)], ["firstDomainHash", hash("x")], ["replacedBy", "x"], ["tokenDead", true], ["subscriptionKey", "x"],
 ]) {
   mayNot[`register with ${field} ${String(value).slice(0, 24)}`] = create({ [field]: value });
   mayNot[`set ${field} to ${String(value).slice(0, 24)}`] = update({ [field]: value });

@@ -67,7 +67,7 @@ func (w *World) CheckSeats(id string, seated, waiting int) {
 	w.T.Helper()
 	want := map[string]Object{}
 	for deviceID, d := range w.All("devices") {
-		if d["providerId"] != id {
+		if d["providerId"] != id || d["surplus"] == true {
 			continue
 		}
 		hash := Text(d, "hwidHash")

@@ -1,8 +1,10 @@
 package place
 
 import (
+	"cmp"
 	"reflect"
 	"slices"
+	"time"
 
 	"cloud.google.com/go/firestore"
 
@@ -20,10 +22,15 @@ const (
 	// app has written is noticed. A device that has never moved needs none.
 	keptField    = "keptDomainHash"
 	offeredField = "offered"
-	// offeredHashesField is for firestore.rules, which cannot hash a list.
+	unsureField  = "unsure"
+	leftField    = "leftHashes"
+	firstField   = "firstDomainHash"
+	byHandField  = "byHand"
+	// flaggedAtField changes whenever the server raises the flag or changes its
+	// target. A flag that appears without that change was set by a person.
+	flaggedAtField = "flaggedAt"
+	// offeredHashesField was read by the rules of format 2. It goes with the next change.
 	offeredHashesField = "offeredHashes"
-	unsureField        = "unsure"
-	leftField          = "leftHashes"
 	// movedToField is where format 1 noted a move that left the hash behind.
 	movedToField = "movedTo"
 )
@@ -33,7 +40,7 @@ func Read(data map[string]any) Place {
 	doc := schema.Values(data)
 	p := Place{
 		Hash: doc.Text(keptField), Flagged: doc.Flag(flagField), Target: doc.Text(targetField),
-		Unsure: doc.Flag(unsureField), Left: doc.Texts(leftField), offered: doc.Texts(offeredField), stored: data,
+		First: doc.Text(firstField), Unsure: doc.Flag(unsureField), Left: doc.Texts(leftField), offered: doc.Texts(offeredField), stored: data,
 	}
 	written, valid := domain.ParseHash(doc.Text(hashField))
 	if !valid {
@@ -47,17 +54,19 @@ func Read(data map[string]any) Place {
 		}
 		wroteHash = p.Target != "" && slices.Contains(domain.Hashes(p.Target), written)
 	}
-	// Format 1 and imports name a target without listing it as offered.
-	if p.Target != "" && (p.Flagged || !p.IsOn(p.Target)) {
+	// A flag is taken back by removing it, so a false one is the app's.
+	isFalse := data[flagField] != nil && !p.Flagged
+	// Format 1, imports and people name a target without listing it as offered.
+	// A target that a person has typed and not yet flagged is no offer.
+	clearedInFormat1 := isFalse && data[keptField] == nil && !p.IsOn(p.Target)
+	if p.Target != "" && (p.Flagged || clearedInFormat1) {
 		p.offer(p.Target)
 	}
-
-	// The server takes a flag back by removing it, so a false one is the app's.
-	takenBack := data[flagField] == nil && p.Target == ""
-	clearedFlag := len(p.offered) > 0 && !p.Flagged && !takenBack
+	clearedFlag := isFalse && len(p.offered) > 0
 	if clearedFlag {
 		p.Flagged = p.Target != "" // As the server left it.
 	}
+	p.ByHand = doc.Flag(byHandField) && (p.Flagged || p.Target == "")
 	p.takeReport(written, wroteHash, clearedFlag)
 	return p
 }
@@ -69,6 +78,7 @@ func (p *Place) takeReport(written string, wroteHash, clearedFlag bool) {
 	}
 	switch {
 	case named != "" && named == p.Target && !clearedFlag:
+		p.First = cmp.Or(p.First, p.Hash)
 		p.Hash, p.Unsure = written, true // It may not have saved the URL yet.
 	case named != "":
 		p.MoveTo(written)
@@ -96,6 +106,12 @@ func (p Place) Changes() store.Fields {
 			changes[field] = firestore.Delete
 		}
 	}
+	if changes != nil && p.stored[offeredHashesField] != nil {
+		changes[offeredHashesField] = firestore.Delete
+	}
+	if p.Flagged && (changes[flagField] != nil || changes[targetField] != nil) {
+		changes[flaggedAtField] = time.Now()
+	}
 	return changes
 }
 
@@ -106,10 +122,16 @@ func (p Place) fields() map[string]any {
 	}
 	fields := map[string]any{
 		hashField: p.Hash, flagField: nil, targetField: nil, offeredField: nil,
-		offeredHashesField: nil, unsureField: nil, leftField: nil, movedToField: nil,
+		firstField: nil, byHandField: nil, unsureField: nil, leftField: nil, movedToField: nil,
 	}
 	if p.Target != "" {
 		fields[targetField] = p.Target
+	}
+	if p.First != "" {
+		fields[firstField] = p.First
+	}
+	if p.ByHand {
+		fields[byHandField] = true
 	}
 	if p.Unsure {
 		fields[unsureField] = true
@@ -118,11 +140,7 @@ func (p Place) fields() map[string]any {
 		fields[leftField] = asStored(p.Left)
 	}
 	if len(p.offered) > 0 {
-		var hashes []string
-		for _, name := range p.offered {
-			hashes = append(hashes, domain.Hash(name))
-		}
-		fields[offeredField], fields[offeredHashesField] = asStored(p.offered), asStored(hashes)
+		fields[offeredField] = asStored(p.offered)
 	}
 	switch {
 	case p.Flagged:

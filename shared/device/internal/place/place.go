@@ -7,6 +7,7 @@
 package place
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/signpost-vpn/signpost/shared/domain"
@@ -28,6 +29,11 @@ type Place struct {
 	// Left are the hashes of the domains that a flagged device has left since it last
 	// caught up, newest first. Their entries still steer it, since it has saved only an earlier target.
 	Left []string
+	// ByHand marks a flag that a person has set, which no migration changes. While the device
+	// is not flagged, it says that the person has yet to type one of the provider's domains.
+	ByHand bool
+	// First is the hash that the app registered with, once the device has moved from there.
+	First string
 	// WithoutReturn is set if the app has just written a hash that it was never
 	// offered. It is the place as it would be if that is not believed.
 	WithoutReturn *Place
@@ -53,6 +59,7 @@ func (p Place) Offered(hash string) string {
 
 // Flag tells the device to move to a domain.
 func (p *Place) Flag(to string) {
+	p.ByHand = p.ByHand && p.Flagged && p.Target == to
 	p.Flagged, p.Target = true, to
 	p.offer(to)
 }
@@ -72,7 +79,7 @@ func lastN(names []string, n int) []string {
 // Unflag takes back a move that the app has not reported.
 func (p *Place) Unflag() {
 	if p.Flagged {
-		p.Flagged, p.Target, p.Unsure, p.Left = false, "", false, nil
+		p.Flagged, p.Target, p.Unsure, p.ByHand, p.Left = false, "", false, false, nil
 	}
 }
 
@@ -91,7 +98,7 @@ func (p *Place) Acknowledge(name string) {
 	}
 	p.Unsure, p.offered = false, p.offered[at:]
 	if len(p.offered) == 1 {
-		p.Flagged, p.Target, p.Left, p.offered = false, name, nil, nil
+		p.Flagged, p.Target, p.ByHand, p.Left, p.offered = false, name, false, nil, nil
 	}
 }
 
@@ -99,7 +106,7 @@ func (p *Place) leaveFor(hash string) {
 	if p.Flagged && hash != p.Hash {
 		p.Left = append([]string{p.Hash}, p.Left[:min(len(p.Left), maxOffered-1)]...)
 	}
-	p.Hash = hash
+	p.Hash, p.First = hash, cmp.Or(p.First, p.Hash)
 }
 
 // MoveTo takes the app's word for the hash of the domain that it uses.
@@ -111,7 +118,7 @@ func (p *Place) MoveTo(hash string) {
 	p.leaveFor(hash)
 	p.Unsure = false
 	if name == "" {
-		p.Left = nil // The user has given it another URL, to which no entry sent it.
+		p.Left, p.First = nil, "" // The user has given it another URL, to which no entry sent it.
 	}
 	if !p.Flagged {
 		p.Target = ""
