@@ -199,9 +199,9 @@ func TestABotSellsRepeatsAndSeesItsCustomerMove(t *testing.T) {
 	Equal(t, "subscriptions", bought.Count, 1)
 	Equal(t, "the repeat's link", repeated.URL, bought.Items[0].URL)
 
-	// The provider migrates in the console.
-	const oldDomain, newDomain = "example.com", "backup.example.com"
-	_, err = console.Doc("providers/demo").Update(t.Context(), []firestore.Update{{Path: "migrations", Value: []Object{{"from": oldDomain, "to": newDomain}}}})
+	// The provider types a new domain over the old one in the console.
+	const oldDomain, newDomain = "example.com", "new.example.com"
+	_, err = console.Doc("providers/demo").Update(t.Context(), []firestore.Update{{Path: "domains", Value: []string{newDomain, "backup.example.com"}}})
 	Must(t, err)
 	Eventually(t, "the app to hear of the move", func() bool {
 		profile := Fetch(t, sale.URL, "X-Hwid", "phone")

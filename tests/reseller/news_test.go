@@ -3,7 +3,6 @@ package reseller_test
 import (
 	"testing"
 
-	"github.com/signpost-vpn/signpost/shared/subscription"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -29,7 +28,7 @@ func TestAWebhookThatIsSetLateHearsOfTheMigration(t *testing.T) {
 func TestAResellerHearsWhatItsProviderDoesToACustomer(t *testing.T) {
 	s := NewReseller(t, 5000, nil)
 	b, d := s.Listen(nil), s.Desk("acme")
-	id, _ := s.Buy()
+	id, link := s.Buy()
 	for range 2 {
 		d.API("PATCH", "/subscriptions/"+id, Object{"disabled": true}).OK(t)
 	}
@@ -39,10 +38,9 @@ func TestAResellerHearsWhatItsProviderDoesToACustomer(t *testing.T) {
 
 	s.Edit("subscriptions/"+id, Object{"disabled": true})
 	for range 2 {
-		_, err := subscription.Change(s.Ctx, s.DB, id, func(*subscription.Subscription) {})
-		Must(t, err)
+		Fetch(t, link)
 	}
-	Equal(t, "disabled in the console, and then saved", b.News(), []string{"subscription.disabled DISABLED"})
+	Equal(t, "disabled in the console, and then read", b.News(), []string{"subscription.disabled DISABLED"})
 
 	d.API("DELETE", "/subscriptions/"+id, nil).OK(t)
 	s.Settle()
