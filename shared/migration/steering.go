@@ -14,13 +14,20 @@ type steering struct {
 	Plan
 	// sources are the domains that entries start at, by hash.
 	sources map[string]string
+	// corrections are by the hash of the target that has been corrected.
+	corrections map[string][]Correction
 }
 
 func newSteering(p Plan) steering {
-	s := steering{Plan: p, sources: map[string]string{}}
+	s := steering{Plan: p, sources: map[string]string{}, corrections: map[string][]Correction{}}
 	for _, name := range p.Sources() {
 		for _, hash := range domain.Hashes(name) {
 			s.sources[hash] = name
+		}
+	}
+	for _, c := range p.Corrections() {
+		for _, hash := range domain.Hashes(c.To) {
+			s.corrections[hash] = append(s.corrections[hash], c)
 		}
 	}
 	return s
@@ -35,6 +42,11 @@ func (s steering) target(d device.Device) string {
 	p := d.Place()
 	if p.ByHand && p.Flagged {
 		return p.Target
+	}
+	for _, c := range s.corrections[p.Hash] {
+		if to := s.Destination(c.From, d.HWIDHash); to != c.From && c.brought(d) {
+			return to
+		}
 	}
 	here := cmp.Or(s.sources[p.Hash], p.Offered(p.Hash))
 	if to := s.targetFrom(here, d); to != "" {
@@ -52,6 +64,14 @@ func (s steering) target(d device.Device) string {
 		}
 	}
 	return ""
+}
+
+// brought reports whether a device is on the leg's target because of it: it has moved there, or has registered with a link that was led there.
+func (c Correction) brought(d device.Device) bool {
+	if p := d.Place(); p.HasMoved() {
+		return slices.ContainsFunc(c.Origins, p.MayHaveComeFrom)
+	}
+	return c.HadLinks && d.CreatedAt.After(c.Since) && d.CreatedAt.Before(c.Until)
 }
 
 // targetFrom is target by the entry of one domain.

@@ -18,6 +18,9 @@ type business struct {
 	held, listed []string
 	routes       map[string]string
 
+	// saved is the list as it was last written. wasTarget has the domains that a migration has led to.
+	saved     []string
+	wasTarget map[string]bool
 	// paused and offSale are the effects of a slip that the document has now.
 	paused, offSale bool
 	// deleted writes the document again, while it is missing.
@@ -70,7 +73,7 @@ func (m *model) holderOf(name string) *business {
 
 // found starts a business with an id that may have been somebody else's.
 func (m *model) found(id string, domains int) *business {
-	b := &business{id: id, name: fmt.Sprint("Owner ", Serial.Add(1)), premium: true, limit: 2 + m.dice.IntN(5), routes: map[string]string{}, maySeat: map[string]bool{}}
+	b := &business{id: id, name: fmt.Sprint("Owner ", Serial.Add(1)), premium: true, limit: 2 + m.dice.IntN(5), routes: map[string]string{}, wasTarget: map[string]bool{}, maySeat: map[string]bool{}}
 	for range domains {
 		b.held = append(b.held, fmt.Sprintf("d%d.%s.example", Serial.Add(1), id))
 	}
@@ -83,6 +86,14 @@ func (m *model) found(id string, domains int) *business {
 
 // save writes the document as it is meant.
 func (m *model) save(b *business) {
+	// A domain that is added before an earlier removal has been read would count as typed over that.
+	if b.saved != nil && slices.ContainsFunc(b.listed, func(name string) bool { return !slices.Contains(b.saved, name) }) {
+		m.quiet()
+	}
+	b.saved = slices.Clone(b.listed)
+	for _, target := range b.routes {
+		b.wasTarget[target] = true
+	}
 	m.t.Logf("  %s is %v", b.id, b.document())
 	b.paused, b.offSale, b.plusOffSale = false, false, false
 	m.Put("providers/"+b.id, b.document())

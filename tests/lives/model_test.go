@@ -189,6 +189,7 @@ func (m *model) checkFlag(a *modelApp, s *modelSubscription, doc Object) {
 	switch {
 	case b.paused:
 	case flaggedFor != "" && s.overtaken: // It is asked to confirm, or to go on to the later target.
+	case want == s.domain && b.wasTarget[s.domain] && b.isTarget(flaggedFor) && b.routes[flaggedFor] == "": // Its target may have been corrected.
 	case want == s.domain:
 		Equal(m.t, what+": flag", flaggedFor, "")
 	default:

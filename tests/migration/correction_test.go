@@ -5,6 +5,8 @@ import (
 	"path"
 	"testing"
 
+	"cloud.google.com/go/firestore"
+
 	"github.com/signpost-vpn/signpost/shared/migration"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
@@ -88,4 +90,33 @@ func TestALinkStaysWhereItsCustomerIs(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestDevicesFollowACorrectedTarget(t *testing.T) {
+	const fourthDomain = "fourth.example.com"
+	w := ThreeDomains(t, "http", "sdk", "slow", "earlier")
+	w.Register("native", NewDomain)
+	w.Register("neighbour", fourthDomain)
+	w.Edit("providers/acme", With(Moves(OldDomain, NewDomain, fourthDomain, NewDomain), Object{"domains": []string{OldDomain, NewDomain, ThirdDomain, fourthDomain}}))
+	ack(w, "http", NewDomain)
+	sdkWrite(w, "sdk", flagCleared)
+	ack(w, "earlier", NewDomain)
+	w.Edit("devices/"+DeviceID("earlier", OldDomain), Object{"cameFromHash": firestore.Delete}) // As format 3 stored a move.
+	w.App(w.URL, "neighbour", "ack", Object{"deviceId": DeviceID("neighbour", fourthDomain), "subscriptionNewDomain": NewDomain}).OK(t)
+	w.Register("newcomer", NewDomain)
+	all := func(to string) map[string]string {
+		return map[string]string{"http": to, "sdk": to, "slow": to, "earlier": to, "newcomer": to}
+	}
+
+	w.Edit("providers/acme", Moves(OldDomain, ThirdDomain, fourthDomain, NewDomain))
+	w.Register("later", NewDomain)
+	w.Sweep()
+	Equal(t, "flags", w.Flags(), all(ThirdDomain))
+	Contains(t, w.Progress(), "done: 6 flagged", "1 moved") // The neighbour has moved.
+
+	ack(w, "http", ThirdDomain)
+	w.Edit("providers/acme", Moves(OldDomain, fourthDomain))
+	Equal(t, "flags after a second correction", w.Flags(), all(fourthDomain))
+	w.Edit("providers/acme", Moves())
+	Equal(t, "flags after a withdrawal", w.Flags(), nil)
 }

@@ -171,7 +171,8 @@ func (a *racingApp) acknowledge(w *World) {
 
 // allowedFlags has one flag, unless the app was overtaken. Then a plan that stood
 // only for a moment may have taken its flag back, and with it what it had left.
-func (a *racingApp) allowedFlags(routes map[string]string) []string {
+// One on a domain that an entry led to earlier may follow that entry's correction.
+func (a *racingApp) allowedFlags(routes map[string]string, ledTo map[string][]string) []string {
 	destination := func(from string) (to string) {
 		for at := routes[from]; at != ""; at = routes[at] {
 			to = at
@@ -181,16 +182,20 @@ func (a *racingApp) allowedFlags(routes map[string]string) []string {
 	if to := destination(a.on); to != "" {
 		return []string{to}
 	}
+	allowed := []string{""}
+	for _, from := range ledTo[a.on] {
+		allowed = append(allowed, destination(from))
+	}
 	for _, from := range a.left {
 		switch to := destination(from); to {
 		case "":
 		case a.on:
-			return []string{""}
+			return allowed
 		default:
-			return []string{"", to}
+			return append(allowed, to)
 		}
 	}
-	return []string{""}
+	return allowed
 }
 
 // TestEveryDeviceEndsUpAtItsTarget races random edits, registrations and
@@ -202,12 +207,13 @@ func TestEveryDeviceEndsUpAtItsTarget(t *testing.T) {
 		w := NewWorld(t)
 		w.Provider("acme", Object{"maxDevices": 3}, names...)
 		w.Provider("rival", nil, "rival.example")
-		apps := map[string]*racingApp{}
+		apps, ledTo := map[string]*racingApp{}, map[string][]string{}
 		edit := func(targets []string) map[string]string {
 			routes, pairs := map[string]string{}, []string{}
 			for i, from := range names {
 				if to := rapid.SampledFrom(targets[i:]).Draw(t, "to"); to != from {
 					routes[from], pairs = to, append(pairs, from, to)
+					ledTo[to] = append(ledTo[to], from)
 				}
 			}
 			w.Write("providers/acme", Moves(pairs...))
@@ -250,7 +256,7 @@ func TestEveryDeviceEndsUpAtItsTarget(t *testing.T) {
 		flags := w.Flags()
 		for user, a := range apps {
 			Equal(t, user+": hash", Text(w.Doc("devices/"+a.id), "subscriptionDomainHash"), domain.Hash(a.on))
-			if allowed := a.allowedFlags(routes); !slices.Contains(allowed, flags[user]) {
+			if allowed := a.allowedFlags(routes, ledTo); !slices.Contains(allowed, flags[user]) {
 				t.Errorf("%+v is flagged for %q under %v, want one of %q", *a, flags[user], routes, allowed)
 			}
 		}

@@ -89,7 +89,6 @@ func TestAnAppThatIsOvertakenTwiceStillArrives(t *testing.T) {
 	ack(w, "ann", ThirdDomain)
 	Equal(t, "flags", w.Flags(), map[string]string{"ann": fourthDomain})
 	ack(w, "ann", fourthDomain)
-	w.Edit("providers/acme", Moves(OldDomain, NewDomain))
 	Equal(t, "flags once it has caught up", w.Flags(), nil)
 }
 

@@ -1,7 +1,6 @@
 package place
 
 import (
-	"cmp"
 	"reflect"
 	"slices"
 	"time"
@@ -20,12 +19,13 @@ const (
 	targetField = "subscriptionNewDomain"
 	// keptField is the hash as the server last left it, by which a hash that an
 	// app has written is noticed. A device that has never moved needs none.
-	keptField    = "keptDomainHash"
-	offeredField = "offered"
-	unsureField  = "unsure"
-	leftField    = "leftHashes"
-	firstField   = "firstDomainHash"
-	byHandField  = "byHand"
+	keptField     = "keptDomainHash"
+	offeredField  = "offered"
+	unsureField   = "unsure"
+	leftField     = "leftHashes"
+	firstField    = "firstDomainHash"
+	cameFromField = "cameFromHash"
+	byHandField   = "byHand"
 	// flaggedAtField changes whenever the server raises the flag or changes its
 	// target. A flag that appears without that change was set by a person.
 	flaggedAtField = "flaggedAt"
@@ -40,7 +40,7 @@ func Read(data map[string]any) Place {
 	doc := schema.Values(data)
 	p := Place{
 		Hash: doc.Text(keptField), Flagged: doc.Flag(flagField), Target: doc.Text(targetField),
-		First: doc.Text(firstField), Unsure: doc.Flag(unsureField), Left: doc.Texts(leftField), offered: doc.Texts(offeredField), stored: data,
+		First: doc.Text(firstField), CameFrom: doc.Text(cameFromField), Unsure: doc.Flag(unsureField), Left: doc.Texts(leftField), offered: doc.Texts(offeredField), stored: data,
 	}
 	written, valid := domain.ParseHash(doc.Text(hashField))
 	if !valid {
@@ -78,8 +78,8 @@ func (p *Place) takeReport(written string, wroteHash, clearedFlag bool) {
 	}
 	switch {
 	case named != "" && named == p.Target && !clearedFlag:
-		p.First = cmp.Or(p.First, p.Hash)
-		p.Hash, p.Unsure = written, true // It may not have saved the URL yet.
+		p.arriveOn(written)
+		p.Unsure = true // It may not have saved the URL yet.
 	case named != "":
 		p.MoveTo(written)
 	case clearedFlag:
@@ -122,13 +122,16 @@ func (p Place) fields() map[string]any {
 	}
 	fields := map[string]any{
 		hashField: p.Hash, flagField: nil, targetField: nil, offeredField: nil,
-		firstField: nil, byHandField: nil, unsureField: nil, leftField: nil, movedToField: nil,
+		firstField: nil, cameFromField: nil, byHandField: nil, unsureField: nil, leftField: nil, movedToField: nil,
 	}
 	if p.Target != "" {
 		fields[targetField] = p.Target
 	}
 	if p.First != "" {
 		fields[firstField] = p.First
+	}
+	if p.CameFrom != "" {
+		fields[cameFromField] = p.CameFrom
 	}
 	if p.ByHand {
 		fields[byHandField] = true

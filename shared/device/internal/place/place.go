@@ -34,6 +34,8 @@ type Place struct {
 	ByHand bool
 	// First is the hash that the app registered with, once the device has moved from there.
 	First string
+	// CameFrom is the hash that it last left. It is Hash itself for a move that format 3 did not record.
+	CameFrom string
 	// WithoutReturn is set if the app has just written a hash that it was never
 	// offered. It is the place as it would be if that is not believed.
 	WithoutReturn *Place
@@ -47,6 +49,17 @@ type Place struct {
 // IsOn reports whether the device is on a canonical domain, in any spelling.
 func (p Place) IsOn(name string) bool { return slices.Contains(domain.Hashes(name), p.Hash) }
 
+// HasMoved reports whether a migration has brought the device to where it is.
+func (p Place) HasMoved() bool {
+	return p.CameFrom != "" || !p.Flagged && p.Target != "" && p.IsOn(p.Target)
+}
+
+// MayHaveComeFrom reports whether a migration may have brought the device from a canonical domain.
+func (p Place) MayHaveComeFrom(name string) bool {
+	isUnknown := p.CameFrom == "" || p.CameFrom == p.Hash
+	return p.HasMoved() && (isUnknown || slices.Contains(domain.Hashes(name), p.CameFrom))
+}
+
 // Offered returns the target that has a hash, or "" if the device was offered none such.
 func (p Place) Offered(hash string) string {
 	for _, name := range p.offered {
@@ -59,6 +72,9 @@ func (p Place) Offered(hash string) string {
 
 // Flag tells the device to move to a domain.
 func (p *Place) Flag(to string) {
+	if p.CameFrom == "" && p.HasMoved() {
+		p.CameFrom = p.Hash // Target is about to stop showing that.
+	}
 	p.ByHand = p.ByHand && p.Flagged && p.Target == to
 	p.Flagged, p.Target = true, to
 	p.offer(to)
@@ -106,6 +122,13 @@ func (p *Place) leaveFor(hash string) {
 	if p.Flagged && hash != p.Hash {
 		p.Left = append([]string{p.Hash}, p.Left[:min(len(p.Left), maxOffered-1)]...)
 	}
+	p.arriveOn(hash)
+}
+
+func (p *Place) arriveOn(hash string) {
+	if hash != p.Hash {
+		p.CameFrom = p.Hash
+	}
 	p.Hash, p.First = hash, cmp.Or(p.First, p.Hash)
 }
 
@@ -118,7 +141,7 @@ func (p *Place) MoveTo(hash string) {
 	p.leaveFor(hash)
 	p.Unsure = false
 	if name == "" {
-		p.Left, p.First = nil, "" // The user has given it another URL, to which no entry sent it.
+		p.Left, p.First, p.CameFrom = nil, "", "" // The user has given it another URL, to which no entry sent it.
 	}
 	if !p.Flagged {
 		p.Target = ""
