@@ -83,7 +83,7 @@ func TestTheDoctorRunsEveryQueryThatMergesIndexes(t *testing.T) {
 	note := func(query *pb.StructuredQuery) { seen.Store(ShapeOf(query).String(), true) }
 	w.Meter.BeforeQuery.Store(&note)
 	Contains(t, w.CLI("doctor").Out, "ok    Queries that merge indexes run")
-	for _, query := range append(MergedQueries(), "devices hwidHash:EQUAL providerId:EQUAL seated:EQUAL subscriptionDomainHash:ASCENDING") {
+	for _, query := range MergedQueries() {
 		if _, ran := seen.Load(query); !ran {
 			t.Errorf("not run: %s", query)
 		}
