@@ -1429,7 +1429,7 @@ paths:
       operationId: ImportStep
       tags: [Providers]
       summary: One step of `signpost import`
-      description: The command reads a backup and sends it in steps of up to 512 KiB. The package shared/importing defines their fields.
+      description: The command reads a backup and sends it in steps of up to 512 KiB. The package shared/vpn/importing defines their fields.
       security: [{providerToken: []}]
       requestBody:
         required: true

@@ -3,7 +3,7 @@ package functions
 import (
 	"context"
 
-	"github.com/signpost-vpn/signpost/shared/notification"
+	"github.com/signpost-vpn/signpost/shared/app/notification"
 )
 
 var deviceNotify = deviceFunction("DeviceNotify", "notify",

@@ -4,7 +4,7 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/signpost-vpn/signpost/shared/device"
+	"github.com/signpost-vpn/signpost/shared/app/device"
 )
 
 var deviceRegister = deviceFunction("DeviceRegister", "register",

@@ -3,7 +3,7 @@ package functions
 import (
 	"context"
 
-	"github.com/signpost-vpn/signpost/shared/device"
+	"github.com/signpost-vpn/signpost/shared/app/device"
 )
 
 var deviceSync = deviceFunction("DeviceSync", "sync",

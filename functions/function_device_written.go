@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/device"
-	"github.com/signpost-vpn/signpost/shared/migration"
+	"github.com/signpost-vpn/signpost/shared/app/device"
+	"github.com/signpost-vpn/signpost/shared/app/migration"
 )
 
 // deviceWritten runs for every write to a device. Most are refreshes or the

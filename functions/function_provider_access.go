@@ -5,7 +5,7 @@ import (
 	"net/http"
 
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/token"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
 )
 
 var providerAccess = providerFunction("ProviderAccess",

@@ -5,8 +5,8 @@ import (
 	"net/http"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/shared/alert"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/upkeep/alert"
 )
 
 var providerAlerts = providerFunction("ProviderAlerts",

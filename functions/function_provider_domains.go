@@ -4,7 +4,7 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/signpost-vpn/signpost/shared/claim"
+	"github.com/signpost-vpn/signpost/shared/provider/claim"
 )
 
 var providerDomains = providerFunction("ProviderDomains",

@@ -4,9 +4,9 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/signpost-vpn/signpost/shared/migration"
-	"github.com/signpost-vpn/signpost/shared/reconcile"
-	"github.com/signpost-vpn/signpost/shared/subscription/desk"
+	"github.com/signpost-vpn/signpost/shared/app/migration"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 )
 
 var providerMigrations = providerFunction("ProviderMigrations",
@@ -23,7 +23,7 @@ type entryReply struct {
 }
 
 func listMigrations(ctx context.Context, in *Instance, c *call) (any, error) {
-	report, err := reconcile.InspectStored(ctx, in.db, c.caller)
+	report, err := upkeep.InspectStored(ctx, in.db, c.caller)
 	if err != nil {
 		return nil, err
 	}

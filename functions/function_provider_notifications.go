@@ -5,7 +5,7 @@ import (
 	"net/http"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
-	"github.com/signpost-vpn/signpost/shared/notification"
+	"github.com/signpost-vpn/signpost/shared/app/notification"
 )
 
 var providerNotifications = providerFunction("ProviderNotifications",

@@ -7,7 +7,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/reconcile"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
 )
 
 var providerProfile = providerFunction("ProviderProfile",
@@ -20,7 +20,7 @@ func providerFunction(name string, routes ...Route) Function {
 }
 
 func getProfile(ctx context.Context, in *Instance, c *call) (any, error) {
-	report, err := reconcile.InspectStored(ctx, in.db, c.caller)
+	report, err := upkeep.InspectStored(ctx, in.db, c.caller)
 	if err != nil {
 		return nil, err
 	}

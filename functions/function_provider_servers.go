@@ -4,9 +4,9 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/signpost-vpn/signpost/shared/claim"
-	"github.com/signpost-vpn/signpost/shared/node"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/claim"
+	"github.com/signpost-vpn/signpost/shared/vpn/node"
 )
 
 var providerServers = providerFunction("ProviderServers",

@@ -6,8 +6,8 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/sheet"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/subscription/desk"
-	"github.com/signpost-vpn/signpost/shared/subscription/history"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
 
 var providerSubscriptions = providerFunction("ProviderSubscriptions",

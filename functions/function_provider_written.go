@@ -5,7 +5,7 @@ import (
 	"maps"
 	"reflect"
 
-	"github.com/signpost-vpn/signpost/shared/migration"
+	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/versions"
 )

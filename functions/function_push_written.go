@@ -3,12 +3,12 @@ package functions
 import (
 	"context"
 
-	"github.com/signpost-vpn/signpost/shared/fanout"
+	"github.com/signpost-vpn/signpost/shared/app/delivery"
 )
 
 var pushWritten = Function{
 	Name: "PushWritten", Caller: Platform, Access: DataAndPush, Size: worker,
-	Document: fanout.Collection + "/{id}/pushes/{page}",
+	Document: delivery.Collection + "/{id}/pushes/{page}",
 	work: func(ctx context.Context, in *Instance, e event) error {
 		if !e.newTurn() {
 			return nil

@@ -3,7 +3,7 @@ package functions
 import (
 	"context"
 
-	"github.com/signpost-vpn/signpost/shared/reseller"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 )
 
 type shopMethod func(*reseller.Shop, context.Context, reseller.Request) (any, error)

@@ -3,7 +3,7 @@ package functions
 import (
 	"net/http"
 
-	"github.com/signpost-vpn/signpost/shared/reseller"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 )
 
 var resellerLinks = Function{

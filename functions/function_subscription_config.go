@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/hostname"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/lazy"
-	"github.com/signpost-vpn/signpost/shared/config"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/app/config"
 )
 
 var subscriptionConfig = Function{
@@ -55,7 +55,7 @@ func readConfigRequest(r *http.Request) (request config.Request, err error) {
 	query := r.URL.Query()
 	var problems []fault.Problem
 	hash := func(key string) string {
-		clean, ok := domain.ParseHash(query.Get(key))
+		clean, ok := hostname.ParseHash(query.Get(key))
 		if !ok {
 			problems = append(problems, fault.At(key, lang.Text{EN: "expected a SHA-256 as 64 hex characters"}))
 		}

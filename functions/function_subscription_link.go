@@ -13,14 +13,14 @@ import (
 
 	"github.com/signpost-vpn/signpost/functions/internal/subpage"
 	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/hostname"
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/internal/profile"
-	"github.com/signpost-vpn/signpost/internal/relay"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/domain"
-	"github.com/signpost-vpn/signpost/shared/reseller"
-	"github.com/signpost-vpn/signpost/shared/subscription"
-	"github.com/signpost-vpn/signpost/shared/subscription/linkcheck"
+	"github.com/signpost-vpn/signpost/shared/vpn/link/linkcheck"
+	"github.com/signpost-vpn/signpost/shared/vpn/profile"
+	"github.com/signpost-vpn/signpost/shared/vpn/relay"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 var subscriptionLink = Function{
@@ -150,7 +150,7 @@ func askedHost(r *http.Request) string {
 	if isRelayed(r) {
 		asked = r.Header.Get(relay.HostHeader)
 	}
-	host, _ := domain.Canonical(asked)
+	host, _ := hostname.Canonical(asked)
 	return host
 }
 

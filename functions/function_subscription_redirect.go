@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/hostname"
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/internal/redirectformat"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
 
 var subscriptionRedirect = Function{
@@ -22,7 +22,7 @@ var subscriptionRedirect = Function{
 // serveRedirect gives a relay any provider's redirect. Hosting caches the reply
 // for everybody, so it must not depend on who asks.
 func serveRedirect(ctx context.Context, in *Instance, c *call) (any, error) {
-	hash, ok := domain.ParseHash(path.Base(c.r.URL.Path))
+	hash, ok := hostname.ParseHash(path.Base(c.r.URL.Path))
 	if !ok {
 		return nil, fault.Fields(fault.At("h", lang.Text{EN: "expected a SHA-256 as 64 hex characters"}))
 	}

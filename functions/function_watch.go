@@ -5,9 +5,9 @@ import (
 	"errors"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/reconcile"
-	"github.com/signpost-vpn/signpost/shared/subscription"
-	"github.com/signpost-vpn/signpost/shared/subscription/desk"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 )
 
 // watch does the upkeep that cannot wait for the hourly sweep.
@@ -25,6 +25,6 @@ var watch = Function{
 		if err != nil {
 			return err
 		}
-		return reconcile.NoteWatch(ctx, in.db)
+		return upkeep.NoteWatch(ctx, in.db)
 	},
 }

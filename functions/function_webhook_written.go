@@ -3,7 +3,7 @@ package functions
 import (
 	"context"
 
-	"github.com/signpost-vpn/signpost/shared/webhook/outbox"
+	"github.com/signpost-vpn/signpost/shared/vpn/webhook/outbox"
 )
 
 var webhookWritten = Function{

@@ -19,8 +19,8 @@ import (
 	"github.com/signpost-vpn/signpost/internal/logging"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/reseller"
-	"github.com/signpost-vpn/signpost/shared/token"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 )
 
 // requestTimeout ends a request with a clear 503 before Hosting cuts it off.

@@ -11,9 +11,9 @@ import (
 	"firebase.google.com/go/v4/auth"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
-	"github.com/signpost-vpn/signpost/shared/domain"
-	"github.com/signpost-vpn/signpost/shared/reseller"
-	"github.com/signpost-vpn/signpost/shared/token"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
 // identify checks a request's bearer token and its rate limit, and notes in c whose it is.

@@ -22,24 +22,24 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lazy"
 	"github.com/signpost-vpn/signpost/internal/operatorapp"
 	"github.com/signpost-vpn/signpost/internal/outbound"
+	"github.com/signpost-vpn/signpost/internal/ratelimit"
+	"github.com/signpost-vpn/signpost/internal/secrets"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/internal/telegram"
-	"github.com/signpost-vpn/signpost/shared/alert"
-	"github.com/signpost-vpn/signpost/shared/config"
-	"github.com/signpost-vpn/signpost/shared/device"
-	"github.com/signpost-vpn/signpost/shared/fanout"
-	"github.com/signpost-vpn/signpost/shared/migration"
-	"github.com/signpost-vpn/signpost/shared/notification"
-	"github.com/signpost-vpn/signpost/shared/ratelimit"
-	"github.com/signpost-vpn/signpost/shared/reconcile"
-	"github.com/signpost-vpn/signpost/shared/redirect"
-	"github.com/signpost-vpn/signpost/shared/reseller"
-	"github.com/signpost-vpn/signpost/shared/secrets"
-	"github.com/signpost-vpn/signpost/shared/subscription"
-	"github.com/signpost-vpn/signpost/shared/subscription/linkcheck"
-	"github.com/signpost-vpn/signpost/shared/token"
-	"github.com/signpost-vpn/signpost/shared/uninstall"
-	"github.com/signpost-vpn/signpost/shared/webhook"
+	"github.com/signpost-vpn/signpost/shared/app/config"
+	"github.com/signpost-vpn/signpost/shared/app/delivery"
+	"github.com/signpost-vpn/signpost/shared/app/device"
+	"github.com/signpost-vpn/signpost/shared/app/migration"
+	"github.com/signpost-vpn/signpost/shared/app/notification"
+	"github.com/signpost-vpn/signpost/shared/app/redirect"
+	"github.com/signpost-vpn/signpost/shared/app/uninstall"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
+	"github.com/signpost-vpn/signpost/shared/upkeep/alert"
+	"github.com/signpost-vpn/signpost/shared/vpn/link/linkcheck"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/webhook"
 )
 
 // Instance is what one process shares between requests. It always has a
@@ -55,8 +55,8 @@ type Instance struct {
 	config     func() *config.Service
 	panel      func() http.Handler
 	devices    *device.Registry
-	reconciler *reconcile.Reconciler
-	deliveries *fanout.Runner
+	reconciler *upkeep.Reconciler
+	deliveries *delivery.Runner
 	latecomers *migration.Latecomers
 
 	resellerAPI *reseller.Shop
@@ -108,11 +108,11 @@ func Open(ctx context.Context, s Settings) (*Instance, error) {
 	in := &Instance{settings: s, db: db, secrets: ring, signer: signer, proxies: proxies, operatorApp: app, devices: device.NewRegistry(db), gates: newGates()}
 	in.config = sync.OnceValue(func() *config.Service { return config.New(db, ring, in.reconciler.InUse) })
 	in.linkCheck = s.LinkCheck()
-	in.reconciler = &reconcile.Reconciler{DB: db, Devices: in.devices, Sites: s.Sites(), LinkCheck: &in.linkCheck}
+	in.reconciler = &upkeep.Reconciler{DB: db, Devices: in.devices, Sites: s.Sites(), LinkCheck: &in.linkCheck}
 	in.latecomers = migration.NewLatecomers(db)
-	in.deliveries = &fanout.Runner{
+	in.deliveries = &delivery.Runner{
 		DB: db, FCM: in.fcm, Budget: s.workBudget(),
-		Loaders: map[string]fanout.Loader{
+		Loaders: map[string]delivery.Loader{
 			migration.Kind: migration.Loader(db), migration.HandKind: migration.HandLoader,
 			notification.Kind: notification.Loader(db), uninstall.Kind: uninstall.Loader,
 		},

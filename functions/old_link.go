@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 // tellNewLink names the new link to an app that has fetched an old one. Happ then forgets the old, so the new one must open.

@@ -5,9 +5,9 @@ import (
 	"net/http"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
-	"github.com/signpost-vpn/signpost/internal/relay"
-	"github.com/signpost-vpn/signpost/shared/ratelimit"
-	"github.com/signpost-vpn/signpost/shared/token"
+	"github.com/signpost-vpn/signpost/internal/ratelimit"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
+	"github.com/signpost-vpn/signpost/shared/vpn/relay"
 )
 
 func isRelayed(r *http.Request) bool { return r.Header.Get(relay.TokenHeader) != "" }

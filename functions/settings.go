@@ -13,10 +13,10 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/signpost-vpn/signpost/internal/outbound"
-	"github.com/signpost-vpn/signpost/shared/redirect"
-	"github.com/signpost-vpn/signpost/shared/secrets"
-	"github.com/signpost-vpn/signpost/shared/subscription"
-	"github.com/signpost-vpn/signpost/shared/subscription/linkcheck"
+	"github.com/signpost-vpn/signpost/internal/secrets"
+	"github.com/signpost-vpn/signpost/shared/app/redirect"
+	"github.com/signpost-vpn/signpost/shared/vpn/link/linkcheck"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 // Settings configure an instance. docs/contributors/local.md describes the variables.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/cenkalti/backoff/v5"
 
-	"github.com/signpost-vpn/signpost/shared/reconcile"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
 )
 
 // maxRetrying keeps most of an instance's requests free for events that work.
@@ -51,7 +51,7 @@ func (in *Instance) persist(ctx context.Context, f Function, e event) error {
 		if err == nil {
 			return nil
 		}
-		if !reconcile.FirestoreTakesWrites(ctx, in.db) {
+		if !upkeep.FirestoreTakesWrites(ctx, in.db) {
 			return err
 		}
 		log := slog.With("function", f.Name, "document", strings.Join(e.ids, "/"), "error", err)

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/atomicfile"
-	"github.com/signpost-vpn/signpost/shared/envelope"
+	"github.com/signpost-vpn/signpost/shared/wire/envelope"
 )
 
 // remembered is a reply as it came. Keeping it sealed encrypts the disk cache

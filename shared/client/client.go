@@ -23,8 +23,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/signpost-vpn/signpost/internal/redirectformat"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/internal/hostname"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
 
 // maxReply is far above any real config or subscription.
@@ -152,10 +153,10 @@ func (o Options) httpClient(verify func(tls.ConnectionState) error) *http.Client
 
 // Domain returns the domain of a subscription URL, as it is hashed. A bare domain works too.
 func Domain(subscriptionURL string) (string, error) {
-	if _, ok := domain.Canonical(subscriptionURL); !ok {
+	if _, ok := hostname.Canonical(subscriptionURL); !ok {
 		return "", errors.New("signpost: expected a subscription URL or a domain such as vpn.example.com")
 	}
-	return domain.Host(subscriptionURL), nil
+	return hostname.Host(subscriptionURL), nil
 }
 
 // Hash returns the SHA-256 of a domain or a HWID in lower-case hex.

@@ -20,7 +20,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/signpost-vpn/signpost/shared/envelope"
+	"github.com/signpost-vpn/signpost/shared/wire/envelope"
 )
 
 const premium = `{"isPremium":true,"settings":{"fallbackHosts":["b.example.com","c.example.com","d.example.com"]}}`

@@ -9,7 +9,7 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/envelope"
+	"github.com/signpost-vpn/signpost/shared/wire/envelope"
 )
 
 // Config is what a provider tells its apps. docs/providers/fields.md lists the

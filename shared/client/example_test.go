@@ -9,7 +9,7 @@ import (
 	"net/http/httptest"
 
 	"github.com/signpost-vpn/signpost/shared/client"
-	"github.com/signpost-vpn/signpost/shared/envelope"
+	"github.com/signpost-vpn/signpost/shared/wire/envelope"
 )
 
 func ExampleDomain() {

@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/signpost-vpn/signpost/internal/redirectformat"
+	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/signpost-vpn/signpost/internal/redirectformat"
+	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
 
 var (

@@ -8,7 +8,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/internal/hostname"
 )
 
 // Subscription is the reply of a subscription URL.
@@ -74,7 +74,7 @@ func withHost(subscriptionURL, host string) (string, error) {
 	if parts == nil {
 		return "", errNotURL
 	}
-	if _, ok := domain.Canonical(host); !ok || domain.Host(host) != host {
+	if _, ok := hostname.Canonical(host); !ok || hostname.Host(host) != host {
 		return "", fmt.Errorf("signpost: %q is not a host", host)
 	}
 	return parts[1] + host + parts[2], nil

@@ -8,9 +8,10 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/hostname"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
 // Entry is a document of the index: one spelling of a domain, and its holder.
@@ -98,7 +99,7 @@ func Claim(ctx context.Context, db *firestore.Client, batch *store.Batch, p *Pro
 			problems = append(problems, fault.At("domains", heldByAnother.F(name)))
 			continue
 		}
-		for _, spelling := range domain.Spellings(name) {
+		for _, spelling := range hostname.Spellings(name) {
 			entry := Entry{ProviderID: p.ID, Domain: name, Spelling: spelling, Adopting: true}
 			batch.Create(index(db).Doc(entry.Hash()), entry)
 			held = append(held, entry)

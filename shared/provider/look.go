@@ -4,8 +4,8 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/internal/redirectformat"
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
 
 // Look is what an app is told on one domain.

@@ -2,18 +2,18 @@ package provider
 
 import (
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/internal/routing"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/internal/sharelink"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
+	"github.com/signpost-vpn/signpost/shared/vpn/routing"
 )
 
 var (
 	// A link is kept as it was typed, which its provider can read, and repaired when it is served.
 	shareLink = schema.Explained(lang.T("a share link such as vless://{uuid}@host:443", "ссылка вида vless://{uuid}@host:443"),
 		func(text string) (string, error) {
-			link, _ := sharelink.Uncomment(text)
-			_, err := sharelink.Parse(link)
-			return sharelink.SpellPlaceholder(text), err
+			link, _ := protocol.Uncomment(text)
+			_, err := protocol.Parse(link)
+			return protocol.SpellPlaceholder(text), err
 		})
 	server = schema.Abbreviable(
 		required(field("link", shareLink, "Share link", "Ссылка сервера")),
@@ -22,7 +22,7 @@ var (
 	)
 	// A broken link keeps alive only the server of its own name. Any other that
 	// left in the same edit may be in somebody else's hands by now.
-	serverList = schema.Pasted(server, 200, func(text string, _ bool) []string { return sharelink.Split(text) }, sharelink.SameName)
+	serverList = schema.Pasted(server, 200, func(text string, _ bool) []string { return protocol.Split(text) }, protocol.SameName)
 )
 
 // TypedServers returns the items of vpn.servers as they were typed, the unreadable ones too.

@@ -3,10 +3,10 @@ package provider
 import (
 	"regexp"
 
-	"github.com/signpost-vpn/signpost/internal/appheader"
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/internal/routing"
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/vpn/appheader"
+	"github.com/signpost-vpn/signpost/shared/vpn/routing"
 )
 
 var (

@@ -11,9 +11,9 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/local/child"
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/importing"
-	"github.com/signpost-vpn/signpost/shared/subscription"
-	"github.com/signpost-vpn/signpost/shared/subscription/desk"
+	"github.com/signpost-vpn/signpost/shared/vpn/importing"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/local/child"
-	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

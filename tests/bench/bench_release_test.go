@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

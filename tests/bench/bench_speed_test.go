@@ -18,7 +18,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/local/child"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/signpost-vpn/signpost/functions"
-	"github.com/signpost-vpn/signpost/shared/token"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

@@ -13,8 +13,8 @@ import (
 
 	"cloud.google.com/go/firestore"
 
-	"github.com/signpost-vpn/signpost/shared/domain"
-	"github.com/signpost-vpn/signpost/shared/envelope"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/envelope"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

@@ -12,7 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/signpost-vpn/signpost/internal/local/standin"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

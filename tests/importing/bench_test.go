@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/token"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

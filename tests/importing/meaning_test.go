@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/signpost-vpn/signpost/internal/relay"
-	"github.com/signpost-vpn/signpost/shared/token"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
+	"github.com/signpost-vpn/signpost/shared/vpn/relay"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

@@ -8,8 +8,9 @@ import (
 
 	"cloud.google.com/go/firestore"
 
+	"github.com/signpost-vpn/signpost/internal/hostname"
 	"github.com/signpost-vpn/signpost/shared/client"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -257,7 +258,7 @@ func (m *model) acknowledge(a *modelApp, s *modelSubscription, target string) {
 func (m *model) syncGoClient(a *modelApp, s *modelSubscription, late bool, moveTo func(string)) {
 	killed := errors.New("killed")
 	_, err := a.client.Sync(m.Ctx, s.deviceID, s.url(), func(url string) error {
-		moveTo(domain.Host(url))
+		moveTo(hostname.Host(url))
 		if late {
 			return killed
 		}

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

@@ -5,8 +5,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/signpost-vpn/signpost/shared/device"
-	"github.com/signpost-vpn/signpost/shared/reconcile"
+	"github.com/signpost-vpn/signpost/shared/app/device"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -191,7 +191,7 @@ func (m *model) release(b *business) {
 	m.checkpoint()
 	m.catchUp(m.unsureApps()...)
 	name := b.held[at]
-	_, err := (&reconcile.Reconciler{DB: m.DB, Devices: device.NewRegistry(m.DB)}).Release(m.Ctx, name)
+	_, err := (&upkeep.Reconciler{DB: m.DB, Devices: device.NewRegistry(m.DB)}).Release(m.Ctx, name)
 	Must(m.t, err)
 	b.held = slices.Delete(b.held, at, at+1)
 	m.unseatOn(name)

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
-	"github.com/signpost-vpn/signpost/shared/notification"
+	"github.com/signpost-vpn/signpost/shared/app/notification"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

@@ -14,8 +14,8 @@ import (
 	"testing"
 
 	"github.com/signpost-vpn/signpost/functions"
-	"github.com/signpost-vpn/signpost/internal/relay"
-	"github.com/signpost-vpn/signpost/shared/token"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
+	"github.com/signpost-vpn/signpost/shared/vpn/relay"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"cloud.google.com/go/firestore"
 
-	"github.com/signpost-vpn/signpost/shared/migration"
+	"github.com/signpost-vpn/signpost/shared/app/migration"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/signpost-vpn/signpost/internal/local/child"
-	"github.com/signpost-vpn/signpost/internal/profile"
-	"github.com/signpost-vpn/signpost/internal/sharelink"
+	"github.com/signpost-vpn/signpost/shared/vpn/profile"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -50,9 +50,9 @@ func TestASubscriberReachesOnlyTheOutsideWorld(t *testing.T) {
 		restart()
 	}
 	check := func() string { return Execute(t, Scratch, nil, "sh", "-c", Text(written, "check")).Out }
-	link, err := sharelink.Parse(Text(written, "link"))
+	link, err := protocol.Parse(Text(written, "link"))
 	Must(t, err)
-	body, err := profile.Profile{Servers: []sharelink.Server{link}, Credential: credential}.Write(profile.Xray)
+	body, err := profile.Profile{Servers: []protocol.Server{link}, Credential: credential}.Write(profile.Xray)
 	Must(t, err)
 	runXray(t, Object{
 		"inbounds":  []Object{{"listen": "127.0.0.1", "port": 1080, "protocol": "socks", "settings": Object{"udp": true}}},

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/signpost-vpn/signpost/internal/sharelink"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -27,7 +27,7 @@ func TestNodeSetupWritesAServer(t *testing.T) {
 	in := func(name string) string { return filepath.Join(dir, name) }
 	first := setUpNode(t, []string{"SIGNPOST_URL=https://api.example.com", "SIGNPOST_NODE_TOKEN=sp_node_kept"}, dir, "--name", "Амстердам #2", "--json")
 	Lacks(t, first.Out, "sp_node_kept", Text(Parse(t, ReadFile(t, in("xray.json"))), "inbounds.0.streamSettings.realitySettings.privateKey"))
-	server, err := sharelink.Parse(Text(first.JSON(t), "link"))
+	server, err := protocol.Parse(Text(first.JSON(t), "link"))
 	Must(t, err)
 	Equal(t, "the link's name", server.Name, "Амстердам #2")
 	modes := map[string]string{}

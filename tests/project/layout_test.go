@@ -4,7 +4,6 @@ import (
 	"go/ast"
 	"go/parser"
 	gotoken "go/token"
-	"go/types"
 	"path"
 	"slices"
 	"strconv"
@@ -89,17 +88,6 @@ func TestOnlyASubjectKnowsACollection(t *testing.T) {
 		}
 	}
 	Equal(t, "the subjects' own calls were found", inSubjects > 100, true)
-}
-
-func TestCommandsCallTheSubjects(t *testing.T) {
-	for name, file := range sourceFiles(t) {
-		for node := range ast.Preorder(file) {
-			selector, ok := node.(*ast.SelectorExpr)
-			if ok && types.ExprString(selector) == "functions.Operator" {
-				t.Errorf("%s uses functions.Operator, which stays only for other programs", name)
-			}
-		}
-	}
 }
 
 func TestFunctionsStandApartFromTheirPlumbing(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/signpost-vpn/signpost/shared/client"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

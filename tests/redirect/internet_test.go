@@ -19,8 +19,8 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/signpost-vpn/signpost/internal/hostname"
 	"github.com/signpost-vpn/signpost/shared/client"
-	"github.com/signpost-vpn/signpost/shared/domain"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -136,7 +136,7 @@ func (p *phone) save(url string) error {
 	return nil
 }
 
-func (p *phone) host() string { return domain.Host(p.url) }
+func (p *phone) host() string { return hostname.Host(p.url) }
 
 // sync returns the host that the phone is on afterwards, and any error.
 func (p *phone) sync() string {

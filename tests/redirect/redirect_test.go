@@ -16,9 +16,9 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/functions"
-	"github.com/signpost-vpn/signpost/internal/redirectformat"
 	"github.com/signpost-vpn/signpost/shared/client"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

@@ -6,10 +6,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpost-vpn/signpost/internal/redirectformat"
-	"github.com/signpost-vpn/signpost/internal/relay"
-	"github.com/signpost-vpn/signpost/shared/reseller"
-	"github.com/signpost-vpn/signpost/shared/subscription/linkcheck"
+	"github.com/signpost-vpn/signpost/shared/vpn/link/linkcheck"
+	"github.com/signpost-vpn/signpost/shared/vpn/relay"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
+	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

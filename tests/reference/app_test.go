@@ -13,7 +13,7 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

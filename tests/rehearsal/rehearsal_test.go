@@ -22,8 +22,8 @@ import (
 
 	"github.com/signpost-vpn/signpost/functions"
 	"github.com/signpost-vpn/signpost/internal/download"
-	"github.com/signpost-vpn/signpost/internal/redirectformat"
-	"github.com/signpost-vpn/signpost/shared/reconcile"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
+	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 	"github.com/signpost-vpn/signpost/tests/internal/cloud"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
@@ -40,7 +40,7 @@ func TestRehearsalOfAFirstDeployment(t *testing.T) {
 	Contains(t, first.OK(t), fmt.Sprintf("[1/%d] subscription-config deployed in", n), fmt.Sprintf("[%d/%d] ", n, n))
 	Equal(t, "builds at once", builds.most(), 8)
 	Equal(t, "functions awake", p.woken(), []string{"sweep", "watch"})
-	swept, err := reconcile.LastSweep(t.Context(), p.world.DB)
+	swept, err := upkeep.LastSweep(t.Context(), p.world.DB)
 	Must(t, err)
 	Equal(t, "the sweep has finished", !swept.IsZero(), true)
 	Equal(t, "runs of the jobs", first.count(`:run$`), 2)

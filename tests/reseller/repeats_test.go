@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/reseller"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

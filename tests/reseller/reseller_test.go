@@ -10,7 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/signpost-vpn/signpost/shared/reseller"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

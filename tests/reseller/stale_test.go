@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/outbound"
-	hooks "github.com/signpost-vpn/signpost/shared/webhook"
+	hooks "github.com/signpost-vpn/signpost/shared/vpn/webhook"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

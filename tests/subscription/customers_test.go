@@ -16,9 +16,9 @@ import (
 	"google.golang.org/grpc/status"
 	"pgregory.net/rapid"
 
-	"github.com/signpost-vpn/signpost/functions"
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -178,7 +178,7 @@ func TestDaysAreAddedExactlyOnce(t *testing.T) {
 	s.Meter.AroundCommit.Store(nil)
 
 	// A request runs out of time after one page. A sale and a rename follow before Watch does the rest.
-	customers, err := functions.Operator{DB: s.DB}.Customers(s.Ctx, "acme")
+	customers, err := desk.Operator{DB: s.DB}.OfProvider(s.Ctx, "acme")
 	Must(t, err)
 	begun, err := customers.Extend(s.Ctx, "second", Object{"days": 2}, 0)
 	Must(t, err)

@@ -15,7 +15,7 @@ import (
 	"github.com/chromedp/chromedp"
 	qr "github.com/piglig/go-qr"
 
-	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 

@@ -3,7 +3,7 @@ package panel
 import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/qrcode"
-	"github.com/signpost-vpn/signpost/shared/token"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
 )
 
 func (pg *page) access() error {

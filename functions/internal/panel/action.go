@@ -9,7 +9,7 @@ import (
 	"net/url"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/shared/token"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
 )
 
 // An action carries out a form. It returns where to go next, or "" to show the page again with the result.

@@ -2,7 +2,7 @@ package panel
 
 import (
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/shared/alert"
+	"github.com/signpost-vpn/signpost/shared/upkeep/alert"
 )
 
 func (pg *page) alertDesk() alert.Desk { return alert.Desk{Service: pg.Alerts, Provider: pg.Provider} }

@@ -3,7 +3,7 @@ package panel
 import (
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 )
 
 // chart is a row of bars or columns. The templates draw it as SVG, since the

@@ -6,9 +6,9 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/sheet"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/subscription"
-	"github.com/signpost-vpn/signpost/shared/subscription/desk"
-	"github.com/signpost-vpn/signpost/shared/subscription/history"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
 
 func (pg *page) customers() desk.Desk {

@@ -5,9 +5,9 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/internal/profile"
-	"github.com/signpost-vpn/signpost/internal/sharelink"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/profile"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
 
 // patch edits the provider's document, and asks first if that can cut customers off.
@@ -65,9 +65,9 @@ func (pg *page) lostByTariffs(before, after *provider.Provider) (effects []lang.
 }
 
 // lostServers names the servers whose address none of those kept has.
-func lostServers(before, kept []sharelink.Server) (names []string) {
+func lostServers(before, kept []protocol.Server) (names []string) {
 	for _, s := range before {
-		same := func(other sharelink.Server) bool {
+		same := func(other protocol.Server) bool {
 			if !s.IsUnderstood() { // Of its protocol, only the link is known.
 				return other.Link == s.Link
 			}

@@ -5,9 +5,9 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/claim"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/reconcile"
+	"github.com/signpost-vpn/signpost/shared/provider/claim"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
 )
 
 type domainsView struct {
@@ -53,7 +53,7 @@ func (pg *page) domains() error {
 }
 
 func (pg *page) drawDomains(v *domainsView) error {
-	report, err := reconcile.Inspect(pg.r.Context(), pg.DB, pg.Provider)
+	report, err := upkeep.Inspect(pg.r.Context(), pg.DB, pg.Provider)
 	if err != nil {
 		return err
 	}

@@ -2,7 +2,7 @@ package panel
 
 import (
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/shared/subscription/desk"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 )
 
 func (pg *page) extend() error {

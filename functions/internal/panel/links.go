@@ -2,10 +2,10 @@ package panel
 
 import (
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/shared/claim"
-	"github.com/signpost-vpn/signpost/shared/migration"
+	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/subscription/linkcheck"
+	"github.com/signpost-vpn/signpost/shared/provider/claim"
+	"github.com/signpost-vpn/signpost/shared/vpn/link/linkcheck"
 )
 
 var (

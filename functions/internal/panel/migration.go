@@ -4,11 +4,11 @@ import (
 	"slices"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/shared/claim"
-	"github.com/signpost-vpn/signpost/shared/migration"
+	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/reconcile"
-	"github.com/signpost-vpn/signpost/shared/subscription/desk"
+	"github.com/signpost-vpn/signpost/shared/provider/claim"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 )
 
 type progressView struct {
@@ -56,7 +56,7 @@ func (pg *page) migrationProgress(plan migration.Plan) (*progressView, error) {
 
 // progress draws only the figures, for the page to refresh itself with.
 func (pg *page) progress() error {
-	report, err := reconcile.Inspect(pg.r.Context(), pg.DB, pg.Provider)
+	report, err := upkeep.Inspect(pg.r.Context(), pg.DB, pg.Provider)
 	if err != nil {
 		return err
 	}

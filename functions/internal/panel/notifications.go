@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/shared/notification"
+	"github.com/signpost-vpn/signpost/shared/app/notification"
 	"github.com/signpost-vpn/signpost/shared/provider"
 )
 

@@ -5,9 +5,9 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/shared/claim"
-	"github.com/signpost-vpn/signpost/shared/migration"
-	"github.com/signpost-vpn/signpost/shared/webhook"
+	"github.com/signpost-vpn/signpost/shared/app/migration"
+	"github.com/signpost-vpn/signpost/shared/provider/claim"
+	"github.com/signpost-vpn/signpost/shared/vpn/webhook"
 )
 
 // precaution is one line of the checklist of what must be ready before a block.

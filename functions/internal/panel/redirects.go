@@ -5,12 +5,12 @@ import (
 	"slices"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/hostname"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/qrcode"
-	"github.com/signpost-vpn/signpost/shared/domain"
-	"github.com/signpost-vpn/signpost/shared/migration"
-	"github.com/signpost-vpn/signpost/shared/reconcile"
-	"github.com/signpost-vpn/signpost/shared/redirect"
+	"github.com/signpost-vpn/signpost/shared/app/migration"
+	"github.com/signpost-vpn/signpost/shared/app/redirect"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
 )
 
 type redirectView struct {
@@ -21,7 +21,7 @@ type redirectView struct {
 
 // redirects returns those that move anybody or take a move back, or why there are none. The rest of the page must work without them.
 func (pg *page) redirects(plan migration.Plan) (views []redirectView, why lang.Text) {
-	takenBack, err := reconcile.TakenBack(pg.r.Context(), pg.DB, pg.Provider.ID, plan)
+	takenBack, err := upkeep.TakenBack(pg.r.Context(), pg.DB, pg.Provider.ID, plan)
 	if err != nil {
 		return nil, fault.Public(err).Message
 	}
@@ -34,7 +34,7 @@ func (pg *page) redirects(plan migration.Plan) (views []redirectView, why lang.T
 		return nil, fault.Public(err).Message
 	}
 	for _, r := range list {
-		if name, _ := domain.Canonical(r.Domain); r.To != "" || slices.Contains(takenBack, name) {
+		if name, _ := hostname.Canonical(r.Domain); r.To != "" || slices.Contains(takenBack, name) {
 			code, _ := qrcode.Image(r.Text)
 			views = append(views, redirectView{r, code})
 		}

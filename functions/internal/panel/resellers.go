@@ -6,23 +6,23 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/sheet"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/reseller"
-	"github.com/signpost-vpn/signpost/shared/reseller/desk"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller/roster"
 )
 
-func (pg *page) resellers() desk.Desk {
-	return desk.Desk{Shop: pg.ResellerAPI, ProviderID: pg.Provider.ID}
+func (pg *page) resellers() roster.Desk {
+	return roster.Desk{Shop: pg.ResellerAPI, ProviderID: pg.Provider.ID}
 }
 
 func (pg *page) resellerIDs() ([]string, error) { return pg.resellers().IDs(pg.r.Context()) }
 
-func (pg *page) showResellerToken(access desk.Access) {
+func (pg *page) showResellerToken(access roster.Access) {
 	pg.Secret = &secret{Title: lang.T("The token of %s", "Токен реселлера %s").F(access.ID), Text: access.Token,
 		Advice: lang.T("Give it to the reseller, whose bot calls %s/api/v1 with it.", "Передайте его реселлеру: с ним его бот обращается к %s/api/v1.").F(pg.URL)}
 }
 
 func (pg *page) listResellers() error {
-	f := pg.newForm("create", desk.CreateFields, nil)
+	f := pg.newForm("create", roster.CreateFields, nil)
 	return pg.act(map[string]action{"create": pg.once(func() (string, error) {
 		values, _ := f.values()
 		access, err := pg.resellers().Create(pg.r.Context(), values)
@@ -40,9 +40,9 @@ func (pg *page) listResellers() error {
 }
 
 type resellerView struct {
-	desk.Detail
+	roster.Detail
 	Sales              chart
-	Statement          desk.Statement
+	Statement          roster.Statement
 	Adjust, PriceLists *form
 }
 
@@ -52,7 +52,7 @@ func (pg *page) reseller() (err error) {
 	if v.Detail, err = ownDesk.Get(ctx, id); err != nil {
 		return err
 	}
-	v.Adjust = pg.newForm("adjust", desk.AdjustFields, nil)
+	v.Adjust = pg.newForm("adjust", roster.AdjustFields, nil)
 	v.PriceLists = pg.newForm("prices", provider.PriceFields, map[string]any{"prices": asTyped(v.Prices), "devicePrices": asTyped(v.DevicePrices)})
 	return pg.act(map[string]action{
 		"adjust": func() (string, error) {
@@ -105,7 +105,7 @@ func (pg *page) reseller() (err error) {
 		if v.Statement, err = ownDesk.Statement(ctx, id, pg.Cursor()); err != nil {
 			return err
 		}
-		v.Sales = newChart(v.SalesByDay[len(v.SalesByDay)-chartDays:], func(d desk.Day) bar {
+		v.Sales = newChart(v.SalesByDay[len(v.SalesByDay)-chartDays:], func(d roster.Day) bar {
 			return dayBar(d.Date, int64(d.Amount), pg.Brief(int64(d.Amount)/100))
 		})
 		return pg.render("reseller", lang.Text{EN: id}, v)
@@ -125,7 +125,7 @@ func asTyped(prices map[int64]reseller.Kopecks) map[string]any {
 }
 
 func (pg *page) exportStatement() error {
-	entries, err := pg.resellers().Ledger(pg.r.Context(), pg.r.PathValue("id"), desk.MaxExport)
+	entries, err := pg.resellers().Ledger(pg.r.Context(), pg.r.PathValue("id"), roster.MaxExport)
 	if err != nil {
 		return err
 	}

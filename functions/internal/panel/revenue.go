@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/reseller"
-	"github.com/signpost-vpn/signpost/shared/reseller/sales"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller/sales"
 )
 
 // revenue is what resellers have spent in the months that are kept.

@@ -7,12 +7,12 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/internal/profile"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/internal/sharelink"
-	"github.com/signpost-vpn/signpost/shared/domain"
-	"github.com/signpost-vpn/signpost/shared/node"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/node"
+	"github.com/signpost-vpn/signpost/shared/vpn/profile"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
 const serversPath = "vpn.servers"
@@ -22,8 +22,8 @@ func serverLine(item map[string]any) string {
 	link, _ := item["link"].(string)
 	values, _ := schema.Read([]schema.Field{{Key: "enabled", Type: schema.Flag}}, map[string]any{"enabled": item["enabled"]})
 	if values["enabled"] != nil && !values.Flag("enabled") {
-		link, _ = sharelink.Uncomment(link)
-		return sharelink.CommentOut(link)
+		link, _ = protocol.Uncomment(link)
+		return protocol.CommentOut(link)
 	}
 	return link
 }
@@ -39,7 +39,7 @@ func keepGroups(p *provider.Provider, changes map[string]any) map[string]any {
 	items := provider.Parse(p.ID, vpnPatch("servers", typed)).TypedServers()
 	for i, item := range items {
 		line, _ := item.(string)
-		link, off := sharelink.Uncomment(line)
+		link, off := protocol.Uncomment(line)
 		if group := groupOf(link, before); group != "" {
 			items[i] = profile.Entry{Link: link, Group: group, Enabled: !off}.Stored()
 		}
@@ -51,11 +51,11 @@ func keepGroups(p *provider.Provider, changes map[string]any) map[string]any {
 
 // groupOf finds a link's server by the link, else by its name, else by its address.
 func groupOf(link string, entries []profile.Entry) string {
-	s, _ := sharelink.Parse(link)
-	for _, same := range []func(sharelink.Server) bool{
-		func(old sharelink.Server) bool { return old.Link == s.Link },
-		func(old sharelink.Server) bool { return s.Name != "" && old.Name == s.Name },
-		func(old sharelink.Server) bool { return s.Host != "" && old.Host == s.Host && old.Port == s.Port },
+	s, _ := protocol.Parse(link)
+	for _, same := range []func(protocol.Server) bool{
+		func(old protocol.Server) bool { return old.Link == s.Link },
+		func(old protocol.Server) bool { return s.Name != "" && old.Name == s.Name },
+		func(old protocol.Server) bool { return s.Host != "" && old.Host == s.Host && old.Port == s.Port },
 	} {
 		if at := slices.IndexFunc(entries, func(e profile.Entry) bool { return same(e.Server()) }); at >= 0 {
 			return entries[at].Group

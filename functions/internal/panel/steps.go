@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/internal/profile"
-	"github.com/signpost-vpn/signpost/shared/reconcile"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
+	"github.com/signpost-vpn/signpost/shared/vpn/profile"
 )
 
 // firstStep is one of the things that a new provider must do.
@@ -17,7 +17,7 @@ type firstStep struct {
 }
 
 // firstSteps returns nil once all are done.
-func (pg *page) firstSteps(report reconcile.Report, hasCustomer, hasAlerts bool) []firstStep {
+func (pg *page) firstSteps(report upkeep.Report, hasCustomer, hasAlerts bool) []firstStep {
 	steps := []firstStep{{
 		Done: slices.ContainsFunc(pg.Provider.Domains, report.Held.Has), Link: "/panel/domains#yours",
 		Title: lang.T("A domain", "Домен"), Button: lang.T("Add a domain", "Добавить домен"),

@@ -9,11 +9,11 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/internal/profile"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/internal/sharelink"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/reseller"
+	"github.com/signpost-vpn/signpost/shared/vpn/profile"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 )
 
 const tariffsPath = "vpn.tariffs"
@@ -99,7 +99,7 @@ func (pg *page) listTariffs() error {
 			card.Offers = append(card.Offers, pg.Money(reseller.Kopecks(t.Prices[months]))+pg.T(" for ", " за ")+pg.months(months))
 		}
 		card.EmptyGroups = slices.DeleteFunc(slices.Clone(t.Groups), func(group string) bool {
-			return slices.ContainsFunc(servers.Servers, func(s sharelink.Server) bool { return s.Group == group })
+			return slices.ContainsFunc(servers.Servers, func(s protocol.Server) bool { return s.Group == group })
 		})
 		cards = append(cards, card)
 	}

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 // These keep the page small, whatever devices say of themselves.

@@ -7,10 +7,10 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/signpost-vpn/signpost/internal/hostname"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/operatorapp"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/domain"
 )
 
 // guide is how to connect with one app on one platform.
@@ -51,7 +51,7 @@ func guides(own operatorapp.App, p platform, language lang.Language, vpn schema.
 }
 
 func storeName(address string) lang.Text {
-	host := domain.Host(address)
+	host := hostname.Host(address)
 	known := map[string]lang.Text{"apps.apple.com": appStore, "play.google.com": playStore, "github.com": gitHub, "www.rustore.ru": same("RuStore")}
 	if strings.HasSuffix(address, ".apk") {
 		return apk

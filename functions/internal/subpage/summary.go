@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 // summary is a subscription's status, and what is left of its time and traffic.

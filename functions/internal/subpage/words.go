@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 const day = 24 * time.Hour

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/signpost-vpn/signpost/shared/token"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
 )
 
 // Found follows a search through all its pages, and returns the uuids.

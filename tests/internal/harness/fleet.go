@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
 func DeviceID(user, name string) string { return user + "_" + domain.Hash(name) }

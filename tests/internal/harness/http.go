@@ -18,8 +18,8 @@ import (
 	"github.com/getkin/kin-openapi/routers/legacy"
 
 	"github.com/signpost-vpn/signpost/internal/local/standin"
-	"github.com/signpost-vpn/signpost/shared/domain"
-	"github.com/signpost-vpn/signpost/shared/envelope"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/envelope"
 )
 
 var HTTPClient = &http.Client{

@@ -5,8 +5,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/signpost-vpn/signpost/internal/redirectformat"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
 
 const (

@@ -21,7 +21,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/local/child"
-	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 // CoverSite is the site that a Reality server poses as.

@@ -18,9 +18,9 @@ import (
 	"github.com/signpost-vpn/signpost/functions"
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	"github.com/signpost-vpn/signpost/internal/local/stack"
-	"github.com/signpost-vpn/signpost/internal/redirectformat"
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
 
 const AppSecret = "secret-of-the-tests"

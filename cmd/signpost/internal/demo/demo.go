@@ -13,12 +13,12 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/device"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/reconcile"
-	"github.com/signpost-vpn/signpost/shared/reseller"
-	"github.com/signpost-vpn/signpost/shared/token"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
 // ID is that of the demo's provider, and of the reseller that has sold nothing yet.
@@ -51,7 +51,7 @@ func Load(ctx context.Context, db *firestore.Client) (_ string, err error) {
 		return "", err
 	}
 	// The trigger does this too, but the first request should not race it.
-	if _, err := (&reconcile.Reconciler{DB: db, Devices: device.NewRegistry(db)}).Provider(ctx, ID); err != nil {
+	if _, err := (&upkeep.Reconciler{DB: db, Devices: device.NewRegistry(db)}).Provider(ctx, ID); err != nil {
 		return "", err
 	}
 	if added {

@@ -5,8 +5,8 @@ import (
 	"crypto/rand"
 
 	"github.com/signpost-vpn/signpost/functions"
-	"github.com/signpost-vpn/signpost/internal/redirectformat"
-	"github.com/signpost-vpn/signpost/shared/secrets"
+	"github.com/signpost-vpn/signpost/internal/secrets"
+	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
 
 // secret is one of Signpost's in Secret Manager.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/deploy"
 	"github.com/signpost-vpn/signpost/functions"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
 // forgedAddress is reserved for documentation, so no real caller has it.

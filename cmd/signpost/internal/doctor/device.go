@@ -9,10 +9,10 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/app/delivery/push"
+	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/client"
-	"github.com/signpost-vpn/signpost/shared/device"
-	"github.com/signpost-vpn/signpost/shared/domain"
-	"github.com/signpost-vpn/signpost/shared/push"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
 const trialHWID = "signpost-doctor"

@@ -15,7 +15,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/shared/client"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/reconcile"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
 )
 
 // Doctor examines one project.
@@ -57,8 +57,8 @@ func (d *Doctor) Examine(ctx context.Context) {
 	d.Check("A config decrypts", d.probeConfig(ctx), "Set SIGNPOST_APP_SECRET to the default secret of the functions, and check that they may read it.")
 	d.Check("Redirects are signed", d.probeRedirects(ctx), d.redeploy()+" If you have rotated the key, set SIGNPOST_SIGNING_KEY to the deployed version.")
 	d.runTrial(ctx)
-	d.Check("The sweep has run lately", d.probeSchedule(ctx, reconcile.LastSweep, 3*time.Hour), "Run the Cloud Scheduler job signpost-sweep, and read the log of sweep.")
-	d.Check("Watch has run lately", d.probeSchedule(ctx, reconcile.LastWatch, 30*time.Minute), "Run the Cloud Scheduler job signpost-watch, and read the log of watch.")
+	d.Check("The sweep has run lately", d.probeSchedule(ctx, upkeep.LastSweep, 3*time.Hour), "Run the Cloud Scheduler job signpost-sweep, and read the log of sweep.")
+	d.Check("Watch has run lately", d.probeSchedule(ctx, upkeep.LastWatch, 30*time.Minute), "Run the Cloud Scheduler job signpost-watch, and read the log of watch.")
 	d.examineProviders(ctx)
 }
 
@@ -66,7 +66,7 @@ func (d *Doctor) Examine(ctx context.Context) {
 func (d *Doctor) examineProviders(ctx context.Context) {
 	reports, err := d.inspectProviders(ctx)
 	d.Check("Providers can be read", err, "Try again.")
-	deleted, err := reconcile.Deleted(ctx, d.DB)
+	deleted, err := upkeep.Deleted(ctx, d.DB)
 	deleted = slices.DeleteFunc(deleted, trialID.MatchString)
 	if err == nil && len(deleted) > 0 {
 		err = fmt.Errorf("these have lost their document, and all that they had is being kept: %s", strings.Join(deleted, ", "))
@@ -79,13 +79,13 @@ func (d *Doctor) examineProviders(ctx context.Context) {
 	}
 }
 
-func (d *Doctor) inspectProviders(ctx context.Context) (reports []reconcile.Report, err error) {
+func (d *Doctor) inspectProviders(ctx context.Context) (reports []upkeep.Report, err error) {
 	ids, err := provider.IDs(ctx, d.DB)
 	if err != nil {
 		return nil, err
 	}
 	for _, id := range slices.DeleteFunc(ids, trialID.MatchString) {
-		report, err := reconcile.InspectStored(ctx, d.DB, id)
+		report, err := upkeep.InspectStored(ctx, d.DB, id)
 		if fault.Is(err, fault.NotFound) {
 			continue // It was deleted a moment ago.
 		}

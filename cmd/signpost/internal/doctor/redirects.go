@@ -7,10 +7,10 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/signpost-vpn/signpost/internal/redirectformat"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/client"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
 
 // probeRedirects asks the route, and opens the answer with the public key if any provider has a domain.

@@ -9,7 +9,7 @@ import (
 	"net/http/cookiejar"
 	"strings"
 
-	"github.com/signpost-vpn/signpost/shared/token"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
 )
 
 // anonymousUser is a Firebase user that the doctor has made.

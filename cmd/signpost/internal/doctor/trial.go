@@ -13,11 +13,11 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/device"
-	"github.com/signpost-vpn/signpost/shared/domain"
-	"github.com/signpost-vpn/signpost/shared/migration"
+	"github.com/signpost-vpn/signpost/shared/app/device"
+	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/reconcile"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
 const (
@@ -139,7 +139,7 @@ func (t *trial) cleanUp(ctx context.Context) error {
 
 // abandonedTrials returns the providers of doctors that were killed, before or while they cleaned up.
 func (t *trial) abandonedTrials(ctx context.Context) ([]string, error) {
-	ids, err := reconcile.Deleted(ctx, t.DB)
+	ids, err := upkeep.Deleted(ctx, t.DB)
 	if err != nil {
 		return nil, err
 	}
@@ -166,5 +166,5 @@ func (t *trial) removeProvider(ctx context.Context, id string) error {
 			return err
 		}
 	}
-	return (&reconcile.Reconciler{DB: t.DB, Devices: device.NewRegistry(t.DB)}).Delete(ctx, id)
+	return (&upkeep.Reconciler{DB: t.DB, Devices: device.NewRegistry(t.DB)}).Delete(ctx, id)
 }

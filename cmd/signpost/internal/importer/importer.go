@@ -10,7 +10,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/oldpanel"
 	"github.com/signpost-vpn/signpost/internal/progress"
-	"github.com/signpost-vpn/signpost/shared/importing"
+	"github.com/signpost-vpn/signpost/shared/vpn/importing"
 )
 
 // Call carries out one step, and returns the JSON of its reply.

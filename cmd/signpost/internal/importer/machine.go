@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodesetup"
-	"github.com/signpost-vpn/signpost/internal/relay"
-	"github.com/signpost-vpn/signpost/shared/importing"
+	"github.com/signpost-vpn/signpost/shared/vpn/importing"
+	"github.com/signpost-vpn/signpost/shared/vpn/relay"
 )
 
 // Caddyfile is the name of the relay's file.

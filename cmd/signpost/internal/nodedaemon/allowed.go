@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/signpost-vpn/signpost/shared/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 )
 
 // Allowed is what subscribers may do that a server refuses by default.

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/node/health"
-	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 // API is Signpost's node routes.

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/subscription"
-	"github.com/signpost-vpn/signpost/shared/subscription/feed"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/feed"
 )
 
 // refreshEvery is how often the node reads all users again, in case the database was restored.

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
-	"github.com/signpost-vpn/signpost/shared/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 )
 
 // TestRule is the tag of the routing rule that lets TestEmail past the others, so that its requests test the firewall.

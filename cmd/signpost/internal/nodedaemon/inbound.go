@@ -9,8 +9,8 @@ import (
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/internal/sharelink"
-	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 // Vision is the only flow that Xray has.
@@ -58,7 +58,7 @@ func parseInbound(value string) (Inbound, error) {
 	}
 	tag, choice, _ := strings.Cut(rest, ":")
 	in.Tag = strings.TrimSpace(tag)
-	choice, isCipher := sharelink.CipherNamed(choice)
+	choice, isCipher := protocol.CipherNamed(choice)
 	if isCipher {
 		in.Cipher = choice
 	} else {
@@ -83,8 +83,8 @@ func (in Inbound) asTagged(all map[string]xrayapi.Inbound) Inbound {
 
 // linkProtocols has the protocols that a node can manage, each with its name in a link.
 var linkProtocols = map[string]string{
-	xrayapi.VLESS: sharelink.VLESS, xrayapi.Trojan: sharelink.Trojan, xrayapi.VMess: sharelink.VMess,
-	xrayapi.Shadowsocks: sharelink.Shadowsocks, xrayapi.Shadowsocks2022: sharelink.Shadowsocks,
+	xrayapi.VLESS: protocol.VLESS, xrayapi.Trojan: protocol.Trojan, xrayapi.VMess: protocol.VMess,
+	xrayapi.Shadowsocks: protocol.Shadowsocks, xrayapi.Shadowsocks2022: protocol.Shadowsocks,
 }
 
 // managed is an Inbound as Xray runs it.
@@ -123,7 +123,7 @@ func (m managed) canHave(cipher string) bool {
 }
 
 // userCiphers are the ciphers that belong to a user.
-var userCiphers = append(slices.Clone(sharelink.ClassicCiphers), sharelink.XChaCha)
+var userCiphers = append(slices.Clone(protocol.ClassicCiphers), protocol.XChaCha)
 
 // ciphers returns those under which each subscription is added. It is one empty name where a user has none.
 func (m managed) ciphers() []string {
@@ -133,14 +133,14 @@ func (m managed) ciphers() []string {
 	case m.Cipher != "":
 		return []string{m.Cipher}
 	default:
-		return sharelink.ClassicCiphers
+		return protocol.ClassicCiphers
 	}
 }
 
 // accounts returns what the inbound must hold for one subscription: its own logins if it has any there, and else its credential.
 func (m managed) accounts(user subscription.User) (accounts []xrayapi.User) {
 	add := func(secret, flow, cipher string) {
-		accounts = append(accounts, xrayapi.User{Email: emailOf(user.ID, secret, cipher), Secret: sharelink.Key(m.running.Cipher, secret), Flow: flow, Cipher: cipher})
+		accounts = append(accounts, xrayapi.User{Email: emailOf(user.ID, secret, cipher), Secret: protocol.Key(m.running.Cipher, secret), Flow: flow, Cipher: cipher})
 	}
 	for _, login := range loginsOf(user) {
 		if login.Fits(m.Group, linkProtocols[m.running.Protocol]) {
@@ -157,14 +157,14 @@ func (m managed) accounts(user subscription.User) (accounts []xrayapi.User) {
 	return accounts
 }
 
-func (m managed) ciphersOf(login sharelink.Login) []string {
+func (m managed) ciphersOf(login protocol.Login) []string {
 	if m.running.Protocol == xrayapi.Shadowsocks && login.Cipher != "" {
 		return []string{login.Cipher}
 	}
 	return m.ciphers()
 }
 
-func loginsOf(user subscription.User) (logins []sharelink.Login) {
+func loginsOf(user subscription.User) (logins []protocol.Login) {
 	if user.Logins != "" {
 		_ = json.Unmarshal([]byte(user.Logins), &logins) // With none, the user has its credential.
 	}

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/node/health"
-	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 // report sends the node's traffic and vitals. It reports whether the reply shows that a poll would bring nothing.

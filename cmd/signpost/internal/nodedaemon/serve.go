@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
-	"github.com/signpost-vpn/signpost/internal/sharelink"
-	"github.com/signpost-vpn/signpost/shared/domain"
-	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
 // Xray knows a user by its "email". Ours is the subscription's UUID, a digest of
@@ -72,7 +72,7 @@ func former(emails []string, active map[string]subscription.User) []string {
 		signsIn := func(secret string) bool {
 			return slices.ContainsFunc(ciphers, func(cipher string) bool { return emailOf(user.ID, secret, cipher) == email })
 		}
-		return signsIn(user.Credential) || slices.ContainsFunc(loginsOf(user), func(l sharelink.Login) bool { return signsIn(l.Secret) })
+		return signsIn(user.Credential) || slices.ContainsFunc(loginsOf(user), func(l protocol.Login) bool { return signsIn(l.Secret) })
 	})
 }
 

@@ -15,8 +15,8 @@ import (
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/internal/sharelink"
-	"github.com/signpost-vpn/signpost/shared/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
 
 // survey finds out what the next report says of the machine. What it cannot read stays as it was.
@@ -53,7 +53,7 @@ func ifShort[T any](list []T) []T {
 }
 
 // linkTransports has the transports that a link names otherwise than Xray's API.
-var linkTransports = map[string]string{"": sharelink.TCP, "websocket": sharelink.WebSocket, "splithttp": sharelink.XHTTP, "mkcp": "kcp"}
+var linkTransports = map[string]string{"": protocol.TCP, "websocket": protocol.WebSocket, "splithttp": protocol.XHTTP, "mkcp": "kcp"}
 
 // waysIn describes the inbound as it listens, and as apps see it through each inbound with Reality that falls back to it.
 func (m managed) waysIn(all map[string]xrayapi.Inbound) []health.Inbound {

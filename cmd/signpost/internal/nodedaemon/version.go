@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 )
 
 // xrayVersion is empty if the program cannot be run. Xray's API does not tell its version.

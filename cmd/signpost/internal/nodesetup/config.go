@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
-	"github.com/signpost-vpn/signpost/shared/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 )
 
 const (

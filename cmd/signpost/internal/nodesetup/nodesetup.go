@@ -13,7 +13,7 @@ import (
 	"text/template"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
-	"github.com/signpost-vpn/signpost/internal/sharelink"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
 
 // File is one file of a server.
@@ -55,9 +55,9 @@ func New(o Options) (Server, error) {
 	if err != nil {
 		return Server{}, err
 	}
-	o.Inbounds = []string{sharelink.VLESS + ":" + nodedaemon.Vision}
+	o.Inbounds = []string{protocol.VLESS + ":" + nodedaemon.Vision}
 	if o.TrojanPort != 0 {
-		o.Inbounds = append(o.Inbounds, sharelink.Trojan)
+		o.Inbounds = append(o.Inbounds, protocol.Trojan)
 	}
 	return build(o, config, earlier{})
 }

@@ -9,8 +9,8 @@ import (
 	"net/netip"
 	"strings"
 
-	"github.com/signpost-vpn/signpost/internal/sharelink"
-	"github.com/signpost-vpn/signpost/shared/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
 
 // newConfig returns the inbounds of a new server, with fresh keys.
@@ -25,19 +25,19 @@ func newConfig(o Options) (object, error) {
 	if ip, _ := netip.ParseAddr(o.Address); ip.IsLoopback() {
 		listen = o.Address
 	}
-	inbound := func(protocol string, port int, settings object) object {
+	inbound := func(kind string, port int, settings object) object {
 		return object{
-			"tag": protocol, "listen": listen, "port": port, "protocol": protocol, "settings": settings,
-			"streamSettings": object{"network": sharelink.TCP, "security": sharelink.Reality, "realitySettings": object{
+			"tag": kind, "listen": listen, "port": port, "protocol": kind, "settings": settings,
+			"streamSettings": object{"network": protocol.TCP, "security": protocol.Reality, "realitySettings": object{
 				"privateKey":   base64.RawURLEncoding.EncodeToString(key.Bytes()),
 				"shortIds":     []string{hex.EncodeToString(shortID)},
 				"minClientVer": "1.0.0",
 			}},
 		}
 	}
-	inbounds := []object{inbound(sharelink.VLESS, o.Port, object{"decryption": "none", "clients": []object{}})}
+	inbounds := []object{inbound(protocol.VLESS, o.Port, object{"decryption": "none", "clients": []object{}})}
 	if o.TrojanPort != 0 {
-		inbounds = append(inbounds, inbound(sharelink.Trojan, o.TrojanPort, object{"clients": []object{}}))
+		inbounds = append(inbounds, inbound(protocol.Trojan, o.TrojanPort, object{"clients": []object{}}))
 	}
 	return object{"log": object{"loglevel": "warning", "access": "none"}, "inbounds": inbounds}, nil
 }
@@ -45,7 +45,7 @@ func newConfig(o Options) (object, error) {
 // poseAsTarget gives an inbound the server's target, if it has Reality, and keeps the link that follows.
 func (s *Server) poseAsTarget(inbound object, flow string) {
 	stream, _ := inbound["streamSettings"].(object)
-	if textOf(stream, "security") != sharelink.Reality {
+	if textOf(stream, "security") != protocol.Reality {
 		return
 	}
 	names := []string{s.ServerName}
@@ -58,10 +58,10 @@ func (s *Server) poseAsTarget(inbound object, flow string) {
 
 	in := health.Inbound{
 		Protocol: textOf(inbound, "protocol"), Port: numberOf(inbound, "port"), Flow: flow,
-		Transport: strings.Replace(cmp.Or(textOf(stream, "network"), sharelink.TCP), "raw", sharelink.TCP, 1),
+		Transport: strings.Replace(cmp.Or(textOf(stream, "network"), protocol.TCP), "raw", protocol.TCP, 1),
 		PublicKey: publicKey(textOf(reality, "privateKey")), ShortIDs: listOf[string](reality, "shortIds"), ServerNames: names,
 	}
-	if link := in.Link(s.Address, s.Name); in.Protocol == sharelink.Trojan {
+	if link := in.Link(s.Address, s.Name); in.Protocol == protocol.Trojan {
 		s.TrojanLink = cmp.Or(s.TrojanLink, link)
 	} else {
 		s.Link = cmp.Or(s.Link, link)

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
-	"github.com/signpost-vpn/signpost/shared/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 )
 
 // listsDir is where every Xray looks for the files of geoip and geosite lists.

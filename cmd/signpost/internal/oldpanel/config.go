@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/internal/sharelink"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
 
 // plainTag is one that a flag and a unit can carry.
@@ -37,7 +37,7 @@ func (b *Backup) manage(in *inbound) {
 	}
 	if in.is2022() && len(objectsIn(settings, "clients")) == 0 {
 		// Xray takes more users only if it has started with one.
-		settings["clients"] = []any{object{"email": "nobody", "password": sharelink.Key(in.cipher, rand.Text())}}
+		settings["clients"] = []any{object{"email": "nobody", "password": protocol.Key(in.cipher, rand.Text())}}
 	}
 	b.Inbounds = append(b.Inbounds, textAt(in.config, "tag")+":"+choice+"@"+in.group)
 }

@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/internal/sharelink"
-	"github.com/signpost-vpn/signpost/shared/importing"
+	"github.com/signpost-vpn/signpost/shared/vpn/importing"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
 
 // add takes a customer in, or notes why it is left out.
@@ -16,7 +16,7 @@ func (b *Backup) add(c importing.Customer) {
 		b.Differs("A note is cut to 500 characters.", c.Name)
 	}
 	c.Name = schema.Shorten(c.Name, importing.MaxName)
-	c.Logins = slices.DeleteFunc(c.Logins, func(login sharelink.Login) bool {
+	c.Logins = slices.DeleteFunc(c.Logins, func(login protocol.Login) bool {
 		err := importing.CheckLogin(login)
 		if err != nil {
 			b.Differs("A server is left out, since "+err.Error()+".", c.Name)
@@ -36,7 +36,7 @@ func (b *Backup) add(c importing.Customer) {
 // on returns the customers who have a server of an inbound.
 func (b *Backup) on(in *inbound) (names []string) {
 	for _, c := range b.Customers {
-		if slices.ContainsFunc(c.Logins, func(login sharelink.Login) bool { return login.Group == in.group }) {
+		if slices.ContainsFunc(c.Logins, func(login protocol.Login) bool { return login.Group == in.group }) {
 			names = append(names, c.Name)
 		}
 	}

@@ -8,8 +8,8 @@ import (
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/internal/sharelink"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
 // inbound is one of Xray's that has customers. It becomes a server group.
@@ -26,7 +26,7 @@ type inbound struct {
 	differences []string
 }
 
-var protocols = map[string]string{"vless": sharelink.VLESS, "vmess": sharelink.VMess, "trojan": sharelink.Trojan, "shadowsocks": sharelink.Shadowsocks}
+var protocols = map[string]string{"vless": protocol.VLESS, "vmess": protocol.VMess, "trojan": protocol.Trojan, "shadowsocks": protocol.Shadowsocks}
 
 var notInGroup = regexp.MustCompile(`[^a-z0-9]+`)
 
@@ -37,16 +37,16 @@ func newInbound(config object, fingerprint string) *inbound {
 	words := strings.Trim(schema.Shorten(notInGroup.ReplaceAllString(strings.ToLower(in.tag), "-"), 26), "-")
 	in.group = cmp.Or(words, "inbound") + "-" + domain.Hash(fingerprint + in.tag)[:5]
 	isServed := in.protocol != ""
-	if in.protocol == sharelink.Shadowsocks {
-		in.cipher, isServed = sharelink.CipherNamed(cmp.Or(textAt(config, "settings.method"), sharelink.ClassicCiphers[0]))
+	if in.protocol == protocol.Shadowsocks {
+		in.cipher, isServed = protocol.CipherNamed(cmp.Or(textAt(config, "settings.method"), protocol.ClassicCiphers[0]))
 	}
 	if !isServed {
 		return nil
 	}
-	if in.network() == sharelink.XHTTP {
+	if in.network() == protocol.XHTTP {
 		// The panel's Xray may be of another age than the one that takes its place.
-		sharelink.NameForEveryXray(in.transport())
-		sharelink.NameForEveryXray(objectAt(in.transport(), "extra"))
+		protocol.NameForEveryXray(in.transport())
+		protocol.NameForEveryXray(objectAt(in.transport(), "extra"))
 	}
 	return in
 }
@@ -54,8 +54,8 @@ func newInbound(config object, fingerprint string) *inbound {
 func (in *inbound) is2022() bool { return strings.HasPrefix(in.cipher, "2022-") }
 
 func (in *inbound) network() string {
-	network := cmp.Or(textAt(in.config, "streamSettings.network"), sharelink.TCP)
-	return cmp.Or(map[string]string{"raw": sharelink.TCP, "splithttp": sharelink.XHTTP, "websocket": sharelink.WebSocket}[network], network)
+	network := cmp.Or(textAt(in.config, "streamSettings.network"), protocol.TCP)
+	return cmp.Or(map[string]string{"raw": protocol.TCP, "splithttp": protocol.XHTTP, "websocket": protocol.WebSocket}[network], network)
 }
 
 func (in *inbound) transport() object {
@@ -69,7 +69,7 @@ func (in *inbound) transport() object {
 }
 
 func (in *inbound) security() string {
-	return cmp.Or(textAt(in.front, "streamSettings.security"), sharelink.None)
+	return cmp.Or(textAt(in.front, "streamSettings.security"), protocol.None)
 }
 
 func (in *inbound) port() int {
@@ -80,17 +80,17 @@ func (in *inbound) port() int {
 
 // takesVision is as both panels decide it.
 func (in *inbound) takesVision() bool {
-	if in.protocol != sharelink.VLESS || in.hasNoFlow {
+	if in.protocol != protocol.VLESS || in.hasNoFlow {
 		return false
 	}
-	if in.network() == sharelink.XHTTP {
-		return cmp.Or(textAt(in.config, "settings.decryption"), sharelink.None) != sharelink.None
+	if in.network() == protocol.XHTTP {
+		return cmp.Or(textAt(in.config, "settings.decryption"), protocol.None) != protocol.None
 	}
 	return in.isSecuredTCP() && textAt(in.transport(), "header.type") != "http"
 }
 
 func (in *inbound) isSecuredTCP() bool {
-	return in.network() == sharelink.TCP && in.security() != sharelink.None
+	return in.network() == protocol.TCP && in.security() != protocol.None
 }
 
 // flow is that of the customers whom Signpost adds later.
@@ -103,13 +103,13 @@ func (in *inbound) flow() string {
 }
 
 // login is a customer's on the inbound.
-func (in *inbound) login(secret, flow, cipher string) sharelink.Login {
-	login := sharelink.Login{Group: in.group, Protocol: in.protocol, Secret: secret}
+func (in *inbound) login(secret, flow, cipher string) protocol.Login {
+	login := protocol.Login{Group: in.group, Protocol: in.protocol, Secret: secret}
 	if in.takesVision() {
 		login.Flow = strings.TrimSuffix(flow, "-udp443")
 	}
-	if in.protocol == sharelink.Shadowsocks && !in.is2022() {
-		login.Cipher, _ = sharelink.CipherNamed(cmp.Or(cipher, in.cipher))
+	if in.protocol == protocol.Shadowsocks && !in.is2022() {
+		login.Cipher, _ = protocol.CipherNamed(cmp.Or(cipher, in.cipher))
 	}
 	return login
 }

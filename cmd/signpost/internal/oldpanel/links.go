@@ -14,8 +14,8 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/internal/sharelink"
-	"github.com/signpost-vpn/signpost/shared/importing"
+	"github.com/signpost-vpn/signpost/shared/vpn/importing"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
 
 // host is one way to an inbound, and so one link. What is empty is as the inbound has it.
@@ -36,14 +36,14 @@ func (b *Backup) listServers(in *inbound) {
 	}
 	for _, h := range in.hosts {
 		link := in.link(h)
-		if _, err := sharelink.Parse(link); err != nil {
+		if _, err := protocol.Parse(link); err != nil {
 			in.differences = append(in.differences, fmt.Sprintf("The server %q is left out: %v.", h.name, err))
 			continue
 		}
 		b.Panel.Servers = append(b.Panel.Servers, importing.Server{Link: link, Group: in.group})
 	}
 	reality := objectAt(in.front, "streamSettings.realitySettings")
-	if in.security() == sharelink.Reality && max(len(schema.AsList(reality["shortIds"])), len(schema.AsList(reality["serverNames"]))) > 1 {
+	if in.security() == protocol.Reality && max(len(schema.AsList(reality["shortIds"])), len(schema.AsList(reality["serverNames"]))) > 1 {
 		b.Differs(picksFirst)
 	}
 	if customers := b.on(in); len(customers) > 0 {
@@ -60,33 +60,33 @@ func (in *inbound) link(h host) string {
 		p[key] = value
 	}
 	for key, value := range h.parameters {
-		if key == "path" && in.network() == sharelink.GRPC {
+		if key == "path" && in.network() == protocol.GRPC {
 			key = "serviceName"
 		}
-		if key == "host" && in.network() == sharelink.GRPC {
+		if key == "host" && in.network() == protocol.GRPC {
 			key = "authority"
 		}
 		p[key] = cmp.Or(value, p[key])
 	}
-	if security == sharelink.None {
+	if security == protocol.None {
 		for _, key := range []string{"sni", "fp", "alpn", "allowInsecure", "pcs", "vcn", "ech"} {
 			delete(p, key)
 		}
 	}
-	if in.network() == sharelink.GRPC {
+	if in.network() == protocol.GRPC {
 		p["serviceName"] = serviceForApps(p["serviceName"], p["mode"])
 	}
 	p["type"], p["security"], p["fm"] = in.network(), security, jsonText(objectAt(in.config, "streamSettings.finalmask"))
 	port := cmp.Or(h.port, in.port())
-	user := sharelink.Placeholder
+	user := protocol.Placeholder
 	switch {
-	case in.protocol == sharelink.VMess && security != sharelink.Reality:
+	case in.protocol == protocol.VMess && security != protocol.Reality:
 		return vmessLink(h, port, p)
-	case in.protocol == sharelink.VLESS:
+	case in.protocol == protocol.VLESS:
 		p["encryption"], p["flow"] = cmp.Or(p["encryption"], "none"), in.flow()
 	case in.is2022():
 		user = in.cipher + ":" + url.QueryEscape(textAt(in.config, "settings.password")) + ":" + user
-	case in.protocol == sharelink.Shadowsocks:
+	case in.protocol == protocol.Shadowsocks:
 		user = base64.RawURLEncoding.EncodeToString([]byte(in.cipher + ":" + user))
 	}
 	query := url.Values{}
@@ -96,7 +96,7 @@ func (in *inbound) link(h host) string {
 		}
 	}
 	rest := "?" + strings.ReplaceAll(query.Encode(), "+", "%20")
-	if in.protocol == sharelink.Shadowsocks && rest == "?security=none&type=tcp" {
+	if in.protocol == protocol.Shadowsocks && rest == "?security=none&type=tcp" {
 		rest = ""
 	}
 	return in.protocol + "://" + user + "@" + net.JoinHostPort(strings.Trim(h.address, "[]"), strconv.Itoa(port)) + rest + "#" + url.PathEscape(h.name)
@@ -105,12 +105,12 @@ func (in *inbound) link(h host) string {
 func (in *inbound) transportParameters() map[string]string {
 	t := in.transport()
 	switch in.network() {
-	case sharelink.TCP:
+	case protocol.TCP:
 		if textAt(t, "header.type") != "http" {
 			return map[string]string{}
 		}
 		return map[string]string{"headerType": "http", "path": textAt(t, "header.request.path"), "host": textAt(t, "header.request.headers.Host")}
-	case sharelink.GRPC:
+	case protocol.GRPC:
 		mode := "gun"
 		if t["multiMode"] == true {
 			mode = "multi"
@@ -120,7 +120,7 @@ func (in *inbound) transportParameters() map[string]string {
 		return map[string]string{"headerType": textAt(t, "header.type"), "seed": textAt(t, "seed")}
 	}
 	p := map[string]string{"path": textAt(t, "path"), "host": cmp.Or(textAt(t, "host"), textAt(t, "headers.Host"), textAt(t, "headers.host"))}
-	if in.network() == sharelink.XHTTP {
+	if in.network() == protocol.XHTTP {
 		p["mode"], p["extra"] = textAt(t, "mode"), xhttpExtra(t)
 	}
 	return p
@@ -162,12 +162,12 @@ func xhttpExtra(transport object) string {
 func (in *inbound) securityParameters(security string) map[string]string {
 	s := objectAt(in.front, "streamSettings."+security+"Settings")
 	switch security {
-	case sharelink.Reality:
+	case protocol.Reality:
 		return map[string]string{
 			"sni": textAt(s, "serverNames"), "sid": textAt(s, "shortIds"), "pbk": publicKey(textAt(s, "privateKey")),
 			"fp": cmp.Or(textAt(s, "settings.fingerprint"), "chrome"), "spx": cmp.Or(textAt(s, "settings.spiderX"), textAt(s, "SpiderX")), "pqv": textAt(s, "settings.mldsa65Verify"),
 		}
-	case sharelink.TLS:
+	case protocol.TLS:
 		return map[string]string{"sni": textAt(s, "serverName")}
 	default:
 		return nil
@@ -186,7 +186,7 @@ func publicKey(private string) string {
 
 // vmessLink is in the form that every app takes.
 func vmessLink(h host, port int, p map[string]string) string {
-	fields := object{"v": "2", "ps": h.name, "add": h.address, "port": port, "id": sharelink.Placeholder, "aid": "0", "scy": "auto"}
+	fields := object{"v": "2", "ps": h.name, "add": h.address, "port": port, "id": protocol.Placeholder, "aid": "0", "scy": "auto"}
 	for key, value := range map[string]string{
 		"net": p["type"], "tls": p["security"], "type": cmp.Or(p["headerType"], p["mode"], "none"), "host": cmp.Or(p["host"], p["authority"]),
 		"path": cmp.Or(p["path"], p["serviceName"], p["seed"]), "sni": p["sni"], "fp": p["fp"], "alpn": p["alpn"], "allowInsecure": p["allowInsecure"],

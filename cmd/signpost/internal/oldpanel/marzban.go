@@ -15,7 +15,7 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
 // marzbanRevision is that of the database of Marzban 0.8.

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/internal/sharelink"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
 
 func (m *marzban) readHosts() error {
@@ -52,7 +52,7 @@ func (m *marzban) hostOf(r row, in *inbound) host {
 		"sni": m.pick(r["sni"]), "host": m.pick(r["host"]), "path": variable.ReplaceAllString(known.Replace(r["path"]), ""),
 		"alpn": chosen("alpn"), "fp": chosen("fingerprint"), "fragment": r["fragment_setting"],
 	}
-	if h.parameters["sni"] == "" && in.security() == sharelink.TLS {
+	if h.parameters["sni"] == "" && in.security() == protocol.TLS {
 		h.parameters["sni"] = m.certifiedName(in)
 	}
 	if r.flag("use_sni_as_host") {
@@ -71,7 +71,7 @@ func (m *marzban) hostOf(r row, in *inbound) host {
 }
 
 // marzbanProtocols are as its database and its names spell them.
-var marzbanProtocols = map[string]string{sharelink.VLESS: "VLESS", sharelink.VMess: "VMess", sharelink.Trojan: "Trojan", sharelink.Shadowsocks: "Shadowsocks"}
+var marzbanProtocols = map[string]string{protocol.VLESS: "VLESS", protocol.VMess: "VMess", protocol.Trojan: "Trojan", protocol.Shadowsocks: "Shadowsocks"}
 
 // pick takes the first of a list, with a fixed word where Marzban puts a random one.
 func (m *marzban) pick(list string) string {

@@ -7,13 +7,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpost-vpn/signpost/internal/sharelink"
-	"github.com/signpost-vpn/signpost/shared/importing"
+	"github.com/signpost-vpn/signpost/shared/vpn/importing"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
 
 // userFacts are what other tables say of users, by a user's id.
 type userFacts struct {
-	logins    map[string][]sharelink.Login
+	logins    map[string][]protocol.Login
 	lastReset map[string]time.Time
 	hasPlan   map[string]bool
 	// resellers are the admins who are not sudo, by their own id.
@@ -21,7 +21,7 @@ type userFacts struct {
 }
 
 func (m *marzban) readFacts() (userFacts, error) {
-	f := userFacts{map[string][]sharelink.Login{}, map[string]time.Time{}, map[string]bool{}, map[string]string{}}
+	f := userFacts{map[string][]protocol.Login{}, map[string]time.Time{}, map[string]bool{}, map[string]string{}}
 	excluded := map[[2]string]bool{}
 	return f, errors.Join(
 		m.db.each("exclude_inbounds_association", func(r row) { excluded[[2]string{r["proxy_id"], r["inbound_tag"]}] = true }),

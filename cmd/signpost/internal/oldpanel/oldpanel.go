@@ -8,9 +8,9 @@ import (
 	"os"
 	"slices"
 
-	"github.com/signpost-vpn/signpost/internal/relay"
-	"github.com/signpost-vpn/signpost/shared/importing"
-	"github.com/signpost-vpn/signpost/shared/subscription/oldlink"
+	"github.com/signpost-vpn/signpost/shared/vpn/importing"
+	"github.com/signpost-vpn/signpost/shared/vpn/link/oldlink"
+	"github.com/signpost-vpn/signpost/shared/vpn/relay"
 )
 
 // Options say what to read.

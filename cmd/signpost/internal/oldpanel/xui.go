@@ -13,7 +13,7 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
 // xui is a backup of 3x-ui that is being read.

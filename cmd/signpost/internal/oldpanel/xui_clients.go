@@ -12,9 +12,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpost-vpn/signpost/internal/sharelink"
-	"github.com/signpost-vpn/signpost/shared/domain"
-	"github.com/signpost-vpn/signpost/shared/importing"
+	"github.com/signpost-vpn/signpost/shared/vpn/importing"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
 // client is 3x-ui's. Those that share a subId are one customer.
@@ -27,7 +27,7 @@ type client struct {
 	expiry                 int64
 	limit, up, down, slots int64
 	reset                  resetRule
-	logins                 []sharelink.Login
+	logins                 []protocol.Login
 	differences            []string
 }
 
@@ -38,7 +38,7 @@ func (c *client) join(in *xuiInbound, id, password, flow, cipher string) {
 		return
 	}
 	secret := password
-	if in.protocol == sharelink.VLESS || in.protocol == sharelink.VMess {
+	if in.protocol == protocol.VLESS || in.protocol == protocol.VMess {
 		secret = id
 	}
 	c.logins = append(c.logins, in.login(secret, flow, cipher))

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpost-vpn/signpost/internal/relay"
-	"github.com/signpost-vpn/signpost/shared/importing"
-	"github.com/signpost-vpn/signpost/shared/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/importing"
+	"github.com/signpost-vpn/signpost/shared/vpn/relay"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 // wasSwitchedOff tells a client that a person has disabled from one that the panel has, at its end or its limit.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/signpost-vpn/signpost/internal/sharelink"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
 
 // readFallbacks puts the fallbacks that version 3 keeps in a table into Xray's config, and finds the inbounds that apps reach through another.
@@ -41,7 +41,7 @@ func (in *xuiInbound) takesFallbacks() bool {
 	if in == nil || in.inbound == nil {
 		return false
 	}
-	return slices.Contains([]string{sharelink.VLESS, sharelink.Trojan}, in.protocol) && in.isSecuredTCP()
+	return slices.Contains([]string{protocol.VLESS, protocol.Trojan}, in.protocol) && in.isSecuredTCP()
 }
 
 func (in *xuiInbound) isOnSocket() bool {

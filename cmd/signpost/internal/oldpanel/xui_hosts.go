@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/signpost-vpn/signpost/internal/sharelink"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
 
 // inOrder returns a table's rows as the panel has sorted them.
@@ -48,7 +48,7 @@ func (x *xui) readHosts() error {
 // sharedParameters are in each link of the inbound, unless its host has others.
 func (in *xuiInbound) sharedParameters() map[string]string {
 	p := map[string]string{}
-	if in.security() == sharelink.TLS {
+	if in.security() == protocol.TLS {
 		tls := objectAt(in.front, "streamSettings.tlsSettings")
 		p = tlsParameters(objectAt(tls, "settings"))
 		p["alpn"] = commaList(tls["alpn"])

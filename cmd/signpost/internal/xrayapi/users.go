@@ -3,7 +3,7 @@ package xrayapi
 import (
 	"context"
 
-	"github.com/signpost-vpn/signpost/internal/sharelink"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
 
 // User is one user of an inbound.
@@ -14,7 +14,7 @@ type User struct {
 	Secret, Flow, Cipher string
 }
 
-var cipherNumbers = map[string]uint64{"aes-128-gcm": 5, "aes-256-gcm": 6, "chacha20-ietf-poly1305": 7, sharelink.XChaCha: 8}
+var cipherNumbers = map[string]uint64{"aes-128-gcm": 5, "aes-256-gcm": 6, "chacha20-ietf-poly1305": 7, protocol.XChaCha: 8}
 
 func (u User) message(protocol string) message {
 	account := message{}.withText(1, u.Secret)

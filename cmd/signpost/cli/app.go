@@ -1,0 +1,137 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"cloud.google.com/go/firestore"
+	"github.com/spf13/cobra"
+
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/deploy"
+	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/app/device"
+	"github.com/signpost-vpn/signpost/shared/app/redirect"
+	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
+)
+
+// app is what the commands share: the global flags and, once connected, the project.
+type app struct {
+	out     io.Writer
+	json    bool
+	project string
+
+	settings functions.Settings
+	db       *firestore.Client
+}
+
+// command declares a command whose arguments are counted from its usage line,
+// such as "show ID" or "list [PROVIDER]".
+func command(use, short string, run func(ctx context.Context, args []string) error) *cobra.Command {
+	most := len(strings.Fields(use)) - 1
+	least := most - strings.Count(use, "[")
+	return &cobra.Command{Use: use, Short: short,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) < least || len(args) > most {
+				return fmt.Errorf("usage: %s", cmd.UseLine())
+			}
+			return run(cmd.Context(), args)
+		}}
+}
+
+// connected is command for one that works on the project's database.
+func (a *app) connected(use, short string, run func(ctx context.Context, args []string) error) *cobra.Command {
+	return command(use, short, func(ctx context.Context, args []string) error {
+		if err := a.connect(ctx); err != nil {
+			return err
+		}
+		defer func() { _ = a.db.Close() }()
+		return run(ctx, args)
+	})
+}
+
+var errNoProject = errors.New("no project is set and no local stack is running; start `signpost dev`, or pass --project")
+
+// configure reads the settings. With no project named, it joins the running stack.
+func (a *app) configure(ctx context.Context) (err error) {
+	if a.project != "" {
+		_ = os.Setenv("GOOGLE_CLOUD_PROJECT", a.project)
+	}
+	if a.settings, err = functions.SettingsFromEnv(); err != nil {
+		return err
+	}
+	// A demo project exists only on an emulator, so naming one never leads to Google Cloud.
+	if a.settings.Project == "" || isDemo(a.settings.Project) && !a.settings.Local() {
+		env := findStack(ctx, a.settings.Project)
+		if env == nil && a.settings.Project != "" {
+			return fmt.Errorf("no local stack is running for the project %s; start `signpost dev`", a.settings.Project)
+		} else if env == nil {
+			return errNoProject
+		}
+		for name, value := range env {
+			_ = os.Setenv(name, cmp.Or(os.Getenv(name), value))
+		}
+		a.settings, err = functions.SettingsFromEnv()
+	}
+	if !a.settings.Local() {
+		a.settings.PublicURL = cmp.Or(a.settings.PublicURL, a.settings.HostingURL())
+	}
+	return err
+}
+
+func isDemo(project string) bool { return strings.HasPrefix(project, "demo-") }
+
+func (a *app) connect(ctx context.Context) (err error) {
+	if err := a.configure(ctx); err != nil {
+		return err
+	}
+	if a.db, err = store.Open(ctx, a.settings.Project, a.settings.FirestoreEmulator); err != nil {
+		return fmt.Errorf("%w; to sign in, run `gcloud auth application-default login`", err)
+	}
+	// The client would retry an unreachable server for ever, and say nothing.
+	probe, cancel := context.WithTimeout(ctx, 10*time.Second)
+	defer cancel()
+	if _, err := store.Get(probe, provider.Ref(a.db, "-")); err != nil {
+		return fmt.Errorf("cannot reach Firestore at %s: %w", cmp.Or(a.settings.FirestoreEmulator, "project "+a.settings.Project), err)
+	}
+	return nil
+}
+
+func (a *app) reconciler() *upkeep.Reconciler {
+	return &upkeep.Reconciler{DB: a.db, Devices: device.NewRegistry(a.db), Sites: a.settings.Sites(), LinkCheck: new(a.settings.LinkCheck())}
+}
+
+func (a *app) desks() desk.Operator { return desk.Operator{DB: a.db, Sites: a.settings.Sites()} }
+
+// withSigner signs on this machine, with the secrets that deploy makes unless the variables name others.
+func (a *app) withSigner(use func(*redirect.Signer) error) error {
+	s := a.settings
+	if a.deployed() {
+		s.AppSecret, s.SigningKey = cmp.Or(s.AppSecret, deploy.SecretVersion("1")), cmp.Or(s.SigningKey, deploy.SigningKeyVersion("1"))
+	}
+	return s.WithSigner(a.db, use)
+}
+
+// readArgument reads a command-line value as the same field would be read in a document.
+func readArgument(name string, t schema.Type, text string) (schema.Values, error) {
+	return schema.ReadRequest([]schema.Field{{Key: name, Type: t, Required: true}}, map[string]any{name: text})
+}
+
+// holderOf returns the id of the provider that holds a canonical domain.
+func (a *app) holderOf(ctx context.Context, name string) (string, error) {
+	entry, _, err := provider.Lookup(ctx, a.db, domain.Hash(name))
+	if err == nil && entry.ProviderID == "" {
+		err = fmt.Errorf("no provider holds %s", name)
+	}
+	return entry.ProviderID, err
+}

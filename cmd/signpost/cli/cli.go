@@ -1,0 +1,65 @@
+// Package cli holds the commands of the signpost program.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/signpost-vpn/signpost/internal/fault"
+)
+
+// Run runs the command that the process was given, and returns its exit status.
+func Run(ctx context.Context) int {
+	err := rootCommand().ExecuteContext(ctx)
+	if err == nil {
+		return 0
+	}
+	if e, ok := errors.AsType[*fault.Error](err); ok && len(e.Problems) == 1 {
+		fmt.Fprintln(os.Stderr, "signpost:", printable(err.Error()))
+	} else if ok && len(e.Problems) > 1 {
+		fmt.Fprintf(os.Stderr, "signpost: %d problems\n", len(e.Problems))
+		for _, p := range e.Problems {
+			fmt.Fprintf(os.Stderr, "  %s\n", printable(p.Field+": "+p.Message))
+		}
+	} else {
+		fmt.Fprintln(os.Stderr, "signpost:", strings.TrimPrefix(err.Error(), "signpost: ")) // The client names itself.
+	}
+	return 1
+}
+
+func rootCommand() *cobra.Command {
+	a := &app{out: os.Stdout}
+	root := group("signpost", "The backend of a VPN app and its providers",
+		a.devCommand(), a.serveCommand(), a.configCommand(), a.migrateCommand(), a.redirectCommand(), a.relayCommand(),
+		a.resellerCommand(), a.subscriptionCommand(), a.nodeCommand(), a.importCommand(),
+		a.providerCommand(), a.domainCommand(), a.deviceCommand(), a.notificationCommand(),
+		a.deployCommand(), a.urlsCommand(), a.doctorCommand(),
+	)
+	root.Long = root.Short + ".\n\nCommands work on the project that --project or GOOGLE_CLOUD_PROJECT names, or else on the running `signpost dev`."
+	root.Version = version()
+	root.SilenceUsage, root.SilenceErrors = true, true
+	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON, for programs")
+	root.PersistentFlags().StringVar(&a.project, "project", "", "the Google Cloud project")
+	return root
+}
+
+// group is a command that only holds others.
+func group(use, short string, commands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.ArbitraryArgs, SuggestionsMinimumDistance: 2}
+	cmd.AddCommand(commands...)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return cmd.Help()
+		}
+		if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
+			return fmt.Errorf("unknown command %q; did you mean %q?", args[0], near[0])
+		}
+		return fmt.Errorf("unknown command %q; see `%s --help`", args[0], cmd.CommandPath())
+	}
+	return cmd
+}

@@ -1,0 +1,103 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodesetup"
+)
+
+// nodeFlags are the flags of the commands that run on a VPN server.
+type nodeFlags struct {
+	nodedaemon.Options
+	inbounds, allowed []string
+}
+
+func (f *nodeFlags) add(cmd *cobra.Command) *cobra.Command {
+	flags := cmd.Flags()
+	flags.StringVar(&f.API.URL, "url", "", "where Signpost is served (default: SIGNPOST_URL)")
+	flags.StringVar(&f.XrayProgram, "xray", "xray", "the Xray program")
+	flags.StringVar(&f.XrayAPI, "xray-api", nodesetup.DefaultXrayAPI, "the address of Xray's API")
+	flags.StringSliceVar(&f.inbounds, "inbound", []string{"vless"}, "an inbound to manage, as TAG, TAG:FLOW or TAG:CIPHER, with @GROUP after it to serve only that server group; may be repeated")
+	flags.StringVar(&f.Address, "address", "", "the domain or IP address that apps connect to, by which links are matched to this node")
+	flags.StringSliceVar(&f.allowed, "allow", nil, "what Xray lets through on purpose, as given to the setup")
+	flags.IntVar(&f.MaxUsers, "max-users", 100_000, "the most users to serve")
+	flags.StringVar(&f.StateFile, "state", "signpost-node.json", "the file that keeps users and unreported traffic")
+	flags.DurationVar(&f.PollEvery, "poll", 10*time.Second, "the time between polls")
+	flags.DurationVar(&f.ReportEvery, "report", time.Minute, "the time between traffic reports")
+	return cmd
+}
+
+func (a *app) nodeOptions(ctx context.Context, f nodeFlags) (o nodedaemon.Options, err error) {
+	o = f.Options
+	o.API = a.nodeAPI(ctx, f.API.URL)
+	o.Version, _, _ = strings.Cut(strings.ReplaceAll(version(), ",", " "), " ")
+	if o.Address != "" {
+		if o.Address, err = nodesetup.ReadHost("--address", o.Address); err != nil {
+			return o, err
+		}
+	}
+	if o.Allowed, err = nodedaemon.ParseAllowed(f.allowed); err != nil {
+		return o, err
+	}
+	o.Inbounds, err = nodedaemon.ParseInbounds(f.inbounds)
+	return o, err
+}
+
+func (a *app) nodeAPI(ctx context.Context, url string) nodedaemon.API {
+	if url = cmp.Or(url, os.Getenv("SIGNPOST_URL")); url == "" && a.configure(ctx) == nil {
+		url = a.settings.PublicURL
+	}
+	// A flag would show the token to everyone who can list processes.
+	return nodedaemon.API{URL: url, Token: os.Getenv("SIGNPOST_NODE_TOKEN")}
+}
+
+func (a *app) nodeCommand() *cobra.Command {
+	var f nodeFlags
+	cmd := f.add(command("node", "Keep a running Xray in step with a provider's subscriptions; needs SIGNPOST_NODE_TOKEN",
+		func(ctx context.Context, _ []string) error { return a.runNode(ctx, f) }))
+	cmd.AddCommand(a.nodeSetupCommand(), a.nodeCheckCommand(), a.nodeTokenCommand(),
+		a.connected("list PROVIDER", "List a provider's nodes, with their health and traffic", a.listNodes),
+		a.connected("revoke PROVIDER [NAME]", "Revoke one node's token, or all of a provider's", a.revokeNodes))
+	return cmd
+}
+
+func (a *app) runNode(ctx context.Context, f nodeFlags) error {
+	o, err := a.nodeOptions(ctx, f)
+	if err != nil {
+		return err
+	}
+	if err := o.API.Complete(); err != nil {
+		return err
+	}
+	if _, err := exec.LookPath(o.XrayProgram); err != nil {
+		return fmt.Errorf("%w; install Xray, or give its path with --xray", err)
+	}
+	if o.PollEvery <= 0 || o.ReportEvery <= 0 || o.MaxUsers <= 0 {
+		return errors.New("--poll, --report and --max-users must be above zero")
+	}
+	return nodedaemon.Run(ctx, o)
+}
+
+func (a *app) nodeCheckCommand() *cobra.Command {
+	var f nodeFlags
+	return f.add(command("check", "Test this server's token and Xray, and say what to mend; takes the flags of `node`",
+		func(ctx context.Context, _ []string) error {
+			o, err := a.nodeOptions(ctx, f)
+			if err != nil {
+				return err
+			}
+			checks := checklist{app: a}
+			nodedaemon.Check(ctx, o, func(what string, err error) { checks.add(what, err, "") })
+			return checks.end()
+		}))
+}

@@ -1,0 +1,161 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/docfile"
+	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
+)
+
+// providerFile is how apply and check find their document.
+type providerFile struct{ id, encoding string }
+
+func (f *providerFile) flags(cmd *cobra.Command) *cobra.Command {
+	cmd.Flags().StringVar(&f.id, "id", "", "the provider (default: the file's id field, or else its name)")
+	cmd.Flags().StringVar(&f.encoding, "encoding", "", "the code page of a file that is not Unicode, such as windows-1251")
+	return cmd
+}
+
+// read takes FILE, or ID and FILE. The file "-" is standard input. The id is
+// empty if only the file's name can give it.
+func (f providerFile) read(args []string) (id string, doc map[string]any, err error) {
+	path, file := args[len(args)-1], os.Stdin
+	if len(args) > 1 {
+		f.id = args[0]
+	}
+	if path != "-" {
+		if file, err = os.Open(path); err != nil {
+			return "", nil, err
+		}
+		defer func() { _ = file.Close() }()
+	}
+	if doc, err = docfile.Read(file, f.encoding, provider.Fields); err != nil {
+		return "", nil, fmt.Errorf("%s: %w", path, err)
+	}
+	if inFile := doc["id"]; inFile != nil {
+		id = strings.TrimSpace(fmt.Sprint(inFile))
+	}
+	delete(doc, "id")
+	delete(doc, "status")
+	return cmp.Or(f.id, id), doc, nil
+}
+
+// readProviderFile falls back on the file's name for the id, which it holds against the project's providers.
+func (a *app) readProviderFile(ctx context.Context, file providerFile, args []string) (id string, doc map[string]any, err error) {
+	if id, doc, err = file.read(args); err != nil {
+		return "", nil, err
+	}
+	path := args[len(args)-1]
+	if id != "" || path == "-" {
+		return id, doc, nil
+	}
+	taken, err := provider.IDs(ctx, a.db)
+	if err != nil {
+		return "", nil, err
+	}
+	if id, err = docfile.ID(path, taken); err != nil {
+		return "", nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return id, doc, nil
+}
+
+func (a *app) applyCommand() *cobra.Command {
+	var file providerFile
+	var force bool
+	var yes consent
+	cmd := file.flags(a.connected("apply [ID] FILE", "Create a provider from a YAML or JSON file, or change the fields that the file names", func(ctx context.Context, args []string) error {
+		id, doc, err := a.readProviderFile(ctx, file, args)
+		if err != nil {
+			return err
+		}
+		if id == "" {
+			return errors.New("standard input has no name to take the provider's id from; add --id")
+		}
+		p, err := a.preview(ctx, provider.Applying(id, doc))
+		if err != nil {
+			return err
+		}
+		if len(p.refusals) > 0 && !force {
+			return fault.Fields(p.refusals...)
+		}
+		return a.commit(ctx, p, yes || consent(!p.Reverts()))
+	}))
+	cmd.Flags().BoolVar(&force, "force", false, "store it even with problems, as the console would")
+	return yes.flag(cmd)
+}
+
+func (a *app) checkCommand() *cobra.Command {
+	var file providerFile
+	return file.flags(command("check [ID] FILE", "Say what a file would change, and list its problems or those of the provider with that id",
+		func(ctx context.Context, args []string) error {
+			err := a.connect(ctx)
+			if errors.Is(err, errNoProject) {
+				return a.checkAlone(file, args)
+			}
+			if err != nil {
+				return err
+			}
+			return a.checkInProject(ctx, file, args)
+		}))
+}
+
+func (a *app) checkAlone(file providerFile, args []string) error {
+	id, doc, err := file.read(args)
+	if err != nil {
+		return err
+	}
+	p := provider.Applying(id, doc).On(nil).After
+	return a.sayProblems(upkeep.InspectAlone(p), "No problems. With no project set, other providers' domains were not checked.")
+}
+
+func (a *app) checkInProject(ctx context.Context, file providerFile, args []string) error {
+	id, doc, err := a.readProviderFile(ctx, file, args)
+	if errors.Is(err, os.ErrNotExist) && len(args) == 1 {
+		if report, missing := upkeep.InspectStored(ctx, a.db, args[0]); missing == nil {
+			return a.sayProblems(report, "No problems.")
+		}
+	}
+	if err != nil {
+		return err
+	}
+	// A file that names no provider is checked as a new one's.
+	p, err := a.preview(ctx, provider.Applying(cmp.Or(id, "-"), doc))
+	if err != nil {
+		return err
+	}
+	if !p.Creates {
+		show(p.heading(), p.lines()...)
+	}
+	return a.sayProblems(p.report, "No problems.")
+}
+
+func (a *app) sayProblems(report upkeep.Report, ifNone string) (err error) {
+	problems, notes := report.All(), report.Notes()
+	for _, note := range notes {
+		ifNone += "\nNote: " + cell(note.Message)
+	}
+	if a.json || len(problems) == 0 {
+		err = a.say(map[string]any{"provider": report.Provider.Values.Plain(), "problems": problems, "notes": notes}, "%s", ifNone)
+	}
+	return cmp.Or(err, fault.Fields(problems...))
+}
+
+func (a *app) exportProvider(ctx context.Context, args []string) error {
+	doc, err := provider.Export(ctx, a.db, args[0])
+	if err != nil {
+		return err
+	}
+	if a.json {
+		return docfile.WriteJSON(a.out, doc)
+	}
+	return docfile.WriteYAML(a.out, doc)
+}

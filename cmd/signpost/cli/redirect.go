@@ -1,0 +1,118 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/signpost-vpn/signpost/internal/atomicfile"
+	"github.com/signpost-vpn/signpost/internal/hostname"
+	"github.com/signpost-vpn/signpost/shared/app/redirect"
+	"github.com/signpost-vpn/signpost/shared/provider/claim"
+)
+
+func (a *app) redirectCommand() *cobra.Command {
+	var providerID, dir string
+	cmd := a.connected("redirect [DOMAIN]", "Print a domain's signed redirect, or write all of a provider's to a folder",
+		func(ctx context.Context, args []string) error {
+			switch {
+			case len(args) == 1 && providerID == "" && dir == "":
+				return a.printRedirect(ctx, args[0])
+			case len(args) == 0 && providerID != "" && dir != "":
+				return a.writeRedirects(ctx, providerID, dir)
+			default:
+				return errors.New("give either a DOMAIN, or both --provider and --out")
+			}
+		})
+	cmd.Flags().StringVar(&providerID, "provider", "", "write the redirects of all this provider's domains")
+	cmd.Flags().StringVar(&dir, "out", "", "the folder to write them to, for uploading to a static host")
+	cmd.AddCommand(a.connected("key", "Print the public key that apps ship, as PEM", func(ctx context.Context, _ []string) error {
+		key, err := a.publicKey(ctx)
+		if err != nil {
+			return err
+		}
+		return a.say(map[string]string{"key": key}, "%s", strings.TrimSpace(key))
+	}))
+	return cmd
+}
+
+func (a *app) publicKey(ctx context.Context) (key string, err error) {
+	err = a.withSigner(func(s *redirect.Signer) (err error) {
+		key, err = s.PublicKey(ctx)
+		return err
+	})
+	return key, err
+}
+
+func (a *app) signRedirects(ctx context.Context, providerID string) (list []redirect.Redirect, err error) {
+	err = a.withSigner(func(s *redirect.Signer) (err error) {
+		list, err = s.List(ctx, providerID)
+		return err
+	})
+	return list, err
+}
+
+func (a *app) printRedirect(ctx context.Context, typed string) error {
+	name, err := claim.ReadDomain(typed)
+	if err != nil {
+		return err
+	}
+	providerID, err := a.holderOf(ctx, name)
+	if err != nil {
+		return err
+	}
+	list, err := a.signRedirects(ctx, providerID)
+	if err != nil {
+		return err
+	}
+	list = slices.DeleteFunc(list, func(r redirect.Redirect) bool { return !slices.Contains(hostname.Spellings(name), r.Domain) })
+	if len(list) == 0 {
+		return fmt.Errorf("the migration from %s is paused; see `signpost provider show %s`, and correct it first", name, providerID)
+	}
+	if a.json {
+		at := max(0, slices.IndexFunc(list, func(r redirect.Redirect) bool { return r.Domain == hostname.Host(typed) }))
+		return a.printJSON(list[at])
+	}
+	// Apps may hash an international domain in either spelling, so people need both.
+	for _, r := range list {
+		_, _ = fmt.Fprintln(a.out, r.Text)
+		explainRedirect(r)
+	}
+	return nil
+}
+
+// explainRedirect writes to standard error, so that the output is the redirect alone.
+func explainRedirect(r redirect.Redirect) {
+	meaning := "stay there"
+	if r.To != "" {
+		meaning = "move to " + r.To
+	}
+	fmt.Fprintf(os.Stderr, "\nThis tells apps on %s to %s. It is good until %s UTC.\n", r.Domain, meaning, cell(r.ExpiresAt))
+	fmt.Fprintf(os.Stderr, "On a static host, name its file %s\nIn DNS, create this record:\n", r.Hash)
+	names := r.TXTNames
+	if len(names) == 0 {
+		names = []string{r.TXTLabel + ".YOUR-ZONE"}
+	}
+	for _, name := range names {
+		fmt.Fprintf(os.Stderr, "%s. 60 IN TXT %s\n", name, r.TXTValue)
+	}
+}
+
+func (a *app) writeRedirects(ctx context.Context, providerID, dir string) error {
+	list, err := a.signRedirects(ctx, providerID)
+	if err != nil {
+		return err
+	}
+	for _, r := range list {
+		if err := atomicfile.WritePublic(filepath.Join(dir, r.Hash), []byte(r.Text+"\n")); err != nil {
+			return err
+		}
+	}
+	return a.say(map[string]any{"redirects": list}, "Redirects written to %s: %d. Upload them, and do so again after each change to the migrations.", dir, len(list))
+}

@@ -1,0 +1,174 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller/roster"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+)
+
+func (a *app) resellerCommand() *cobra.Command {
+	var providerID string
+	create := a.connected("create ID", "Create a reseller and print its token", func(ctx context.Context, args []string) error {
+		if providerID == "" {
+			return errors.New("say whose subscriptions it sells, with --provider")
+		}
+		text, err := reseller.Create(ctx, a.db, args[0], providerID)
+		if err != nil {
+			return err
+		}
+		return a.sayToken(map[string]string{"id": args[0], "token": text})
+	})
+	create.Flags().StringVar(&providerID, "provider", "", "the provider that it belongs to")
+
+	return group("reseller", "Manage resellers and their balances",
+		create,
+		a.adjustCommand("credit ID RUBLES", "Add to a balance", 1),
+		a.adjustCommand("debit ID RUBLES", "Take from a balance, to undo a credit or pay one out", -1),
+		a.connected("rotate ID", "Replace a reseller's token", func(ctx context.Context, args []string) error {
+			d, err := roster.OfReseller(ctx, a.db, args[0])
+			if err != nil {
+				return err
+			}
+			access, err := d.ReplaceToken(ctx, args[0])
+			if err != nil {
+				return err
+			}
+			return a.sayToken(map[string]string{"id": access.ID, "token": access.Token})
+		}),
+		a.connected("revoke ID", "Revoke a reseller's token; its balance and subscriptions stay", func(ctx context.Context, args []string) error {
+			return a.revoke(ctx, args[0], "", token.Reseller)
+		}),
+		a.suspendResellerCommand("suspend ID", "Stop a reseller's sales; what it has sold keeps working", true, "Reseller %s is suspended."),
+		a.suspendResellerCommand("resume ID", "Let a suspended reseller sell again", false, "Reseller %s can sell again."),
+		a.connected("list", "List resellers", func(ctx context.Context, _ []string) error {
+			all, err := reseller.List(ctx, a.db)
+			if err != nil {
+				return err
+			}
+			return list(a, all, "ID,PROVIDER,BALANCE,SPENT", func(r reseller.Reseller) []any { return []any{r.ID, r.ProviderID, r.Balance, r.Spent} })
+		}),
+		a.connected("sales ID", "Print a reseller's purchases on each of the last 30 days", a.listSales),
+		a.pricesCommand(), a.statementCommand(), a.deleteResellerCommand(),
+	)
+}
+
+func (a *app) deleteResellerCommand() *cobra.Command {
+	var yes consent
+	return yes.flag(a.connected("delete ID", "Delete a reseller that has no money; what it has sold keeps working", func(ctx context.Context, args []string) error {
+		r, err := reseller.Load(ctx, a.db, args[0])
+		if err != nil {
+			return err
+		}
+		if err := r.MayDelete(); err != nil {
+			return err
+		}
+		sold, err := subscription.ListSoldBy(ctx, a.db, r.ID)
+		if err != nil {
+			return err
+		}
+		err = yes.ask(fmt.Sprintf("Deleting reseller %s cannot be undone:", r.ID),
+			fmt.Sprintf("Subscriptions that work until they expire, but cannot be renewed: %d", len(sold)),
+			"Its token ends. Its ledger is kept.")
+		if err != nil {
+			return err
+		}
+		keptAt, err := reseller.Delete(ctx, a.db, r.ID)
+		if err != nil {
+			return err
+		}
+		return a.say(map[string]string{"id": r.ID, "keptAt": keptAt}, "Reseller %s is deleted. Its ledger is kept at %s.", r.ID, keptAt)
+	}))
+}
+
+func (a *app) adjustCommand(use, short string, sign reseller.Kopecks) *cobra.Command {
+	var note, key string
+	cmd := a.connected(use, short, func(ctx context.Context, args []string) error {
+		values, err := readArgument("RUBLES", schema.Rubles, args[1])
+		if err != nil {
+			return err
+		}
+		amount := reseller.Kopecks(values.Money("RUBLES"))
+		if amount == 0 {
+			return errors.New("RUBLES: expected more than 0")
+		}
+		ctx, call := reseller.BeginCall(ctx)
+		reply, err := (&reseller.Shop{DB: a.db}).Adjust(ctx, args[0], sign*amount, strings.ToValidUTF8(note, "?"), key)
+		call.End(ctx, err)
+		if err != nil {
+			return err
+		}
+		var after struct {
+			Balance json.Number `json:"balance_rub"`
+		}
+		if err := json.Unmarshal(reply, &after); err != nil {
+			return err
+		}
+		if call.Replayed() {
+			return a.say(reply, "This repeats an earlier command, and changes nothing. That one left the balance of %s at %s rubles.", args[0], after.Balance)
+		}
+		return a.say(reply, "The balance of %s is %s rubles.", args[0], after.Balance)
+	})
+	cmd.Flags().StringVar(&note, "note", "", "a note for the ledger")
+	cmd.Flags().StringVar(&key, "key", "", "a payment's id; a repeat with it within 24 hours changes nothing")
+	return cmd
+}
+
+func (a *app) pricesCommand() *cobra.Command {
+	var months, devices map[string]string
+	var reset bool
+	cmd := a.connected("prices ID", "Show a reseller's prices, or give it its own", func(ctx context.Context, args []string) error {
+		lists := map[string]any{}
+		for key, typed := range map[string]map[string]string{"prices": months, "devicePrices": devices} {
+			prices := map[string]any{}
+			for quantity, price := range typed {
+				prices[quantity] = price
+			}
+			if len(prices) > 0 {
+				lists[key] = prices
+			} else if reset {
+				lists[key] = nil
+			}
+		}
+		if err := reseller.SetPrices(ctx, a.db, args[0], lists); err != nil {
+			return err
+		}
+		byMonths, byDevices, err := (&reseller.Shop{DB: a.db}).DefaultPrices(ctx, args[0])
+		if err != nil {
+			return err
+		}
+		return a.say(map[string]any{"prices": byMonths, "devicePrices": byDevices}, "Months:  %s\nDevices: %s", priceList(byMonths), priceList(byDevices))
+	})
+	cmd.Flags().StringToStringVar(&months, "months", nil, "rubles by months of the default tariff, as 1=99,12=900")
+	cmd.Flags().StringToStringVar(&devices, "devices", nil, "rubles by added devices, as 1=100,2=180")
+	cmd.Flags().BoolVar(&reset, "reset", false, "go back to the provider's prices")
+	return cmd
+}
+
+func priceList(prices map[int64]reseller.Kopecks) string {
+	var parts []string
+	for _, quantity := range slices.Sorted(maps.Keys(prices)) {
+		parts = append(parts, fmt.Sprintf("%d=%s", quantity, prices[quantity]))
+	}
+	return strings.Join(parts, "  ")
+}
+
+func (a *app) suspendResellerCommand(use, short string, suspended bool, done string) *cobra.Command {
+	return a.connected(use, short, func(ctx context.Context, args []string) error {
+		if err := reseller.Suspend(ctx, a.db, args[0], suspended); err != nil {
+			return err
+		}
+		return a.say(map[string]any{"id": args[0], "suspended": suspended}, done, args[0])
+	})
+}

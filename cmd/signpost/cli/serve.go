@@ -1,0 +1,91 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/GoogleCloudPlatform/functions-framework-go/funcframework"
+	"github.com/spf13/cobra"
+
+	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/internal/download"
+	"github.com/signpost-vpn/signpost/internal/logging"
+	"github.com/signpost-vpn/signpost/internal/schema"
+)
+
+func (a *app) serveCommand() *cobra.Command {
+	return command("serve", "Serve every public route on PORT, or only the function that FUNCTION_TARGET names", a.serve)
+}
+
+func (a *app) serve(ctx context.Context, _ []string) error {
+	var err error
+	if os.Getenv("K_SERVICE") == "" {
+		err = a.configure(ctx)
+	} else {
+		a.settings, err = functions.SettingsFromEnv()
+	}
+	if err != nil {
+		return err
+	}
+	slog.SetDefault(logging.New(os.Stderr, a.settings.Project))
+	instance, err := functions.Open(ctx, a.settings)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = instance.Close() }()
+	target := os.Getenv("FUNCTION_TARGET")
+	served, err := selectFunctions(target)
+	if err != nil {
+		return fmt.Errorf("FUNCTION_TARGET: %w", err)
+	}
+	needsSecret := func(f functions.Function) bool { return f.Access == functions.DataAndSecret }
+	if a.settings.AppSecret == "" && slices.ContainsFunc(served, needsSecret) {
+		return errors.New("SIGNPOST_APP_SECRET is not set, and it has no default")
+	}
+	host, port := "", cmp.Or(os.Getenv("PORT"), "8080")
+	if a.settings.Local() {
+		host = "127.0.0.1"
+	}
+	slog.InfoContext(ctx, "serving", "address", net.JoinHostPort(host, port), "function", target)
+	server := &http.Server{Addr: net.JoinHostPort(host, port), Handler: download.Itself(instance.Public()), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute}
+	failed := make(chan error, 1)
+	go func() {
+		if target != "" {
+			// The root package has registered the catalog, as it does for the buildpack.
+			failed <- funcframework.StartHostPort(host, port)
+			return
+		}
+		failed <- server.ListenAndServe()
+	}()
+	select {
+	case err := <-failed:
+		return err
+	case <-ctx.Done():
+		draining, cancel := context.WithTimeout(context.WithoutCancel(ctx), 8*time.Second)
+		defer cancel()
+		return server.Shutdown(draining)
+	}
+}
+
+// selectFunctions returns the function with a name, or all of them for none.
+func selectFunctions(name string) ([]functions.Function, error) {
+	catalog := functions.Catalog()
+	if name == "" {
+		return catalog, nil
+	}
+	var names []string
+	for _, f := range catalog {
+		if names = append(names, f.Name); f.Name == name || f.Service() == name {
+			return []functions.Function{f}, nil
+		}
+	}
+	return nil, fmt.Errorf("there is no function %q; did you mean %s?", name, schema.Nearest(name, names))
+}

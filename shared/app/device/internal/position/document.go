@@ -1,0 +1,169 @@
+package position
+
+import (
+	"reflect"
+	"slices"
+	"time"
+
+	"cloud.google.com/go/firestore"
+
+	"github.com/signpost-vpn/signpost/internal/hostname"
+	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
+)
+
+// The fields of a device's document. An app can write only the first two.
+const (
+	hashField   = "subscriptionDomainHash"
+	flagField   = "subscriptionNeedsSync"
+	targetField = "subscriptionNewDomain"
+	// keptField is the hash as the server last left it, by which a hash that an
+	// app has written is noticed. A device that has never moved needs none.
+	keptField     = "keptDomainHash"
+	offeredField  = "offered"
+	unsureField   = "unsure"
+	leftField     = "leftHashes"
+	firstField    = "firstDomainHash"
+	cameFromField = "cameFromHash"
+	byHandField   = "byHand"
+	// flaggedAtField changes whenever the server raises the flag or changes its
+	// target. A flag that appears without that change was set by a person.
+	flaggedAtField = "flaggedAt"
+	// offeredHashesField was read by the rules of format 2. It goes with the next change.
+	offeredHashesField = "offeredHashes"
+	// movedToField is where format 1 noted a move that left the hash behind.
+	movedToField = "movedTo"
+)
+
+// Read returns where a device is, with whatever its app has reported since the server last wrote.
+func Read(data map[string]any) Place {
+	doc := schema.Values(data)
+	p := Place{
+		Hash: doc.Text(keptField), Flagged: doc.Flag(flagField), Target: doc.Text(targetField),
+		First: doc.Text(firstField), CameFrom: doc.Text(cameFromField), Unsure: doc.Flag(unsureField), Left: doc.Texts(leftField), offered: doc.Texts(offeredField), stored: data,
+	}
+	written, valid := hostname.ParseHash(doc.Text(hashField))
+	if !valid {
+		written = p.Hash
+	}
+	wroteHash := written != p.Hash
+	if p.Hash == "" {
+		p.Hash = written
+		if movedTo := doc.Text(movedToField); movedTo != "" {
+			p.Hash = domain.Hash(movedTo)
+		}
+		wroteHash = p.Target != "" && slices.Contains(domain.Hashes(p.Target), written)
+	}
+	// A flag is taken back by removing it, so a false one is the app's.
+	isFalse := data[flagField] != nil && !p.Flagged
+	// Format 1, imports and people name a target without listing it as offered.
+	// A target that a person has typed and not yet flagged is no offer.
+	clearedInFormat1 := isFalse && data[keptField] == nil && !p.IsOn(p.Target)
+	if p.Target != "" && (p.Flagged || clearedInFormat1) {
+		p.offer(p.Target)
+	}
+	clearedFlag := isFalse && len(p.offered) > 0
+	if clearedFlag {
+		p.Flagged = p.Target != "" // As the server left it.
+	}
+	p.ByHand = doc.Flag(byHandField) && (p.Flagged || p.Target == "")
+	p.takeReport(written, wroteHash, clearedFlag)
+	return p
+}
+
+func (p *Place) takeReport(written string, wroteHash, clearedFlag bool) {
+	named := ""
+	if wroteHash {
+		named = p.Offered(written)
+	}
+	switch {
+	case named != "" && named == p.Target && !clearedFlag:
+		p.arriveOn(written)
+		p.Unsure = true // It may not have saved the URL yet.
+	case named != "":
+		p.MoveTo(written)
+	case clearedFlag:
+		p.acknowledgeUnnamed()
+	}
+	if wroteHash && named == "" && written != p.Hash {
+		p.WithoutReturn = new(*p)
+		p.MoveTo(written)
+	}
+}
+
+// Changes returns the writes that make the document say what p does. It is nil if there is none.
+func (p Place) Changes() store.Fields {
+	var changes store.Fields
+	for field, value := range p.fields() {
+		if reflect.DeepEqual(value, p.stored[field]) {
+			continue
+		}
+		if changes == nil {
+			changes = store.Fields{}
+		}
+		changes[field] = value
+		if value == nil {
+			changes[field] = firestore.Delete
+		}
+	}
+	if changes != nil && p.stored[offeredHashesField] != nil {
+		changes[offeredHashesField] = firestore.Delete
+	}
+	if p.Flagged && (changes[flagField] != nil || changes[targetField] != nil) {
+		changes[flaggedAtField] = time.Now()
+	}
+	return changes
+}
+
+// fields returns the value of each field, or nil for one that is left out.
+func (p Place) fields() map[string]any {
+	if p.Hash == "" {
+		return nil // An import without a domain is left as it came.
+	}
+	fields := map[string]any{
+		hashField: p.Hash, flagField: nil, targetField: nil, offeredField: nil,
+		firstField: nil, cameFromField: nil, byHandField: nil, unsureField: nil, leftField: nil, movedToField: nil,
+	}
+	if p.Target != "" {
+		fields[targetField] = p.Target
+	}
+	if p.First != "" {
+		fields[firstField] = p.First
+	}
+	if p.CameFrom != "" {
+		fields[cameFromField] = p.CameFrom
+	}
+	if p.ByHand {
+		fields[byHandField] = true
+	}
+	if p.Unsure {
+		fields[unsureField] = true
+	}
+	if len(p.Left) > 0 {
+		fields[leftField] = asStored(p.Left)
+	}
+	if len(p.offered) > 0 {
+		fields[offeredField] = asStored(p.offered)
+	}
+	switch {
+	case p.Flagged:
+		fields[flagField] = true
+	case len(p.offered) > 0: // Left out, so that an app which clears it late still changes something.
+	case p.Target != "", p.stored[flagField] != nil:
+		fields[flagField] = false
+	}
+	neverMoved := fields[flagField] == nil && len(p.offered) == 0 && p.stored[hashField] == p.Hash
+	if !neverMoved {
+		fields[keptField] = p.Hash
+	}
+	return fields
+}
+
+// asStored returns texts as Firestore reads them back, so that they compare equal.
+func asStored(texts []string) (list []any) {
+	for _, text := range texts {
+		list = append(list, text)
+	}
+	return list
+}

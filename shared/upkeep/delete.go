@@ -1,0 +1,142 @@
+package upkeep
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"cloud.google.com/go/firestore"
+
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/app/device"
+	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/upkeep/internal/belongings"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
+)
+
+// Inventory is what a provider has, and so what a rename or a deletion affects.
+type Inventory struct {
+	Domains       []string            `json:"domains"`
+	Devices       int64               `json:"devices"`
+	Subscriptions int64               `json:"subscriptions"`
+	Resellers     []reseller.Reseller `json:"resellers"`
+	Notifications int64               `json:"notifications"`
+	// Tokens are those of its API, its panel and its nodes.
+	Tokens int64 `json:"tokens"`
+}
+
+// Inventory works for a provider whose document is deleted too.
+func (r *Reconciler) Inventory(ctx context.Context, id string) (in Inventory, err error) {
+	found, err := r.find(ctx, id)
+	if err != nil {
+		return in, err
+	}
+	held, err := provider.Held(ctx, r.DB, id)
+	if err != nil {
+		return in, err
+	}
+	in.Domains = held.Domains()
+	its := belongings.Of{DB: r.DB, ProviderID: id}
+	for count, q := range map[*int64]firestore.Query{
+		&in.Devices: device.Of(r.DB, id), &in.Subscriptions: its.Subscriptions().Where("deleted", "==", false),
+		&in.Notifications: its.Notifications(), &in.Tokens: its.Tokens(),
+	} {
+		if *count, err = store.Count(ctx, q); err != nil {
+			return in, err
+		}
+	}
+	var snaps []*store.Snapshot
+	if in.Resellers, snaps, err = store.List[reseller.Reseller](ctx, its.Resellers()); err != nil {
+		return in, err
+	}
+	for i, snap := range snaps {
+		in.Resellers[i].ID = snap.Ref.ID
+	}
+	// Format 1 kept no reading of a deleted provider, but did keep what it had sold.
+	empty := len(in.Domains)+len(in.Resellers) == 0 && in.Devices+in.Subscriptions+in.Notifications+in.Tokens == 0
+	if empty && !found.known() {
+		return in, errUnknown(id)
+	}
+	return in, nil
+}
+
+// Delete ends a provider for good, so that whoever is given its id next
+// inherits nothing. If it is cut short, it must be run again.
+func (r *Reconciler) Delete(ctx context.Context, id string) error { return r.end(ctx, id, false) }
+
+var errHasEnded = errors.New("somebody else has finished the deletion")
+
+// end keeps the document only if it is unconfirmed, and then treats it as a new provider's.
+func (r *Reconciler) end(ctx context.Context, id string, keepDocument bool) error {
+	if err := r.finishRename(ctx, id); err != nil {
+		return err
+	}
+	freed, err := r.startEnding(ctx, id, keepDocument)
+	if err != nil {
+		return err
+	}
+	if err := r.removeEverything(ctx, id); err != nil && !errors.Is(err, errHasEnded) {
+		return err
+	}
+	if _, err := r.Provider(ctx, id); err != nil {
+		return err
+	}
+	return r.offer(ctx, freed...)
+}
+
+func (r *Reconciler) removeEverything(ctx context.Context, id string) error {
+	stillEnding := func(ctx context.Context) (*store.Snapshot, error) {
+		last, snap, err := reading.Load(ctx, r.DB, id)
+		if err == nil && !last.Ending {
+			return nil, errHasEnded
+		}
+		return snap, err
+	}
+	its := belongings.Of{DB: r.DB, ProviderID: id, Guard: stillEnding}
+	for snap, err := range store.All(ctx, its.Resellers()) {
+		if err != nil {
+			return err
+		}
+		if err := reseller.DeleteWithProvider(ctx, r.DB, snap.Ref.ID); err != nil {
+			return err
+		}
+	}
+	if err := its.Remove(ctx); err != nil {
+		return err
+	}
+	return r.forget(ctx, its)
+}
+
+// startEnding deletes the document, frees the provider's domains in the same commit, and returns them.
+// It leaves a reading that nobody waits on and that no document can match.
+func (r *Reconciler) startEnding(ctx context.Context, id string, keepDocument bool) (freed []string, err error) {
+	err = store.Transact(ctx, r.DB, func(batch *store.Batch) error {
+		found, err := r.find(ctx, id)
+		if err != nil {
+			return err
+		}
+		held, err := provider.Held(ctx, r.DB, id)
+		if err != nil {
+			return err
+		}
+		freed = append(freed, held.Domains()...)
+		switch {
+		case !keepDocument:
+			batch.Delete(found.snap)
+		case found.unconfirmed == nil:
+			return errNothingToConfirm(id)
+		default:
+			batch.Require(found.snap)
+		}
+		batch.Put(found.readingSnap, reading.Record{Reading: reading.Reading{Ending: true, MissingSince: time.Now().Add(-reading.AwaitedFor)}})
+		return provider.Unclaim(ctx, r.DB, batch, id, freed...)
+	})
+	return freed, err
+}
+
+// Deleted returns the ids of the providers whose document is gone while what they had is kept.
+func Deleted(ctx context.Context, db *firestore.Client) ([]string, error) {
+	snaps, err := db.Collection(reading.Collection).OrderBy("missingSince", firestore.Asc).Select().Documents(ctx).GetAll()
+	return store.IDs(snaps), err
+}

@@ -1,0 +1,54 @@
+package upkeep
+
+import (
+	"context"
+	"slices"
+
+	"cloud.google.com/go/firestore"
+
+	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/shared/app/device"
+	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
+)
+
+// users counts the devices and the running subscriptions on a domain.
+type users struct{ devices, subscriptions int64 }
+
+func (u users) any() bool { return u.devices > 0 || u.subscriptions > 0 }
+
+func usersOn(ctx context.Context, db *firestore.Client, providerID, name string) (u users, err error) {
+	if u.devices, err = device.CountOn(ctx, db, domain.Hashes(name)); err != nil {
+		return u, err
+	}
+	u.subscriptions, err = desk.CountPlacedOn(ctx, db, providerID, name)
+	return u, err
+}
+
+// InUse reports whether any device or running subscription is on one of a provider's domains.
+func (r *Reconciler) InUse(ctx context.Context, providerID, name string) (bool, error) {
+	u, err := usersOn(ctx, r.DB, providerID, name)
+	return u.any(), err
+}
+
+var stillServed = lang.T(
+	"%[1]s is off the list, and stays served while it is in use: %[2]d devices and %[3]d subscriptions are on it; "+
+		"move them with a migration from %[1]s, or have the operator end it with `signpost domain release %[1]s`",
+	"%[1]s убран из списка, но обслуживается, пока им пользуются: на нём устройств %[2]d и подписок %[3]d; "+
+		"переведите их переездом с %[1]s или попросите оператора выполнить `signpost domain release %[1]s`")
+
+// removedDomains returns a problem for each domain that the provider has removed while somebody is on it.
+func removedDomains(ctx context.Context, db *firestore.Client, p *provider.Provider, held provider.Holdings) (problems []fault.Problem, err error) {
+	for _, name := range slices.DeleteFunc(held.Domains(), p.Uses) {
+		u, err := usersOn(ctx, db, p.ID, name)
+		if err != nil {
+			return nil, err
+		}
+		if u.any() {
+			problems = append(problems, fault.At("domains", stillServed.F(name, u.devices, u.subscriptions)))
+		}
+	}
+	return problems, nil
+}

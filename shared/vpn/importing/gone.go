@@ -1,0 +1,91 @@
+package importing
+
+import (
+	"context"
+	"time"
+
+	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
+)
+
+const listPage = 10_000
+
+// List is the request of ListStep, whose reply has the panel's subscriptions after a uuid. An empty one ends the list.
+type List struct {
+	Run
+	After string `json:"after"`
+	// Matched is how many the backup has. If that is all of them, none is listed.
+	Matched int64 `json:"matched"`
+}
+
+func (d Desk) list(ctx context.Context, r List) (Results, error) {
+	results := Results{Items: []Result{}}
+	p, err := d.panelOf(ctx, r.Run)
+	if err != nil || p.ID == "" {
+		return results, err
+	}
+	if r.After != "" && !store.ValidID(r.After) {
+		return results, fault.New(fault.Invalid, "after: expected a uuid")
+	}
+	imported := d.DB.Collection(subscription.Collection).Where("importedFrom", "==", p.ID)
+	if r.After == "" {
+		if n, err := store.Count(ctx, imported); err != nil || n <= r.Matched {
+			return results, err
+		}
+	}
+	snaps, _, err := store.Page(ctx, imported.Select(), r.After, listPage)
+	for _, id := range store.IDs(snaps) {
+		results.Items = append(results.Items, Result{UUID: id})
+	}
+	return results, err
+}
+
+// Gone is the request of GoneStep: subscriptions whose customers the panel no longer has.
+type Gone struct {
+	Run
+	UUIDs []string `json:"uuids"`
+}
+
+// turnOff disables them, but for those whose end has been set in Signpost. Its reply has only those that it changes.
+func (d Desk) turnOff(ctx context.Context, r Gone) (results Results, err error) {
+	if len(r.UUIDs) > MaxCustomers {
+		return results, errTooMany
+	}
+	for _, id := range r.UUIDs {
+		if !store.ValidID(id) {
+			return results, fault.New(fault.Invalid, "uuids: expected uuids")
+		}
+	}
+	p, err := d.panelOf(ctx, r.Run)
+	if err != nil {
+		return results, err
+	}
+	err = store.Transact(ctx, d.DB, func(batch *store.Batch) error {
+		found, err := subscription.ByID(ctx, d.DB, r.UUIDs, subscription.DevicesField)
+		if err != nil {
+			return err
+		}
+		results.Items = []Result{}
+		var changed []*subscription.Subscription
+		for _, s := range found {
+			if s.Imported == nil || s.ImportedFrom != p.ID {
+				continue
+			}
+			terms := s.Imported.Terms
+			if terms.Disabled || !hasEndOf(s, terms) {
+				continue
+			}
+			terms.Disabled = true
+			mergeTerms(s, terms, time.Now())
+			s.History = history.With(s.History, history.Entry{By: d.By, Action: "disabled", From: false, To: true})
+			changed, results.Items = append(changed, s), append(results.Items, Result{UUID: s.UUID, Name: s.Name, Outcome: Updated})
+		}
+		if r.DryRun {
+			return nil
+		}
+		return d.save(ctx, batch, changed)
+	})
+	return results, err
+}

@@ -1,0 +1,37 @@
+// Package node is a provider's work on its own machines: the links that apps
+// get, the nodes that open their tunnels, and its relays.
+package node
+
+import (
+	"context"
+
+	"cloud.google.com/go/firestore"
+
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/quota"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
+)
+
+// Desk reaches one provider's machines, and no others.
+type Desk struct {
+	DB       *firestore.Client
+	Provider *provider.Provider
+	// URL is where nodes and relays reach Signpost.
+	URL string
+}
+
+// issue makes a token unless check objects. No other is added between the check and the commit.
+func (d Desk) issue(ctx context.Context, kind token.Kind, name string, check func() error) (string, error) {
+	text := token.New(kind)
+	return text, store.Transact(ctx, d.DB, func(batch *store.Batch) error {
+		added, err := token.Add(ctx, d.DB, batch, text, token.Grant{Kind: kind, Owner: d.Provider.ID, Name: name})
+		if err != nil || !added {
+			return err
+		}
+		if err := quota.Hold(ctx, d.DB, batch, d.Provider.ID); err != nil {
+			return err
+		}
+		return check()
+	})
+}

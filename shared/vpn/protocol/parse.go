@@ -1,0 +1,215 @@
+package protocol
+
+import (
+	"net"
+	"net/netip"
+	"regexp"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/hostname"
+	"github.com/signpost-vpn/signpost/internal/lang"
+)
+
+const maxBytes = 4096
+
+var (
+	// Each begins with a literal, which lets the search skip ahead.
+	placeholder        = regexp.MustCompile(`\{(?i:uuid)\}`)
+	escapedPlaceholder = regexp.MustCompile(`%7(?i:Buuid%7D)`)
+
+	schemeForm = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9+]*)://`)
+
+	errNotALink = refuse(lang.T("this is not a share link such as vless://{uuid}@host:443", "это не ссылка вида vless://{uuid}@host:443"))
+	errTooLong  = refuse(lang.T("the link is over %d bytes", "ссылка длиннее %d байт").F(maxBytes))
+	errWebLink  = refuse(lang.T("this is a web address; paste the links of the servers themselves, with {uuid} for the credential",
+		"это веб-адрес; вставьте ссылки самих серверов с {uuid} на месте ключа"))
+	// Without the placeholder, every subscriber would share one credential that never lapses.
+	errNoPlaceholder = refuse(lang.T("put {uuid} in place of the credential before the @, so that each subscriber gets their own",
+		"поставьте {uuid} вместо ключа перед @, чтобы каждый подписчик получил свой"))
+	errBrokenVMess = refuse(lang.T("this is neither JSON in base64 nor vmess://{uuid}@host:443; it may be cut short",
+		"это не JSON в base64 и не vmess://{uuid}@host:443; возможно, ссылка обрезана"))
+)
+
+func refuse(cause lang.Text) error { return fault.Say(fault.Invalid, cause) }
+
+// quote shows a part of a link in an error.
+func quote(part string) string {
+	if characters := []rune(part); len(characters) > 50 {
+		part = string(characters[:50]) + "…"
+	}
+	return strconv.Quote(part)
+}
+
+// SpellPlaceholder rewrites a placeholder that is escaped or in capitals.
+func SpellPlaceholder(text string) string {
+	text = escapedPlaceholder.ReplaceAllLiteralString(text, Placeholder)
+	return placeholder.ReplaceAllLiteralString(text, Placeholder)
+}
+
+// Parse reads one link. Its errors are fault.Invalid, and say what to correct.
+func Parse(text string) (Server, error) {
+	if len(text) > maxBytes {
+		return Server{}, errTooLong
+	}
+	text = SpellPlaceholder(strings.TrimSpace(text))
+	scheme := schemeForm.FindStringSubmatch(text)
+	if scheme == nil || !utf8.ValidString(text) {
+		return Server{}, errNotALink
+	}
+	s := Server{Protocol: strings.ToLower(scheme[1])}
+	if object, isObject := vmessIn(text); isObject {
+		return object.parse()
+	}
+	address, rest := cutBefore(text[len(scheme[0]):], "?#")
+	address = strings.TrimSpace(address)
+	var q query
+	var err error
+	if after, hasQuery := strings.CutPrefix(rest, "?"); hasQuery {
+		if q, rest, err = cutQuery(after); err != nil {
+			return Server{}, err
+		}
+	}
+	switch s.Protocol {
+	case VLESS, Trojan, VMess:
+		address, err = s.readAll(address, q)
+	case Shadowsocks:
+		address, err = s.readAll(openShadowsocks(address), q)
+	default:
+		err = checkOther(s.Protocol, address+q.String())
+	}
+	if err != nil {
+		return Server{}, err
+	}
+	s.Name, rest = readName(rest)
+	if s.Link = s.Protocol + "://" + address + q.String() + rest; len(s.Link) > maxBytes {
+		return Server{}, errTooLong
+	}
+	return s, nil
+}
+
+// SameName reports whether two links, sound or not, are named alike.
+func SameName(a, b string) bool {
+	name := func(link string) string {
+		if object, isObject := vmessIn(link); isObject {
+			return object.text("ps")
+		}
+		_, fragment := cutBefore(link, "#")
+		name, _ := readName(fragment)
+		return name
+	}
+	return name(a) == name(b)
+}
+
+// readName takes the end of a link from its # on, and returns it fit to serve.
+func readName(fragment string) (name, served string) {
+	typed := strings.TrimPrefix(fragment, "#")
+	name = strings.TrimSpace(strings.Map(func(c rune) rune {
+		if unicode.IsControl(c) {
+			return ' '
+		}
+		return c
+	}, unescape(typed)))
+	if sound(typed) {
+		return name, fragment
+	}
+	return name, "#" + escape(name)
+}
+
+// checkOther looks at a link whose protocol Signpost does not know, less its name.
+func checkOther(protocol, text string) error {
+	switch {
+	case strings.Contains(text, Placeholder) && sound(text):
+		return nil
+	case strings.Contains(text, Placeholder):
+		return refuse(lang.T("the address has a space or another character that a link cannot hold", "в адресе есть пробел или другой недопустимый символ"))
+	case protocol == "http", protocol == "https":
+		return errWebLink
+	default:
+		return errNoPlaceholder
+	}
+}
+
+// readAll reads a link that is understood in full, and returns the part before its query fit to serve.
+func (s *Server) readAll(address string, q query) (string, error) {
+	at := strings.LastIndex(address, "@")
+	if at < 0 && s.Protocol == VMess {
+		return "", errBrokenVMess
+	}
+	if at < 0 {
+		return "", errNoPlaceholder
+	}
+	user, err := s.readUser(strings.TrimSpace(address[:at]))
+	if err != nil {
+		return "", err
+	}
+	hostAndPort, path := cutBefore(address[at+1:], "/")
+	served, err := s.readAddress(hostAndPort)
+	if err != nil {
+		return "", err
+	}
+	if path != "" && path != "/" {
+		return "", refuse(lang.T("%s stands after the port; a path goes in ?path=", "после порта стоит %s; путь указывают в ?path=").F(quote(path)))
+	}
+	return user + "@" + served + path, s.readParameters(q)
+}
+
+func (s *Server) readUser(user string) (served string, err error) {
+	if s.Protocol == Shadowsocks {
+		return s.readShadowsocksUser(user)
+	}
+	s.User = unescape(user)
+	if user == Placeholder {
+		return user, nil
+	}
+	// A Trojan password may be more than the credential.
+	if s.Protocol == Trojan && strings.Contains(user, Placeholder) && sound(user) {
+		return user, nil
+	}
+	return "", errNoPlaceholder
+}
+
+func (s *Server) readAddress(text string) (served string, err error) {
+	host, port, err := net.SplitHostPort(text)
+	if err != nil && strings.Count(text, ":") > 1 && !strings.Contains(text, "[") {
+		return "", refuse(lang.T("the address %s has several colons; put an IPv6 address in brackets, as in [2001:db8::7]:443",
+			"в адресе %s несколько двоеточий; адрес IPv6 пишут в скобках: [2001:db8::7]:443").F(quote(text)))
+	}
+	if host, port = strings.TrimSpace(host), strings.TrimSpace(port); port == "" {
+		return "", refuse(lang.T("the address %s has no port; add one, as in :443", "в адресе %s нет порта; допишите его, например :443").F(quote(text)))
+	}
+	number, err := strconv.ParseUint(port, 10, 16)
+	if err != nil || number == 0 {
+		return "", refuse(lang.T("the port %s is not a number from 1 to 65535", "порт %s не число от 1 до 65535").F(quote(port)))
+	}
+	ascii, ok := readHost(host)
+	if !ok {
+		return "", refuse(lang.T("the host %s is neither a domain nor an IP address", "хост %s не домен и не IP-адрес").F(quote(host)))
+	}
+	s.Host, s.Port = ascii, int(number)
+	return net.JoinHostPort(ascii, port), nil
+}
+
+var plainHost = regexp.MustCompile(`^[\w.-]+$`)
+
+// readHost leaves an ASCII host as it is, and gives any other in punycode.
+func readHost(host string) (string, bool) {
+	if ip, err := netip.ParseAddr(host); err == nil {
+		return host, ip.Zone() == ""
+	}
+	if host == "localhost" {
+		return host, true
+	}
+	if strings.ContainsAny(host, ":/?#") {
+		return "", false
+	}
+	sample := strings.ReplaceAll(host, Placeholder, "uuid")
+	if plainHost.MatchString(sample) {
+		_, ok := hostname.Canonical(sample)
+		return host, ok
+	}
+	return hostname.Canonical(host)
+}

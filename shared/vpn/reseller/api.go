@@ -1,0 +1,168 @@
+package reseller
+
+import (
+	"context"
+	"math"
+	"slices"
+	"sync"
+	"time"
+
+	"cloud.google.com/go/firestore"
+
+	"github.com/signpost-vpn/signpost/internal/fresh"
+	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
+)
+
+// Shop is the reseller API: it carries out resellers' requests. An instance should have only one, so
+// that requests for one balance queue instead of racing.
+type Shop struct {
+	DB    *firestore.Client
+	Sites subscription.Sites
+
+	balances store.Lock
+	links    fresh.Cache[Links]
+	// justAnswered has the ids of the calls that were answered in time, in case Firestore has yet to hear of that.
+	justAnswered sync.Map
+}
+
+// Request is one call of the reseller API.
+type Request struct {
+	ResellerID     string
+	IdempotencyKey string
+	Input          map[string]any
+}
+
+var (
+	clientFields = []schema.Field{
+		{Key: "telegram_id", Type: schema.Int(math.MinInt64, math.MaxInt64), Required: true},
+		{Key: "client_key", Type: schema.Exact(256), Required: true},
+	}
+	uuidField   = schema.Field{Key: "uuid", Type: schema.UUID, Required: true}
+	monthsField = schema.Field{Key: "period_months", Type: schema.Int(1, 120), Required: true}
+	tariffField = schema.Field{Key: "tariff", Type: schema.Slug}
+)
+
+// order is a checked request about one client.
+type order struct {
+	schema.Values
+	api   *Shop
+	owner subscription.Owner
+	// These are set while a change is being decided.
+	batch    *store.Batch
+	reseller *Reseller
+}
+
+// object is the data of a reply.
+type object = map[string]any
+
+func (s *Shop) read(r Request, fields ...schema.Field) (order, error) {
+	values, err := schema.ReadRequest(slices.Concat(clientFields, fields), r.Input)
+	owner := subscription.Owner{ResellerID: r.ResellerID, TelegramID: values.Int("telegram_id"), ClientKey: values.Text("client_key")}
+	return order{Values: values, api: s, owner: owner}, err
+}
+
+func (o order) reply(data object) object {
+	data["client"] = clientOf(o.owner)
+	return data
+}
+
+func clientOf(owner subscription.Owner) object {
+	return object{"telegram_id": owner.TelegramID, "client_key": owner.ClientKey}
+}
+
+// change runs act on the subscription that the request names, or on none for a
+// purchase, and saves the one that it returns.
+func (s *Shop) change(ctx context.Context, r Request, kind string, fields []schema.Field, act func(order, *subscription.Subscription) (*subscription.Subscription, object, error)) (any, error) {
+	o, err := s.read(r, fields...)
+	if err != nil {
+		return nil, err
+	}
+	return s.once(ctx, r.ResellerID, "api", r.IdempotencyKey, []any{kind, o.Plain()}, func(batch *store.Batch, reseller *Reseller) (_ any, err error) {
+		o.batch, o.reseller = batch, reseller
+		var sub *subscription.Subscription
+		var was subscription.Subscription
+		if o.Has("uuid") {
+			if sub, err = subscription.LoadFor(ctx, s.DB, o.owner, o.Text("uuid")); err != nil {
+				return nil, err
+			}
+			was = *sub
+		}
+		sub, data, err := act(o, sub)
+		if err != nil {
+			return nil, err
+		}
+		if data["uuid"] = sub.UUID; !sub.Deleted {
+			record(kind, history.By(history.ByReseller, reseller.ID), &was, sub)
+		}
+		return o.reply(data), subscription.Save(ctx, s.DB, batch, sub)
+	})
+}
+
+// record adds a reseller's change to the subscription's history.
+func record(kind, by string, was, now *subscription.Subscription) {
+	add := func(action string, from, to any) {
+		now.History = history.With(now.History, history.Entry{By: by, Action: action, From: from, To: to})
+	}
+	switch kind {
+	case "buy":
+		add(history.Bought, nil, now.ExpireAt)
+	case "trial":
+		add(history.TrialGiven, nil, now.ExpireAt)
+	case "renew":
+		if was.Tariff != now.Tariff {
+			add("tariff", was.TariffID(), now.TariffID())
+		}
+		if now.HasEnd() {
+			add(history.Renewed, was.ExpireAt, now.ExpireAt)
+		} else {
+			add(history.Renewed, nil, nil)
+		}
+	case "increase":
+		add("deviceLimit", was.DeviceLimit, now.DeviceLimit)
+	default:
+		add(history.DevicesFreed, nil, len(was.Devices)-len(now.Devices))
+	}
+}
+
+// charge pays for the quantity in one of the request's fields.
+func (o order) charge(ctx context.Context, p *provider.Provider, kind string, list priceList, field string, sub *subscription.Subscription) (Kopecks, error) {
+	price, err := list.priceOf(field, o.Int(field))
+	if err != nil {
+		return 0, err
+	}
+	if list.builtIn {
+		if _, err := provider.KeepBuiltInPrices(ctx, o.api.DB, o.batch, p.ID, monthList, deviceList); err != nil {
+			return 0, reading.Explain(ctx, o.api.DB, p.ID, err)
+		}
+	}
+	e := Entry{Kind: kind, Amount: -price, Quantity: o.Int(field), Subscription: sub.UUID, TelegramID: o.owner.TelegramID, ClientKey: o.owner.ClientKey}
+	if field == monthsField.Key {
+		e.Tariff = sub.Tariff
+	}
+	return price, o.reseller.post(ctx, o.api.DB, o.batch, p, e)
+}
+
+func (s *Shop) withProvider(ctx context.Context, resellerID string) (*Reseller, *provider.Provider, error) {
+	r, err := Load(ctx, s.DB, resellerID)
+	if err != nil {
+		return nil, nil, err
+	}
+	p, err := r.provider(ctx, s.DB)
+	return r, p, err
+}
+
+// Balance answers /balance.
+func (s *Shop) Balance(ctx context.Context, r Request) (any, error) {
+	reseller, err := Load(ctx, s.DB, r.ResellerID)
+	if err != nil {
+		return nil, err
+	}
+	return object{"balance_rub": reseller.Balance, "api_spent_rub": reseller.Spent}, nil
+}
+
+func timestamp(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }

@@ -1,0 +1,104 @@
+package reseller
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"iter"
+	"time"
+
+	"cloud.google.com/go/firestore"
+
+	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/webhook/outbox"
+)
+
+// Entry is one line of a ledger.
+type Entry struct {
+	Number int64     `firestore:"number" json:"number"`
+	At     time.Time `firestore:"at" json:"at"`
+	// Kind is credit, debit, buy, renew or increase.
+	Kind    string  `firestore:"kind" json:"kind"`
+	Amount  Kopecks `firestore:"amountKopecks" json:"amount_rub"`
+	Balance Kopecks `firestore:"balanceKopecks" json:"balance_rub"`
+
+	Subscription string `firestore:"subscription,omitempty" json:"uuid,omitempty"`
+	TelegramID   int64  `firestore:"telegramId,omitempty" json:"telegram_id,omitempty"`
+	ClientKey    string `firestore:"clientKey,omitempty" json:"client_key,omitempty"`
+	// Quantity is the months or the devices that were bought.
+	Quantity int64 `firestore:"quantity,omitempty" json:"quantity,omitempty"`
+	// Tariff is that of the months, unless it is the default.
+	Tariff string `firestore:"tariff,omitempty" json:"tariff,omitempty"`
+	Note   string `firestore:"note,omitempty" json:"note,omitempty"`
+}
+
+// post adds an entry, and the balance that results, to batch. p is the reseller's provider, or nil if there is none.
+func (r *Reseller) post(ctx context.Context, db *firestore.Client, batch *store.Batch, p *provider.Provider, e Entry) error {
+	if r.Balance+e.Amount < 0 {
+		return fault.Say(fault.InsufficientFunds, lang.T("this takes %s rubles and the balance is %s", "нужно %s руб., а на балансе %s").F(-e.Amount, r.Balance))
+	}
+	r.Entries++
+	r.Balance += e.Amount
+	e.Number, e.At, e.Balance = r.Entries, time.Now().UTC(), r.Balance
+	if e.Subscription != "" {
+		r.Spent, r.Sales = r.Spent-e.Amount, e.addTo(r.Sales)
+	}
+	if e.Amount > 0 {
+		r.LowAnnounced = false
+	} else if err := r.announceIfLow(ctx, db, batch, p); err != nil {
+		return err
+	}
+	batch.Create(r.snap.Ref.Collection("ledger").Doc(fmt.Sprintf("%012d", e.Number)), e)
+	batch.Put(r.snap, r)
+	return nil
+}
+
+// announceIfLow tells a reseller that its balance runs low, once after each credit.
+func (r *Reseller) announceIfLow(ctx context.Context, db *firestore.Client, batch *store.Batch, p *provider.Provider) (err error) {
+	if r.LowAnnounced || p == nil || !r.RunsLow(p) {
+		return nil
+	}
+	if r.LowAnnounced, err = outbox.Listens(ctx, db, r.ID); r.LowAnnounced {
+		outbox.Add(db, batch, outbox.Event{Type: outbox.BalanceLow, ResellerID: r.ID})
+	}
+	return err
+}
+
+// Adjust is the operator's or the provider's credit, or a debit if amount is negative. With a
+// key, a repeat within 24 hours changes nothing. Without one, only the repeat of a call
+// that was not answered in time does. It returns the reseller as JSON.
+func (s *Shop) Adjust(ctx context.Context, id string, amount Kopecks, note, key string) (json.RawMessage, error) {
+	e := Entry{Kind: "credit", Amount: amount, Note: note}
+	if amount < 0 {
+		e.Kind = "debit"
+	}
+	// The reseller chooses its own keys, and must not be able to use up the operator's.
+	return s.once(ctx, id, "operator", key, e, func(batch *store.Batch, r *Reseller) (_ any, err error) {
+		var p *provider.Provider
+		if amount < 0 {
+			// A balance can be paid out even after its provider has gone.
+			if p, _, err = provider.Load(ctx, s.DB, r.ProviderID); err != nil && !fault.Is(err, fault.NotFound) {
+				return nil, err
+			}
+		}
+		return r, r.post(ctx, s.DB, batch, p, e)
+	})
+}
+
+// Ledger yields a reseller's entries, oldest first.
+func Ledger(ctx context.Context, db *firestore.Client, r *Reseller) iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		for snap, err := range store.All(ctx, resellers(db).Doc(r.ID).Collection("ledger").Query) {
+			var e Entry
+			if err == nil {
+				e, err = store.Decode[Entry](snap)
+			}
+			if !yield(e, err) {
+				return
+			}
+		}
+	}
+}

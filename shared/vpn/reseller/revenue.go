@@ -1,0 +1,103 @@
+package reseller
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"cloud.google.com/go/firestore"
+
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller/sales"
+)
+
+func (e Entry) addTo(record *sales.Record) *sales.Record {
+	switch {
+	case e.Subscription == "":
+		return record
+	case e.Kind == "increase":
+		return record.WithTariff(e.At, sales.Devices, int64(-e.Amount))
+	default:
+		return record.WithTariff(e.At, cmp.Or(e.Tariff, provider.DefaultTariff), int64(-e.Amount))
+	}
+}
+
+// Of returns a provider's resellers, for reading only.
+func Of(ctx context.Context, db *firestore.Client, providerID string) ([]Reseller, error) {
+	return listBrief(ctx, resellers(db).Where("providerId", "==", providerID))
+}
+
+// FormerOf returns those that it has deleted, whose sales still count as its revenue.
+func FormerOf(ctx context.Context, db *firestore.Client, providerID string) ([]Reseller, error) {
+	return listBrief(ctx, formerOf(db, providerID))
+}
+
+func formerOf(db *firestore.Client, providerID string) firestore.Query {
+	return db.Collection("formerResellers").Where("revenueOf", "==", providerID)
+}
+
+func listBrief(ctx context.Context, q firestore.Query) ([]Reseller, error) {
+	list, snaps, err := store.List[Reseller](ctx, q.Select("balanceKopecks", "spentKopecks", "entries", "sales", "suspended", "prices"))
+	for i := range list {
+		list[i].ID, list[i].snap = snaps[i].Ref.ID, snaps[i]
+	}
+	return list, err
+}
+
+// RunsLow reports whether the balance pays for less than three days of sales like the last week's, or for no subscription at all.
+func (r *Reseller) RunsLow(p *provider.Provider) bool {
+	if r.Entries == 0 || r.maySell(p) != nil {
+		return false
+	}
+	var week Kopecks
+	for _, day := range r.Sales.Recent(time.Now())[sales.KeptDays-7:] {
+		week += Kopecks(day.Kopecks)
+	}
+	var cheapest Kopecks
+	for _, t := range p.Tariffs() {
+		for _, price := range r.monthPrices(p, t).prices {
+			cheapest = min(cmp.Or(cheapest, price), price)
+		}
+	}
+	return r.Balance < max(week*3/7, cheapest)
+}
+
+// AddUpSales makes each reseller's sales by day and by month anew from its ledger.
+func AddUpSales(ctx context.Context, db *firestore.Client) error {
+	for listed, err := range store.All(ctx, resellers(db).Select()) {
+		if err == nil {
+			err = addUpSales(ctx, db, listed.Ref)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// addUpSales reads the ledger once. If a sale comes in between, the next try reads only that.
+func addUpSales(ctx context.Context, db *firestore.Client, ref *firestore.DocumentRef) error {
+	var record *sales.Record
+	unread := ref.Collection("ledger").Where("at", ">=", sales.FirstMonth(time.Now())).OrderBy("at", firestore.Asc)
+	return store.Transact(ctx, db, func(batch *store.Batch) error {
+		snap, err := store.Get(ctx, ref)
+		if err != nil || !snap.Exists() {
+			return err
+		}
+		for entry, err := range store.Each(ctx, unread) {
+			var e Entry
+			if err == nil {
+				e, err = store.Decode[Entry](entry)
+			}
+			if err != nil {
+				return err
+			}
+			record, unread = e.addTo(record), ref.Collection("ledger").Where("number", ">", e.Number).OrderBy("number", firestore.Asc)
+		}
+		if record != nil {
+			batch.Update(snap, store.Fields{"sales": record})
+		}
+		return nil
+	})
+}

@@ -1,0 +1,146 @@
+package reseller
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+)
+
+// Quote answers /vpn/quote.
+func (s *Shop) Quote(ctx context.Context, r Request) (any, error) {
+	values, err := schema.ReadRequest([]schema.Field{tariffField}, r.Input)
+	if err != nil {
+		return nil, err
+	}
+	reseller, p, err := s.withProvider(ctx, r.ResellerID)
+	if err != nil {
+		return nil, err
+	}
+	t, err := reseller.tariffAsked(p, values.Text(tariffField.Key))
+	return reseller.monthPrices(p, t).prices, err
+}
+
+// Tariffs answers /vpn/tariffs, with those that can be bought or tried.
+func (s *Shop) Tariffs(ctx context.Context, r Request) (any, error) {
+	reseller, p, err := s.withProvider(ctx, r.ResellerID)
+	if err != nil {
+		return nil, err
+	}
+	items := []object{}
+	for _, t := range p.Tariffs() {
+		list := reseller.monthPrices(p, t)
+		if list.closed != nil || len(list.prices) == 0 && t.TrialDays == 0 {
+			continue
+		}
+		items = append(items, object{
+			"id": t.ID, "name": t.Name, "prices": list.prices, "trialDays": t.TrialDays,
+			"deviceLimit": t.DeviceLimit, "trafficLimitBytes": t.TrafficLimitBytes, "trafficReset": t.TrafficReset,
+		})
+	}
+	return object{"items": items}, nil
+}
+
+// Buy answers /vpn/buy.
+func (s *Shop) Buy(ctx context.Context, r Request) (any, error) {
+	return s.sell(ctx, r, "buy", []schema.Field{monthsField}, func(sale sale, sub *subscription.Subscription) error {
+		return sale.addMonths(ctx, "buy", sub)
+	})
+}
+
+// These refuse a payment that would give the customer nothing.
+var (
+	errNeverExpires = fault.New(fault.Conflict, "the subscription never expires, so there is nothing to renew")
+	errDisabled     = fault.New(fault.Conflict, "the provider has disabled the subscription; ask the provider to enable it first")
+	errExpired      = fault.New(fault.Conflict, "the subscription has expired; renew it before adding devices")
+)
+
+// Renew answers /vpn/renew.
+func (s *Shop) Renew(ctx context.Context, r Request) (any, error) {
+	return s.sell(ctx, r, "renew", []schema.Field{uuidField, monthsField}, func(sale sale, sub *subscription.Subscription) error {
+		if sub.Disabled {
+			return errDisabled
+		}
+		if sub.NeverExpires() {
+			return errNeverExpires
+		}
+		if sale.tariff.ID != sub.TariffID() {
+			sale.changeOver(sub)
+		}
+		return sale.addMonths(ctx, "renew", sub)
+	})
+}
+
+// sale is an order for one tariff.
+type sale struct {
+	order
+	provider *provider.Provider
+	tariff   provider.Tariff
+	list     priceList
+	now      time.Time
+}
+
+// sell runs act on the subscription that the request names, or on a new one that has no time yet.
+func (s *Shop) sell(ctx context.Context, r Request, kind string, fields []schema.Field, act func(sale, *subscription.Subscription) error) (any, error) {
+	return s.change(ctx, r, kind, append(fields, tariffField), func(o order, sub *subscription.Subscription) (*subscription.Subscription, object, error) {
+		p, err := o.reseller.provider(ctx, s.DB)
+		if err != nil {
+			return nil, nil, err
+		}
+		directory, err := s.Sites.Directory(ctx, s.DB, p)
+		if err != nil {
+			return nil, nil, err
+		}
+		isNew, now := sub == nil, time.Now()
+		if isNew {
+			sub = subscription.New(p.ID, o.owner, 0, 0)
+			directory.HandOut(sub)
+		}
+		asked := cmp.Or(o.Text(tariffField.Key), sub.Tariff)
+		if asked == "" && kind == "trial" && p.VPN().Int("trialDays") > 0 {
+			asked = provider.DefaultTariff // Its trial is on offer, even if it has no prices.
+		}
+		t, err := o.reseller.tariffAsked(p, asked)
+		if err != nil {
+			return nil, nil, err
+		}
+		if isNew {
+			sub.TakeTariff(t, now)
+		}
+		if err := act(sale{o, p, t, o.reseller.monthPrices(p, t), now}, sub); err != nil {
+			return nil, nil, err
+		}
+		return sub, terms(sub, directory.URL(sub)), nil
+	})
+}
+
+func (s sale) addMonths(ctx context.Context, kind string, sub *subscription.Subscription) error {
+	if _, err := s.charge(ctx, s.provider, kind, s.list, monthsField.Key, sub); err != nil {
+		return err
+	}
+	sub.Extend(s.now, int(s.Int(monthsField.Key)))
+	sub.MonthlyKopecks, _ = s.list.monthly()
+	return nil
+}
+
+// changeOver puts a subscription on the tariff of the sale. The old tariff's monthly price is
+// today's, or else that of its last purchase. With neither, the time that is left stays as it is.
+func (s sale) changeOver(sub *subscription.Subscription) {
+	oldPrice, known := sub.MonthlyKopecks, sub.MonthlyKopecks > 0
+	old, found := s.provider.Tariff(sub.Tariff)
+	if price, onSale := s.reseller.monthPrices(s.provider, old).monthly(); found && onSale {
+		oldPrice, known = price, true
+	}
+	if newPrice, _ := s.list.monthly(); known {
+		sub.ConvertTimeLeft(s.now, oldPrice, newPrice)
+	}
+	if sub.ResetPeriod() != s.tariff.TrafficReset {
+		sub.ResetTraffic()
+	}
+	sub.ChangeTariff(old, s.tariff, s.now)
+	sub.DropExcessDevices()
+}

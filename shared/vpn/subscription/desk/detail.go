@@ -1,0 +1,80 @@
+package desk
+
+import (
+	"context"
+	"time"
+
+	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
+)
+
+// Detail is all that a provider sees of one subscription.
+type Detail struct {
+	Item
+	// Groups are the server groups that it has beside its tariff's.
+	Groups []string `json:"groups"`
+	Note   string   `json:"note"`
+	// Works is false if any of the Findings stops it. Verdict also tells whether that could be checked.
+	Works    bool           `json:"works"`
+	Verdict  health.Outcome `json:"verdict"`
+	Findings []Finding      `json:"findings"`
+	// LastTraffic and LastRefusal are nil until there is one.
+	LastTraffic *subscription.LastTraffic `json:"lastTraffic"`
+	LastRefusal *subscription.Refusal     `json:"lastRefusal"`
+	// DeviceList has the device that was seen last first.
+	DeviceList []Device        `json:"deviceList"`
+	History    []history.Entry `json:"history"`
+}
+
+// Device is an app that holds one of a subscription's slots.
+type Device struct {
+	HWID        string    `json:"hwid"`
+	Platform    string    `json:"platform"`
+	OSVersion   string    `json:"osVersion"`
+	DeviceModel string    `json:"deviceModel"`
+	UserAgent   string    `json:"userAgent"`
+	UpdatedAt   time.Time `json:"updatedAt"`
+}
+
+// Finding is a reason why a subscription does not work or, without Stops, why it may seem not to.
+type Finding = health.Finding
+
+// Get returns one subscription.
+func (d Desk) Get(ctx context.Context, id string) (Detail, error) {
+	s, err := d.load(ctx, id)
+	if err != nil {
+		return Detail{}, err
+	}
+	return d.detail(ctx, s)
+}
+
+func (d Desk) detail(ctx context.Context, s *subscription.Subscription) (Detail, error) {
+	s, err := subscription.WithHeldTraffic(ctx, d.DB, s)
+	if err != nil {
+		return Detail{}, err
+	}
+	directory, err := d.Directory(ctx)
+	if err != nil {
+		return Detail{}, err
+	}
+	verdict, err := s.Judge(ctx, d.DB, d.Provider)
+	if err != nil {
+		return Detail{}, err
+	}
+	detail := Detail{Item: describe(s, directory.URL(s)), DeviceList: []Device{}, History: append([]history.Entry{}, s.History...)}
+	detail.Groups, detail.Note = append([]string{}, s.Groups...), s.Note
+	detail.Works, detail.Verdict, detail.Findings = verdict.Outcome != health.Fails, verdict.Outcome, verdict.Findings
+	detail.LastTraffic, detail.LastRefusal = s.LastTraffic, s.LastRefusal
+	if from := directory.PlaceOf(s).Domain; s.MoveFrom(directory.Plan, from) != "" {
+		detail.Findings = append(detail.Findings, Finding{Text: hasToMove.F(from)})
+	}
+	for _, device := range s.LatestDevices() {
+		detail.DeviceList = append(detail.DeviceList, Device(device))
+	}
+	return detail, nil
+}
+
+var hasToMove = lang.T("You are moving from %s, and this customer is still there. Send the new link.",
+	"Идёт переезд с %s, а этот клиент ещё там. Отправьте ему новую ссылку.")

@@ -1,0 +1,218 @@
+package desk
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"cloud.google.com/go/firestore"
+
+	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/quota"
+	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
+)
+
+const (
+	extensions = "extensions"
+	// extendedAtOnce is the most subscriptions in one commit.
+	extendedAtOnce = 200
+	// maxUnfinished bounds the work that a provider can leave to Watch.
+	maxUnfinished = 10
+	// RequestBudget is how long a request works on an extension. Watch finishes what is left.
+	RequestBudget = 15 * time.Second
+)
+
+// ExtendFields is the table of a request to Extend.
+var ExtendFields = []schema.Field{
+	{Key: "days", Type: schema.Int(1, 365), Required: true, Label: lang.T("Days to add", "Сколько дней добавить")},
+	tariffField,
+	{Key: "reseller", Type: schema.Text(100), Label: lang.T("Reseller", "Реселлер")},
+	{
+		Key: "endedSince", Type: schema.Time, Label: lang.T("Also those that have ended since", "А также тем, что истекли после"),
+		Help: lang.T("The start of the outage. They get the days from now.", "Начало сбоя. Им дни отсчитываются с сегодняшнего дня."),
+	},
+}
+
+// Extension is a document of extensions. Each commit changes a page of
+// subscriptions and moves the cursor past them, so each gets the days exactly once.
+type Extension struct {
+	ID         string    `firestore:"-" json:"id"`
+	ProviderID string    `firestore:"providerId" json:"-"`
+	KeyHash    string    `firestore:"keyHash" json:"-"`
+	Days       int64     `firestore:"days" json:"days"`
+	By         string    `firestore:"by" json:"by"`
+	StartedAt  time.Time `firestore:"startedAt" json:"startedAt"`
+	Cursor     string    `firestore:"cursor" json:"-"`
+	// Extended counts the subscriptions that have had the days so far.
+	Extended int64 `firestore:"extended" json:"extended"`
+	Done     bool  `firestore:"done" json:"done"`
+
+	// Tariff and Reseller limit it, as they do a Search. With EndedSince, it also covers those that ended after that.
+	Tariff     string    `firestore:"tariff,omitempty" json:"tariff,omitempty"`
+	Reseller   string    `firestore:"reseller,omitempty" json:"reseller,omitempty"`
+	EndedSince time.Time `firestore:"endedSince,omitempty" json:"endedSince,omitzero"`
+
+	// CanUndo is false once Undo has begun, and in format 2, which did not mark the days that it added.
+	CanUndo bool `firestore:"canUndo,omitempty" json:"canUndo"`
+	// UndoneBy is who has asked for that. Cursor and Done are then those of the undoing, which TakenBack counts.
+	UndoneBy  string `firestore:"undoneBy,omitempty" json:"undoneBy,omitempty"`
+	TakenBack int64  `firestore:"takenBack,omitempty" json:"takenBack"`
+}
+
+// Extend adds days to every running subscription that the request covers, working for up to
+// budget. A repeat with the same key adds nothing more, and goes on with what is left.
+func (d Desk) Extend(ctx context.Context, key string, request map[string]any, budget time.Duration) (Extension, error) {
+	e, problems := d.readExtension(request)
+	if key == "" {
+		problems = append(problems, fault.At("Idempotency-Key", lang.Text{EN: "required, so that a repeat adds no more days"}))
+	}
+	if err := fault.Fields(problems...); err != nil {
+		return Extension{}, err
+	}
+	e.KeyHash = domain.Hash(key)
+	var ref *firestore.DocumentRef
+	err := store.Transact(ctx, d.DB, func(batch *store.Batch) error {
+		// This also keeps two requests with one key from both beginning.
+		if err := quota.Hold(ctx, d.DB, batch, e.ProviderID); err != nil {
+			return err
+		}
+		earlier, snaps, err := store.List[Extension](ctx, d.DB.Collection(extensions).Where("providerId", "==", e.ProviderID).Where("keyHash", "==", e.KeyHash))
+		switch {
+		case err != nil:
+			return err
+		case len(earlier) == 0:
+			ref = d.DB.Collection(extensions).NewDoc()
+			batch.Create(ref, e)
+			return d.mayExtend(ctx, e)
+		case !earlier[0].asksSameAs(e):
+			return errKeyUsed
+		default:
+			ref = snaps[0].Ref
+		}
+		return nil
+	})
+	if err != nil {
+		return Extension{}, err
+	}
+	return work(ctx, d.DB, ref, time.Now().Add(budget))
+}
+
+var errTooManyExtensions = fault.Say(fault.Conflict, lang.T(
+	"days are still being added for %d earlier requests; try again in some minutes",
+	"дни ещё добавляются по %d прежним запросам; повторите через несколько минут").F(maxUnfinished))
+
+func (d Desk) mayExtend(ctx context.Context, e Extension) error {
+	if err := d.Provider.MaySell(); err != nil {
+		return err
+	}
+	if err := d.checkReach(ctx, e); err != nil {
+		return err
+	}
+	unfinished, err := store.Count(ctx, d.DB.Collection(extensions).Where("providerId", "==", d.Provider.ID).Where("done", "==", false))
+	if err == nil && unfinished >= maxUnfinished {
+		return errTooManyExtensions
+	}
+	return err
+}
+
+// Extensions returns the provider's latest extensions, newest first.
+func (d Desk) Extensions(ctx context.Context) ([]Extension, error) {
+	list, snaps, err := store.List[Extension](ctx, d.DB.Collection(extensions).Where("providerId", "==", d.Provider.ID).OrderBy("startedAt", firestore.Desc).Limit(5))
+	for i := range list {
+		list[i].ID = snaps[i].Ref.ID
+	}
+	return list, err
+}
+
+// FinishExtensions goes on with every extension that a request has left unfinished.
+func FinishExtensions(ctx context.Context, db *firestore.Client, deadline time.Time) error {
+	var errs []error
+	for snap, err := range store.All(ctx, db.Collection(extensions).Where("done", "==", false)) {
+		if err != nil {
+			return errors.Join(append(errs, err)...)
+		}
+		// A provider that is away gets its days once it is back.
+		if _, err := work(ctx, db, snap.Ref, deadline); err != nil && !fault.Is(err, fault.Unavailable) {
+			errs = append(errs, fmt.Errorf("add days to subscriptions: %w", err))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func work(ctx context.Context, db *firestore.Client, ref *firestore.DocumentRef, deadline time.Time) (e Extension, err error) {
+	for {
+		err = store.Transact(ctx, db, func(batch *store.Batch) (err error) {
+			var snap *store.Snapshot
+			if e, snap, err = store.Load[Extension](ctx, ref); err != nil {
+				return err
+			}
+			e.ID = ref.ID
+			if e.Done = e.Done || !snap.Exists(); e.Done {
+				return nil
+			}
+			if err := e.extendPage(ctx, db, batch); err != nil {
+				return err
+			}
+			batch.Put(snap, e)
+			return nil
+		})
+		if err != nil || e.Done || time.Now().After(deadline) {
+			return e, err
+		}
+	}
+}
+
+func (e *Extension) extendPage(ctx context.Context, db *firestore.Client, batch *store.Batch) error {
+	l := lookup{query: db.Collection(subscription.Collection).Where("providerId", "==", e.ProviderID), direction: firestore.Asc}
+	var page []*subscription.Subscription
+	for s, err := range subscription.Each(ctx, l.after(place{UUID: e.Cursor}).Limit(extendedAtOnce), subscription.DevicesField) {
+		if err != nil {
+			return err
+		}
+		page = append(page, s)
+	}
+	// A rename deletes the document before it moves a subscription. If that is still there, the page has missed none.
+	snap, err := store.Get(ctx, provider.Ref(db, e.ProviderID))
+	if err != nil {
+		return err
+	}
+	if !snap.Exists() {
+		return reading.ErrAway
+	}
+
+	e.Done = len(page) < extendedAtOnce
+	var changed []*subscription.Subscription
+	for _, s := range page {
+		e.Cursor = s.UUID
+		if e.change(s) {
+			changed = append(changed, s)
+		}
+	}
+	return subscription.Save(ctx, db, batch, changed...)
+}
+
+// change adds the days to one subscription or takes them back, and reports whether it did.
+func (e *Extension) change(s *subscription.Subscription) bool {
+	entry, count := history.Entry{By: e.By, Action: history.DaysAdded, From: s.ExpireAt, Request: e.ID}, &e.Extended
+	end, changes := e.laterEnd(s)
+	if e.UndoneBy != "" {
+		entry.By, entry.Action, count = e.UndoneBy, history.DaysTakenBack, &e.TakenBack
+		end, changes = endWithout(s, e.ID)
+	}
+	if !changes {
+		return false
+	}
+	s.EndAt(end)
+	entry.To = s.ExpireAt
+	s.History = history.With(s.History, entry)
+	*count++
+	return true
+}

@@ -1,0 +1,176 @@
+// Package subscription keeps sold subscriptions: their time, traffic and
+// devices, what apps get from their link, and what VPN nodes are told.
+//
+// It owns these collections:
+//
+//	subscriptions/{uuid}    a subscription; a deleted one stays as a stub, for nodes to learn of it
+//	trafficReports/{hash}   a node's report that has been counted, under a TTL policy
+package subscription
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"time"
+
+	"cloud.google.com/go/firestore"
+	"github.com/google/uuid"
+
+	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
+)
+
+// Status is derived when it is read, so no job has to run for a subscription to expire.
+type Status string
+
+// The statuses.
+const (
+	Active   Status = "ACTIVE"
+	Disabled Status = "DISABLED"
+	Expired  Status = "EXPIRED"
+	Limited  Status = "LIMITED"
+)
+
+// Owner is a reseller's client. All three parts must match to reach a subscription.
+type Owner struct {
+	ResellerID string `firestore:"resellerId"`
+	TelegramID int64  `firestore:"telegramId"`
+	ClientKey  string `firestore:"clientKey"`
+}
+
+// Subscription is a document of subscriptions.
+type Subscription struct {
+	UUID       string `firestore:"-"`
+	ProviderID string `firestore:"providerId"`
+	Owner      Owner  `firestore:"owner"`
+	// Name and Note are the provider's own. NameKey is the name as it is searched, and NameStarts the beginnings of its words.
+	Name       string   `firestore:"name,omitempty"`
+	NameKey    string   `firestore:"nameKey,omitempty"`
+	NameStarts []string `firestore:"nameStarts,omitempty"`
+	Note       string   `firestore:"note,omitempty"`
+	// Link is the token in the subscription URL, and Credential the id that opens
+	// the tunnel. Both are given out again on request, so neither can be hashed.
+	Link       string `firestore:"link"`
+	Credential string `firestore:"credential"`
+	// Logins take its place on some groups' servers.
+	Logins []protocol.Login `firestore:"logins,omitempty"`
+
+	CreatedAt time.Time `firestore:"createdAt"`
+	ExpireAt  time.Time `firestore:"expireAt"`
+	// Day is the day of the month that ExpireAt returns to after a shorter month.
+	Day int `firestore:"day"`
+	// Waiting is the term that the first byte will start. Until then ExpireAt is far off.
+	Waiting  *Term `firestore:"waiting,omitempty"`
+	Disabled bool  `firestore:"disabled"`
+	Deleted  bool  `firestore:"deleted"`
+
+	// Tariff is empty for the default. Groups are those that it has beside its tariff's.
+	Tariff string   `firestore:"tariff,omitempty"`
+	Groups []string `firestore:"groups,omitempty"`
+	// TariffDevices is the device limit that came with the tariff, and MonthlyKopecks what a month
+	// of it cost at the last purchase. Both are 0 where that is not known.
+	TariffDevices  int64 `firestore:"tariffDevices,omitempty"`
+	MonthlyKopecks int64 `firestore:"monthlyKopecks,omitempty"`
+
+	// DeviceLimit and TrafficLimitBytes are 0 where there is no limit.
+	DeviceLimit       int64    `firestore:"deviceLimit"`
+	Devices           []Device `firestore:"devices"`
+	TrafficLimitBytes int64    `firestore:"trafficLimitBytes"`
+	Upload            int64    `firestore:"upload"`
+	Download          int64    `firestore:"download"`
+	// TrafficReset is day, week, month or year, or empty for never. TrafficResetAt is then the next
+	// reset, and ResetDay the day of the month that it returns to after a shorter month.
+	TrafficReset   string    `firestore:"trafficReset,omitempty"`
+	TrafficResetAt time.Time `firestore:"trafficResetAt,omitempty"`
+	ResetDay       int       `firestore:"resetDay,omitempty"`
+	// TrafficResets counts the allowances that have ended.
+	TrafficResets int64 `firestore:"trafficResets,omitempty"`
+	// UsedUp is set by Save, so that a query can find the subscriptions that are out of traffic.
+	UsedUp bool `firestore:"usedUp,omitempty"`
+
+	// SlotsFreedAt has the times at which the customer has lately freed a slot.
+	SlotsFreedAt []time.Time `firestore:"slotsFreedAt,omitempty"`
+
+	History []history.Entry `firestore:"history,omitempty"`
+
+	// Version is the subscription's place in its provider's feed, and 0 once it has left the feed.
+	Version int64 `firestore:"version"`
+	// NewsSum is a hash of what nodes know of it. An edit in the Firestore console shows as a difference from that.
+	NewsSum int64 `firestore:"newsSum,omitempty"`
+	// AnnouncedAt is set if the change that gave it its end also told its reseller that the end was near.
+	AnnouncedAt time.Time `firestore:"announcedAt,omitempty"`
+	// DisabledAtSave is Disabled as Signpost last stored it. They differ after an edit in the console, which the reseller has yet to hear of.
+	DisabledAtSave bool `firestore:"disabledAtSave,omitempty"`
+	// LastFetch is nil until an app has fetched the link.
+	LastFetch *Fetch `firestore:"lastFetch,omitempty"`
+	Place     *Place `firestore:"place,omitempty"`
+	// LastTraffic and LastRefusal are nil until there is one.
+	LastTraffic *LastTraffic `firestore:"lastTraffic,omitempty"`
+	LastRefusal *Refusal     `firestore:"lastRefusal,omitempty"`
+	// ImportedFrom is the id of an oldlink.Panel. OnOldLink is set until an app fetches the new link, and again if one fetches the old.
+	ImportedFrom string    `firestore:"importedFrom,omitempty"`
+	Imported     *Imported `firestore:"imported,omitempty"`
+	OnOldLink    bool      `firestore:"onOldLink,omitempty"`
+	// IssueKey and IssueRequest are hashes of the Idempotency-Key that it was issued under, and of what was asked.
+	IssueKey     string `firestore:"issueKey,omitempty"`
+	IssueRequest string `firestore:"issueRequest,omitempty"`
+
+	snap *store.Snapshot
+	// unread are the fields that were left out of the read.
+	unread []string
+	// told is what the feed's followers knew when the document was read.
+	told   news
+	asRead standing
+}
+
+// New returns a subscription that has no time yet. Save stores it.
+func New(providerID string, owner Owner, deviceLimit, trafficLimitBytes int64) *Subscription {
+	s := &Subscription{ProviderID: providerID, Owner: owner, CreatedAt: time.Now(), DeviceLimit: deviceLimit, TrafficLimitBytes: trafficLimitBytes}
+	s.Rotate()
+	s.UUID = uuidOf(s.Link)
+	return s
+}
+
+// uuidOf returns the UUID of a subscription whose first link is the given one, so
+// that a link leads to its document without a query. The UUID does not give the link away.
+func uuidOf(link string) string {
+	const random = 4 // The version that subscriptions have always had.
+	return uuid.NewHash(sha256.New(), uuid.NameSpaceURL, []byte("signpost/link/v1/"+link), random).String()
+}
+
+// Status returns the status at a given time.
+func (s *Subscription) Status(now time.Time) Status {
+	switch {
+	case s.Disabled:
+		return Disabled
+	case !now.Before(s.ExpireAt):
+		return Expired
+	case s.usedUp():
+		return Limited
+	default:
+		return Active
+	}
+}
+
+// Rotate replaces the link and the credential, and forgets the devices that had the old ones.
+func (s *Subscription) Rotate() {
+	s.Link, s.Credential, s.Devices, s.LastFetch = rand.Text(), uuid.NewString(), nil, nil
+	s.Logins, s.OnOldLink = nil, false
+	if s.Imported != nil {
+		s.Imported.Mark, s.Imported.Replaced = "", true
+	}
+}
+
+// Delete leaves only a stub. It keeps its place in the feed, which a node that has
+// missed an earlier change has yet to reach, and its key, so that a late repeat issues no other.
+func (s *Subscription) Delete() {
+	*s = Subscription{UUID: s.UUID, ProviderID: s.ProviderID, CreatedAt: s.CreatedAt, Deleted: true, Version: s.Version, IssueKey: s.IssueKey, snap: s.snap, told: s.told, asRead: s.asRead}
+}
+
+// Collection holds the subscriptions.
+const Collection = "subscriptions"
+
+func collection(db *firestore.Client) *firestore.CollectionRef { return db.Collection(Collection) }
+
+var errNotFound = fault.New(fault.NotFound, "there is no such subscription")

@@ -1,0 +1,110 @@
+package subscription
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"cloud.google.com/go/firestore"
+
+	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/profile"
+)
+
+var (
+	isDisabled = lang.T("It is disabled. Enable it to let the customer connect.", "Подписка отключена. Включите её, чтобы клиент мог подключиться.")
+	hasExpired = lang.T("It expired on %s UTC. Renew it, or set a later end.", "Срок истёк %s UTC. Продлите подписку или задайте более позднюю дату.")
+	isUsedUp   = lang.T("Its traffic is used up. Reset the traffic, or raise the limit.", "Трафик исчерпан. Сбросьте его или увеличьте лимит.")
+	isFull     = lang.T("Every device slot is taken, so a new device is refused. Free a slot, or raise the limit.",
+		"Все места для устройств заняты, поэтому новое устройство не подключится. Освободите место или увеличьте лимит.")
+	hadNoSlot = lang.T("%s was refused on %s UTC, since every device slot is taken. Free a slot, or raise the limit.",
+		"%s получило отказ %s UTC: все места заняты. Освободите место или увеличьте лимит.")
+	hadNoHWID = lang.T("%s was refused on %s UTC, since its app sends no HWID. Ask the customer to turn that on, or to use another app.",
+		"%s получило отказ %s UTC: приложение не отправляет HWID. Попросите клиента включить его или сменить приложение.")
+	needsHWID = lang.T("You serve only apps that send a HWID, and no such app has opened this link.",
+		"Вы обслуживаете только приложения с HWID, а такое приложение эту ссылку ещё не открывало.")
+	isUnused = lang.T("It has no device and no traffic yet. Check that the customer has added the link to an app.",
+		"Пока нет ни устройств, ни трафика. Проверьте, добавил ли клиент ссылку в приложение.")
+	noServersInGroups = lang.T("Each of your servers is in a group that this subscription does not have. Give it or its tariff a group.",
+		"Все ваши серверы — в группах, которых у этой подписки нет. Добавьте группу ей или её тарифу.")
+)
+
+// Judge decides whether a subscription works, from its own state and from the nodes that serve its
+// servers. It names every cause, so that mending one does not just reveal the next. p is its provider.
+func (s *Subscription) Judge(ctx context.Context, db *firestore.Client, p *provider.Provider) (health.Verdict, error) {
+	groups, err := s.AllGroups(ctx, db, p)
+	if err != nil {
+		return health.Verdict{}, err
+	}
+	fleet, err := health.FleetOf(ctx, db, p.ID)
+	if err != nil {
+		return health.Verdict{}, err
+	}
+	all := profile.Of(p.VPN())
+	servers := all.For(groups).Servers
+	v, stops := fleet.Judge(servers, groups), s.ownStops()
+	if len(servers) == 0 && len(all.Servers) > 0 {
+		v.Findings = []health.Finding{{Stops: true, Text: noServersInGroups}}
+	}
+	if len(stops) > 0 {
+		v.Outcome = health.Fails
+	}
+	if hint := s.deviceHint(p); hint.EN != "" {
+		v.Findings = slices.Insert(v.Findings, afterStops(v.Findings), health.Finding{Text: hint})
+	}
+	v.Findings = slices.Insert(v.Findings, 0, stops...)
+	return v, nil
+}
+
+// afterStops returns the place of the first finding that stops nothing.
+func afterStops(findings []health.Finding) (at int) {
+	for at < len(findings) && findings[at].Stops {
+		at++
+	}
+	return at
+}
+
+const minuteLayout = "2006-01-02 15:04"
+
+func (s *Subscription) ownStops() (stops []health.Finding) {
+	if s.Disabled {
+		stops = append(stops, health.Finding{Stops: true, Text: isDisabled})
+	}
+	if !time.Now().Before(s.ExpireAt) {
+		stops = append(stops, health.Finding{Stops: true, Text: hasExpired.F(s.ExpireAt.UTC().Format(minuteLayout))})
+	}
+	if s.usedUp() {
+		stops = append(stops, health.Finding{Stops: true, Text: isUsedUp})
+	}
+	return stops
+}
+
+// refusalIsNewsFor is how long a refusal is a likely reason for a complaint.
+const refusalIsNewsFor = 3 * 24 * time.Hour
+
+// deviceHint says why one of the customer's devices may not connect.
+func (s *Subscription) deviceHint(p *provider.Provider) lang.Text {
+	var r Refusal
+	if s.LastRefusal != nil && time.Since(s.LastRefusal.At) < refusalIsNewsFor {
+		r = *s.LastRefusal
+	}
+	device := lang.T("The device %q", "Устройство %q").F(cmp.Or(r.DeviceModel, r.Platform, r.UserAgent, "?"))
+	requiresHWID, hasDevices := p.VPN().Flag("requireHwid"), len(s.Devices) > 0
+	switch {
+	case r.Cause == NoFreeSlot && s.IsFull():
+		return hadNoSlot.F(device, r.At.UTC().Format(minuteLayout))
+	case r.Cause == NoHWID && requiresHWID:
+		return hadNoHWID.F(device, r.At.UTC().Format(minuteLayout))
+	case s.IsFull():
+		return isFull
+	case !hasDevices && requiresHWID:
+		return needsHWID
+	case !hasDevices && s.Upload+s.Download == 0 && s.LastFetch == nil:
+		return isUnused
+	default:
+		return lang.Text{}
+	}
+}
