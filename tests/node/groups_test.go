@@ -65,11 +65,10 @@ func TestANodeLetsACustomerBackInAtTheReset(t *testing.T) {
 	Eventually(t, "the limit", func() bool { return v.Status() == "LIMITED" })
 	v.Expect(tunnel, "out of traffic", false)
 
-	at := time.Now().Add(4 * time.Second)
-	v.Desk("acme").API("PATCH", "/subscriptions/"+id, Object{"trafficResetAt": at}).OK(t)
-	v.Round()
+	v.Desk("acme").API("PATCH", "/subscriptions/"+id, Object{"trafficResetAt": time.Now().Add(time.Hour)}).OK(t)
+	v.Expect(tunnel, "an hour before the reset", false)
 	v.Down.Store(true)
-	time.Sleep(time.Until(at))
+	v.AgeNode(time.Hour)
 	v.Expect(tunnel, "after the reset, with no word from Signpost", true)
 }
 

@@ -57,9 +57,7 @@ func TestANodeOutlastsRestartsAndOutages(t *testing.T) {
 	sent := v.Reports.Load()
 	Eventually(t, "repeats of one report", func() bool { return v.Reports.Load() >= sent+3 })
 	v.Expect(brief, "before its expiry", true)
-	const life = 8 * time.Second
-	v.ExpireIn(briefID, life)
-	expiry := time.After(life)
+	v.ExpireIn(briefID, time.Hour)
 	v.Round()
 	v.Down.Store(true)
 	v.LoseReplies.Store(false)
@@ -70,7 +68,8 @@ func TestANodeOutlastsRestartsAndOutages(t *testing.T) {
 	v.StartNode()
 	v.Expect(c, "after both restart during the outage", true)
 	Equal(t, "a download during the outage", c.Download(500_000), true)
-	<-expiry
+	v.Expect(brief, "an hour before its expiry", true)
+	v.AgeNode(time.Hour)
 	v.Expect(brief, "after expiry during the outage", false)
 
 	v.Down.Store(false)
@@ -140,8 +139,8 @@ func TestNoByteIsLostOrCountedTwiceAcrossKills(t *testing.T) {
 	for i := range 12 {
 		Equal(t, "a download", c.Download(50_000), true)
 		v.LoseReplies.Store(i%3 == 1)
-		v.StartNode("--poll", "20ms", "--report", "20ms")
-		time.Sleep(time.Duration(60+17*i) * time.Millisecond) // Each kill lands at another step.
+		// The node dies at each of its first six requests, once before Signpost has seen it and once after.
+		v.KillNodeAt(1+i/2, i%2 == 1, "--poll", "20ms", "--report", "20ms")
 	}
 	v.LoseReplies.Store(false)
 	v.StartNode()

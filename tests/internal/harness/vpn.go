@@ -52,6 +52,8 @@ type VPN struct {
 	// The node reaches Signpost through a gate that can refuse it, or lose the replies to its reports.
 	Down, LoseReplies atomic.Bool
 	Polls, Reports    atomic.Int64
+	trap              atomic.Pointer[trap]
+	stateFile         string
 }
 
 func NewVPN(t *testing.T, settings Object) *VPN {
@@ -107,7 +109,7 @@ func (v *VPN) ReadFiles(dir, stateFile string) {
 		return regexp.MustCompile(pattern).FindAllString(ReadFile(t, filepath.Join(dir, file)), -1)
 	}
 	v.XrayEnv, v.nodeEnv = found("xray.env", `(?m)^\w+=.*`), found("node.env", `(?m)^\w+=.*`)
-	v.NodeArgs = nil
+	v.NodeArgs, v.stateFile = nil, stateFile
 	for _, word := range regexp.MustCompile(`"[^"]*"|\S+`).FindAllString(found("signpost-node.service", `ExecStart=.*`)[0], -1)[1:] {
 		v.NodeArgs = append(v.NodeArgs, strings.Trim(word, `"`))
 	}
@@ -129,6 +131,9 @@ func (v *VPN) startGate() string {
 	proxy.ErrorLog = log.New(io.Discard, "", 0)
 	gate := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		defer map[string]*atomic.Int64{"GET": &v.Polls, "POST": &v.Reports}[r.Method].Add(1)
+		if v.trap.Load().catches(r, proxy) {
+			return
+		}
 		if v.LoseReplies.Load() && r.Method == http.MethodPost {
 			proxy.ServeHTTP(httptest.NewRecorder(), r)
 		} else if !v.Down.Load() {
