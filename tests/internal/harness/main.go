@@ -1,6 +1,6 @@
 // Package harness lets tests use Signpost as its callers do, against Google's Firestore
-// emulator, the real client libraries and the real binary. Each folder of tests has
-// an emulator, and each test a project of its own in it. Tests run in the checkout's root.
+// emulator, the real client libraries and the real commands. Under scripts/test all folders share
+// one emulator, and each test has a project of its own in it. Tests run in the checkout's root.
 package harness
 
 import (
