@@ -224,7 +224,7 @@ func TestARunThatIsKilledIsFinishedByTheNext(t *testing.T) {
 	Eventually(t, "the first page", func() bool { return m.Doc("feeds/acme") != nil })
 	process.Kill()
 	stop := m.SpoilCommits(1, 0.3)
-	Execute(t, Scratch, m.env(), Binary(t), "import", "marzban", file, "--provider", "acme", "--address", "vpn.example.com").OK(t)
+	Command(m.env(), "import", "marzban", file, "--provider", "acme", "--address", "vpn.example.com").OK(t)
 	stop()
 	Equal(t, "the operator's run", Number(m.CLI("import", "marzban", file, "--provider", "acme", "--address", "vpn.example.com", "--json").JSON(t), "unchanged"), 450)
 	Equal(t, "subscriptions and servers", []int{len(m.All("subscriptions")), len(Items(m.Doc("providers/acme"), "vpn.servers"))}, []int{450, 4})

@@ -91,7 +91,7 @@ func (m mover) env() []string {
 }
 
 func (m mover) run(kind, file string, flags ...string) Result {
-	return Execute(m.T, Scratch, m.env(), Binary(m.T), append([]string{"import", kind, file, "--provider", "acme", "--address", "vpn.example.com", "--json"}, flags...)...)
+	return Command(m.env(), append([]string{"import", kind, file, "--provider", "acme", "--address", "vpn.example.com", "--json"}, flags...)...)
 }
 
 // ask fetches an old token as a relay passes it on, from an instance that remembers nothing.

@@ -20,7 +20,7 @@ func TestDevFromAnyFolder(t *testing.T) {
 	Slow(t, "it starts emulators of its own")
 	t.Parallel()
 	env, data := PersonEnv(t), filepath.Join(t.TempDir(), "my data")
-	run := func(args ...string) Result { return Execute(t, Scratch, env, Binary(t), args...) }
+	run := func(args ...string) Result { return Command(env, args...) }
 	run("doctor").Refused(t, "FAIL  Firestore answers", "signpost dev")
 
 	dev := StartDev(t, env, "--data", data)

@@ -50,7 +50,7 @@ func healthyWorld(t *testing.T, options ...func(*Setup)) *World {
 // doctor runs straight against the emulator, since the meter's gateway speaks no REST.
 func doctor(w *World, args ...string) Result {
 	w.T.Helper()
-	return Execute(w.T, Scratch, w.Env("FIRESTORE_EMULATOR_HOST="+Firestore().Host), Binary(w.T), append([]string{"doctor"}, args...)...)
+	return Command(w.Env("FIRESTORE_EMULATOR_HOST="+Firestore().Host), append([]string{"doctor"}, args...)...)
 }
 
 func TestTheDoctorRunsAMigrationAndLeavesNothing(t *testing.T) {
@@ -116,7 +116,7 @@ func TestTheDoctorFindsWhatFailsFirst(t *testing.T) {
 		http.Error(w, `{"error": {"code": 400, "message": "ADMIN_ONLY_OPERATION"}}`, http.StatusBadRequest)
 	}))
 	t.Cleanup(signInIsOff.Close)
-	found = Execute(t, Scratch, w.Env("FIREBASE_AUTH_EMULATOR_HOST="+signInIsOff.Listener.Addr().String()), Binary(t), "doctor")
+	found = Command(w.Env("FIREBASE_AUTH_EMULATOR_HOST="+signInIsOff.Listener.Addr().String()), "doctor")
 	found.Refused(t, "FAIL  An app signs in anonymously", "ADMIN_ONLY_OPERATION")
 	Lacks(t, found.Out, "A device registers")
 	Equal(t, "documents", everything(w), before)

@@ -58,7 +58,7 @@ func TestTheMainJobUnderFirebasesEmulatorSuite(t *testing.T) {
 	checkout, cache, data, outside := suiteCheckout(t), suiteCache(t), filepath.Join(t.TempDir(), "my data"), newNoInternet(t)
 	_, jar := emulatorJar(t)
 	env := PersonEnv(t, append(outside.env, "FIREBASE_EMULATORS_PATH="+cache, "SIGNPOST_FIRESTORE_JAR="+jar, "TMPDIR="+Scratch)...)
-	run := func(args ...string) Result { return Execute(t, Scratch, env, Binary(t), args...) }
+	run := func(args ...string) Result { return Command(env, args...) }
 	run("dev", "--firebase", "--port", "0").Refused(t, "firebase.json")
 
 	dev := StartDevIn(t, checkout, env, "--firebase", "--data", data)

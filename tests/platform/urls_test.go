@@ -28,7 +28,7 @@ func TestURLsOfTheLocalStack(t *testing.T) {
 	Equal(t, "the user after a refresh", Text(refreshed, "user_id"), Text(user, "localId"))
 
 	Contains(t, w.CLI("urls").OK(t), "local-api-key", Text(urls, "signUpUrl"), Text(urls, "refreshUrl"), Text(urls, "functions.subscription-config"))
-	Execute(t, Scratch, w.Env("SIGNPOST_URL="), Binary(t), "urls").Refused(t, "set SIGNPOST_URL")
-	Execute(t, Scratch, w.Env("FIREBASE_AUTH_EMULATOR_HOST="), Binary(t), "urls").Refused(t, "set FIREBASE_AUTH_EMULATOR_HOST")
-	Execute(t, Scratch, PersonEnv(t), Binary(t), "urls").Refused(t, "start `signpost dev`, or pass --project")
+	Command(w.Env("SIGNPOST_URL="), "urls").Refused(t, "set SIGNPOST_URL")
+	Command(w.Env("FIREBASE_AUTH_EMULATOR_HOST="), "urls").Refused(t, "set FIREBASE_AUTH_EMULATOR_HOST")
+	Command(PersonEnv(t), "urls").Refused(t, "start `signpost dev`, or pass --project")
 }

@@ -24,7 +24,7 @@ func TestDeviceAndDomainCommands(t *testing.T) {
 	w.Edit("seats/acme", Object{"seated": 9})
 	w.CLI("doctor").Refused(t, "FAIL  Provider acme has its seats counted", "signpost provider recount acme", "FAIL  The sweep", "ok    Triggers run", "ok    Every route")
 	Contains(t, w.CLI("provider", "recount", "acme").OK(t), "1 seated, 0 waiting")
-	Execute(t, Scratch, w.Env("SIGNPOST_APP_SECRET=wrong"), Binary(t), "doctor").Refused(t, "FAIL  A config decrypts")
+	Command(w.Env("SIGNPOST_APP_SECRET=wrong"), "doctor").Refused(t, "FAIL  A config decrypts")
 
 	w.Provider("heir", nil, OldDomain)
 	w.CLI("domain", "release", OldDomain).Refused(t, "still serves")

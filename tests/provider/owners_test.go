@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
-	"os/exec"
 	"slices"
 	"strings"
 	"sync"
@@ -171,10 +170,8 @@ func naming(w *World, id string) (collections []string) {
 
 // answer runs a command with a line typed into it.
 func answer(w *World, line string, args ...string) Result {
-	cmd := exec.CommandContext(w.Ctx, Binary(w.T), args...)
-	cmd.Env, cmd.Stdin = w.Env(), strings.NewReader(line)
-	said, err := cmd.CombinedOutput()
-	return Result{Out: string(said), Failed: err != nil}
+	result := CommandWithInput(line, w.Env(), args...)
+	return Result{Out: result.Errors + result.Out, Failed: result.Failed}
 }
 
 func TestARenameTakesEverythingAlong(t *testing.T) {

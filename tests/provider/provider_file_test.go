@@ -44,7 +44,7 @@ func TestProviderFiles(t *testing.T) {
 	bad := WriteFile(t, "acme.yaml", strings.NewReplacer("2099-01-31", "01/02/2099", "accent", "acent").Replace(providerYAML))
 	w.CLI("provider", "apply", bad).Refused(t, "premiumUntil: expected", "unambiguous", `theme.acent: unknown field; did you mean "accent"`)
 	Equal(t, "after a refusal", w.Doc("providers/acme"), clean)
-	offline := Execute(t, Scratch, PersonEnv(t), Binary(t), "provider", "check", bad)
+	offline := Command(PersonEnv(t), "provider", "check", bad)
 	w.CLI("provider", "apply", bad, "--force").OK(t)
 	Equal(t, "problems", len(w.Problems("acme")), 2)
 	for field, message := range w.Problems("acme") {

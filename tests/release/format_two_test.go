@@ -134,8 +134,8 @@ func TestFormatTwoKeepsItsDevicesAndFiles(t *testing.T) {
 	env := PersonEnv(t)
 	dev := StartDev(t, env, "--no-demo", "--data", filepath.Join(copied, "dev-data"))
 	defer dev.Stop(t)
-	Equal(t, "a saved provider", Standing(Execute(t, Scratch, env, Binary(t), "config", "kept.example").JSON(t).(Object)), "premium")
-	Equal(t, "the saved signing key", Execute(t, Scratch, env, Binary(t), "redirect", "key").OK(t), f.read("dev-key.txt"))
+	Equal(t, "a saved provider", Standing(Command(env, "config", "kept.example").JSON(t).(Object)), "premium")
+	Equal(t, "the saved signing key", Command(env, "redirect", "key").OK(t), f.read("dev-key.txt"))
 }
 
 func TestFormatTwosSubscriptionsAreNotSeenYetAndStillCount(t *testing.T) {

@@ -123,5 +123,5 @@ func TestFormatOneFilesOpen(t *testing.T) {
 	env := PersonEnv(t)
 	dev := StartDev(t, env, "--no-demo", "--data", filepath.Join(copied, "dev-data"))
 	defer dev.Stop(t)
-	Equal(t, "a saved provider", Standing(Execute(t, Scratch, env, Binary(t), "config", "kept.example").JSON(t).(Object)), "premium")
+	Equal(t, "a saved provider", Standing(Command(env, "config", "kept.example").JSON(t).(Object)), "premium")
 }

@@ -5,12 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"strings"
 	"time"
 
 	"cloud.google.com/go/firestore"
+	"github.com/sethvargo/go-envconfig"
 	"github.com/spf13/cobra"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/deploy"
@@ -27,7 +26,9 @@ import (
 
 // app is what the commands share: the global flags and, once connected, the project.
 type app struct {
-	out     io.Writer
+	Process
+	// env starts as Process.Env, and gains the variables of a local stack that is joined.
+	env     map[string]string
 	json    bool
 	project string
 
@@ -55,7 +56,6 @@ func (a *app) connected(use, short string, run func(ctx context.Context, args []
 		if err := a.connect(ctx); err != nil {
 			return err
 		}
-		defer func() { _ = a.db.Close() }()
 		return run(ctx, args)
 	})
 }
@@ -65,28 +65,35 @@ var errNoProject = errors.New("no project is set and no local stack is running; 
 // configure reads the settings. With no project named, it joins the running stack.
 func (a *app) configure(ctx context.Context) (err error) {
 	if a.project != "" {
-		_ = os.Setenv("GOOGLE_CLOUD_PROJECT", a.project)
+		a.env["GOOGLE_CLOUD_PROJECT"] = a.project
 	}
-	if a.settings, err = functions.SettingsFromEnv(); err != nil {
+	if a.settings, err = a.readSettings(); err != nil {
 		return err
 	}
 	// A demo project exists only on an emulator, so naming one never leads to Google Cloud.
 	if a.settings.Project == "" || isDemo(a.settings.Project) && !a.settings.Local() {
-		env := findStack(ctx, a.settings.Project)
+		env := a.findStack(ctx, a.settings.Project)
 		if env == nil && a.settings.Project != "" {
 			return fmt.Errorf("no local stack is running for the project %s; start `signpost dev`", a.settings.Project)
 		} else if env == nil {
 			return errNoProject
 		}
 		for name, value := range env {
-			_ = os.Setenv(name, cmp.Or(os.Getenv(name), value))
+			a.env[name] = cmp.Or(a.env[name], value)
 		}
-		a.settings, err = functions.SettingsFromEnv()
+		a.settings, err = a.readSettings()
 	}
 	if !a.settings.Local() {
 		a.settings.PublicURL = cmp.Or(a.settings.PublicURL, a.settings.HostingURL())
 	}
 	return err
+}
+
+func (a *app) readSettings() (s functions.Settings, err error) {
+	if err := envconfig.ProcessWith(context.Background(), &envconfig.Config{Target: &s, Lookuper: envconfig.MapLookuper(a.env)}); err != nil {
+		return s, fmt.Errorf("read the environment: %w", err)
+	}
+	return s, nil
 }
 
 func isDemo(project string) bool { return strings.HasPrefix(project, "demo-") }

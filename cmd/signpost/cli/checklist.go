@@ -32,7 +32,7 @@ func (c *checklist) add(name string, err error, fix string) bool {
 		line += "\n      " + printable(f.Fix)
 	}
 	if c.findings = append(c.findings, f); !c.app.json {
-		_, _ = fmt.Fprintln(c.app.out, line)
+		_, _ = fmt.Fprintln(c.app.Stdout, line)
 	}
 	return f.OK
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -13,27 +12,30 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 )
 
-// Run runs the command that the process was given, and returns its exit status.
-func Run(ctx context.Context) int {
-	err := rootCommand().ExecuteContext(ctx)
+// Run runs one command, and returns its exit status.
+func Run(ctx context.Context, p Process) int {
+	a := &app{Process: p, env: p.variables()}
+	err := a.rootCommand().ExecuteContext(ctx)
+	if a.db != nil {
+		_ = a.db.Close()
+	}
 	if err == nil {
 		return 0
 	}
 	if e, ok := errors.AsType[*fault.Error](err); ok && len(e.Problems) == 1 {
-		fmt.Fprintln(os.Stderr, "signpost:", printable(err.Error()))
+		_, _ = fmt.Fprintln(a.Stderr, "signpost:", printable(err.Error()))
 	} else if ok && len(e.Problems) > 1 {
-		fmt.Fprintf(os.Stderr, "signpost: %d problems\n", len(e.Problems))
+		_, _ = fmt.Fprintf(a.Stderr, "signpost: %d problems\n", len(e.Problems))
 		for _, p := range e.Problems {
-			fmt.Fprintf(os.Stderr, "  %s\n", printable(p.Field+": "+p.Message))
+			_, _ = fmt.Fprintf(a.Stderr, "  %s\n", printable(p.Field+": "+p.Message))
 		}
 	} else {
-		fmt.Fprintln(os.Stderr, "signpost:", strings.TrimPrefix(err.Error(), "signpost: ")) // The client names itself.
+		_, _ = fmt.Fprintln(a.Stderr, "signpost:", strings.TrimPrefix(err.Error(), "signpost: ")) // The client names itself.
 	}
 	return 1
 }
 
-func rootCommand() *cobra.Command {
-	a := &app{out: os.Stdout}
+func (a *app) rootCommand() *cobra.Command {
 	root := group("signpost", "The backend of a VPN app and its providers",
 		a.devCommand(), a.serveCommand(), a.configCommand(), a.migrateCommand(), a.redirectCommand(), a.relayCommand(),
 		a.resellerCommand(), a.subscriptionCommand(), a.nodeCommand(), a.importCommand(),
@@ -41,6 +43,9 @@ func rootCommand() *cobra.Command {
 		a.deployCommand(), a.urlsCommand(), a.doctorCommand(),
 	)
 	root.Long = root.Short + ".\n\nCommands work on the project that --project or GOOGLE_CLOUD_PROJECT names, or else on the running `signpost dev`."
+	root.SetArgs(append([]string{}, a.Args...)) // Given nil, cobra would read os.Args.
+	root.SetOut(a.Stdout)
+	root.SetErr(a.Stderr)
 	root.Version = version()
 	root.SilenceUsage, root.SilenceErrors = true, true
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON, for programs")

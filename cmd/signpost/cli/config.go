@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -33,7 +32,7 @@ func (a *app) configCommand() *cobra.Command {
 				return err
 			}
 			if config.Domain == "" {
-				fmt.Fprintf(os.Stderr, "No provider has the domain %s, so apps get this. `signpost domain list` shows the domains that have one.\n", hostname.Host(args[0]))
+				_, _ = fmt.Fprintf(a.Stderr, "No provider has the domain %s, so apps get this. `signpost domain list` shows the domains that have one.\n", hostname.Host(args[0]))
 			}
 			return a.printJSON(config)
 		})

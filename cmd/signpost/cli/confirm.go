@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 
@@ -20,15 +19,15 @@ func (c *consent) flag(cmd *cobra.Command) *cobra.Command {
 }
 
 // ask says on standard error what a command will do, and waits for a yes.
-func (c consent) ask(question string, effects ...string) error {
-	show(question, effects...)
-	if c {
+func (a *app) ask(given consent, question string, effects ...string) error {
+	a.show(question, effects...)
+	if given {
 		return nil
 	}
-	fmt.Fprint(os.Stderr, "Go ahead? [y/N] ")
-	answer, _ := bufio.NewReader(os.Stdin).ReadString('\n')
+	_, _ = fmt.Fprint(a.Stderr, "Go ahead? [y/N] ")
+	answer, _ := bufio.NewReader(a.Stdin).ReadString('\n')
 	if !strings.HasSuffix(answer, "\n") {
-		fmt.Fprintln(os.Stderr)
+		_, _ = fmt.Fprintln(a.Stderr)
 	}
 	if !slices.Contains([]string{"y", "yes", "д", "да"}, strings.ToLower(strings.TrimSpace(answer))) {
 		return errors.New("nothing was changed; answer yes, or pass --yes")
@@ -37,9 +36,9 @@ func (c consent) ask(question string, effects ...string) error {
 }
 
 // show says on standard error what a command does.
-func show(heading string, effects ...string) {
-	fmt.Fprintln(os.Stderr, printable(heading))
+func (a *app) show(heading string, effects ...string) {
+	_, _ = fmt.Fprintln(a.Stderr, printable(heading))
 	for _, effect := range effects {
-		fmt.Fprintln(os.Stderr, "  "+printable(effect))
+		_, _ = fmt.Fprintln(a.Stderr, "  "+printable(effect))
 	}
 }

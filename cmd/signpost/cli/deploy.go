@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -59,12 +58,13 @@ func readVersion(reference func(version string) string) func(text string) (strin
 }
 
 func (a *app) deployCommand() *cobra.Command {
-	o := deploy.Options{Ranges: deploy.PublishedRanges, URL: os.Getenv("SIGNPOST_URL"), Variables: map[string]string{}, Out: a.out}
+	o := deploy.Options{Ranges: deploy.PublishedRanges, URL: a.env["SIGNPOST_URL"], Variables: map[string]string{}, Out: a.Stdout}
 	var only string
 	var cmd *cobra.Command
 	cmd = command("deploy", "Take a Google Cloud project to a running Signpost; safe to run again",
 		func(ctx context.Context, _ []string) (err error) {
-			o.Project, o.Partial = cmp.Or(a.project, os.Getenv("GOOGLE_CLOUD_PROJECT")), only != ""
+			o.Project, o.Partial = cmp.Or(a.project, a.env["GOOGLE_CLOUD_PROJECT"]), only != ""
+			o.Source = a.path(o.Source)
 			if o.Functions, err = selectFunctions(only); err != nil {
 				return fmt.Errorf("--only: %w", err)
 			}

@@ -50,6 +50,7 @@ func (a *app) devCommand() *cobra.Command {
 }
 
 func (a *app) dev(ctx context.Context, o devOptions) (err error) {
+	o.dataDir = a.path(o.dataDir)
 	if a.settings, err = a.devSettings(o); err != nil {
 		return err
 	}
@@ -87,7 +88,7 @@ func (a *app) dev(ctx context.Context, o devOptions) (err error) {
 
 // devSettings leaves out what a shell may hold for work on a real project.
 func (a *app) devSettings(o devOptions) (functions.Settings, error) {
-	settings, err := functions.SettingsFromEnv()
+	settings, err := a.readSettings()
 	if err != nil {
 		return settings, err
 	}
@@ -164,14 +165,14 @@ func (a *app) attend(ctx context.Context, running *stack.Stack, emulators emulat
 	}
 	note := announcement{URL: a.settings.PublicURL, Env: stack.Env(a.settings)}
 	note.Env[functionsURLVariable] = running.URL
-	remove, err := announce(note)
+	remove, err := a.announce(note)
 	if err != nil {
 		slog.WarnContext(ctx, "other commands will not find this stack by themselves", "error", err)
 	}
 	defer remove()
-	greeting := a.out
+	greeting := a.Stdout
 	if a.json {
-		greeting = os.Stderr
+		greeting = a.Stderr
 	}
 	_, _ = fmt.Fprintf(greeting, "Signpost is running at %s, with Firestore at %s (project %s).\n", note.URL, a.settings.FirestoreEmulator, a.settings.Project)
 	if emulators.console != "" {
@@ -179,7 +180,7 @@ func (a *app) attend(ctx context.Context, running *stack.Stack, emulators emulat
 	}
 	_, _ = fmt.Fprintf(greeting, "%s\nCtrl-C stops it.\n", tips)
 	if a.json {
-		if err := json.NewEncoder(a.out).Encode(note); err != nil {
+		if err := json.NewEncoder(a.Stdout).Encode(note); err != nil {
 			return err
 		}
 	}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"os"
 
 	signpost "github.com/signpost-vpn/signpost"
 	"github.com/signpost-vpn/signpost/internal/download"
@@ -59,7 +58,7 @@ func (a *app) startFirestore(ctx context.Context, o devOptions) (emulators, erro
 }
 
 func (a *app) startSuite(ctx context.Context, o devOptions, stackURL string) (emulators, error) {
-	running, err := suite.Start(ctx, suite.Options{Project: a.settings.Project, Lookups: stackURL, Import: emulator.LatestSave(o.dataDir), Out: os.Stderr})
+	running, err := suite.Start(ctx, suite.Options{Project: a.settings.Project, Lookups: stackURL, Import: emulator.LatestSave(o.dataDir), Out: a.Stderr})
 	if err != nil {
 		return emulators{}, err
 	}

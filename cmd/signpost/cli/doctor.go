@@ -36,7 +36,6 @@ func (a *app) examine(ctx context.Context, url string, check func(name string, e
 	if !check("Firestore answers", err, "Start `signpost dev`, or pass --project and run `gcloud auth application-default login`.") {
 		return
 	}
-	defer func() { _ = a.db.Close() }()
 	a.settings.PublicURL = cmp.Or(url, a.settings.PublicURL)
 	d := doctor.Doctor{
 		DB: a.db, Settings: a.settings, Deployed: a.deployed(), Check: check,

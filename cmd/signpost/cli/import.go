@@ -30,7 +30,7 @@ type importFlags struct {
 func (a *app) importCommand() *cobra.Command {
 	var f importFlags
 	cmd := command("import marzban|3x-ui FILE", "Move a provider's customers and servers in from a backup of its panel", func(ctx context.Context, args []string) error {
-		f.backup.Kind, f.backup.File = strings.ToLower(args[0]), args[1]
+		f.backup.Kind, f.backup.File, f.machine.Dir = strings.ToLower(args[0]), a.path(args[1]), a.path(f.machine.Dir)
 		return a.importBackup(ctx, f)
 	})
 	cmd.Long = cmd.Short + ".\n\nA provider runs it with SIGNPOST_URL and SIGNPOST_PROVIDER_TOKEN. Run it again with a later backup, and it brings the same subscriptions up to date."
@@ -66,7 +66,7 @@ func (a *app) importBackup(ctx context.Context, f importFlags) (err error) {
 	if err != nil {
 		return err
 	}
-	im := importer.Import{Backup: b, Provider: f.provider, DryRun: f.dryRun, Progress: os.Stderr}
+	im := importer.Import{Backup: b, Provider: f.provider, DryRun: f.dryRun, Progress: a.Stderr}
 	if im.Call, f.machine.URL, err = a.importCall(ctx, f.provider); err != nil {
 		return err
 	}
@@ -76,7 +76,7 @@ func (a *app) importBackup(ctx context.Context, f importFlags) (err error) {
 		}
 	}
 	result := importResult{DryRun: f.dryRun, Customers: len(b.Customers), Servers: len(b.Panel.Servers), OldLinks: b.Site.Address()}
-	fmt.Fprintf(os.Stderr, "The backup has %d customers and %d servers, with links at %s. They go to the provider %s.\n", result.Customers, result.Servers, result.OldLinks, printable(f.provider))
+	_, _ = fmt.Fprintf(a.Stderr, "The backup has %d customers and %d servers, with links at %s. They go to the provider %s.\n", result.Customers, result.Servers, result.OldLinks, printable(f.provider))
 	if result.Counts, err = im.Run(ctx); err != nil {
 		return err
 	}
@@ -91,7 +91,7 @@ func (a *app) importBackup(ctx context.Context, f importFlags) (err error) {
 
 // importCall goes through the provider API if there is a token, and else straight to the operator's database.
 func (a *app) importCall(ctx context.Context, providerID string) (_ importer.Call, url string, err error) {
-	if token := os.Getenv("SIGNPOST_PROVIDER_TOKEN"); token != "" {
+	if token := a.env["SIGNPOST_PROVIDER_TOKEN"]; token != "" {
 		if url = a.nodeAPI(ctx, "").URL; url == "" {
 			return nil, "", errors.New("say where Signpost is served, with SIGNPOST_URL")
 		}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"os/exec"
 	"strings"
 	"time"
@@ -39,7 +38,7 @@ func (f *nodeFlags) add(cmd *cobra.Command) *cobra.Command {
 
 func (a *app) nodeOptions(ctx context.Context, f nodeFlags) (o nodedaemon.Options, err error) {
 	o = f.Options
-	o.API = a.nodeAPI(ctx, f.API.URL)
+	o.API, o.StateFile = a.nodeAPI(ctx, f.API.URL), a.path(o.StateFile)
 	o.Version, _, _ = strings.Cut(strings.ReplaceAll(version(), ",", " "), " ")
 	if o.Address != "" {
 		if o.Address, err = nodesetup.ReadHost("--address", o.Address); err != nil {
@@ -54,11 +53,11 @@ func (a *app) nodeOptions(ctx context.Context, f nodeFlags) (o nodedaemon.Option
 }
 
 func (a *app) nodeAPI(ctx context.Context, url string) nodedaemon.API {
-	if url = cmp.Or(url, os.Getenv("SIGNPOST_URL")); url == "" && a.configure(ctx) == nil {
+	if url = cmp.Or(url, a.env["SIGNPOST_URL"]); url == "" && a.configure(ctx) == nil {
 		url = a.settings.PublicURL
 	}
 	// A flag would show the token to everyone who can list processes.
-	return nodedaemon.API{URL: url, Token: os.Getenv("SIGNPOST_NODE_TOKEN")}
+	return nodedaemon.API{URL: url, Token: a.env["SIGNPOST_NODE_TOKEN"]}
 }
 
 func (a *app) nodeCommand() *cobra.Command {

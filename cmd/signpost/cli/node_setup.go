@@ -67,7 +67,7 @@ type setupResult struct {
 
 func (a *app) setUpNode(ctx context.Context, f setupFlags) (err error) {
 	api := a.nodeAPI(ctx, f.URL)
-	f.URL, f.Token = api.URL, api.Token
+	f.URL, f.Token, f.Dir = api.URL, api.Token, a.path(f.Dir)
 	if f.SignpostProgram, err = os.Executable(); err != nil {
 		return err
 	}
@@ -95,7 +95,7 @@ func (a *app) setUpNode(ctx context.Context, f setupFlags) (err error) {
 		files, result.Files = append(files, file), append(result.Files, file.Path)
 	}
 	if replaced := slices.DeleteFunc(slices.Clone(result.Files), isMissing); len(replaced) > 0 && !f.update {
-		if err := f.yes.ask("These files exist. With new keys in their place, the server's present link stops working; --update keeps the keys.", replaced...); err != nil {
+		if err := a.ask(f.yes, "These files exist. With new keys in their place, the server's present link stops working; --update keeps the keys.", replaced...); err != nil {
 			return err
 		}
 	}

@@ -3,7 +3,6 @@ package cli
 import (
 	"encoding/json"
 	"fmt"
-	"os"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -19,12 +18,12 @@ func (a *app) say(value any, format string, args ...any) error {
 	if a.json {
 		return a.printJSON(value)
 	}
-	_, err := fmt.Fprintf(a.out, format+"\n", args...)
+	_, err := fmt.Fprintf(a.Stdout, format+"\n", args...)
 	return err
 }
 
 func (a *app) printJSON(value any) error {
-	encoder := json.NewEncoder(a.out)
+	encoder := json.NewEncoder(a.Stdout)
 	encoder.SetEscapeHTML(false)
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(value)
@@ -48,7 +47,7 @@ func (a *app) table(value any, header string, rows [][]any) error {
 	if len(rows) == 0 {
 		return a.say(nil, "None.")
 	}
-	table := tabwriter.NewWriter(a.out, 0, 0, 2, ' ', 0)
+	table := tabwriter.NewWriter(a.Stdout, 0, 0, 2, ' ', 0)
 	_, _ = fmt.Fprintln(table, strings.ReplaceAll(header, ",", "\t"))
 	for _, row := range rows {
 		var cells []string
@@ -96,5 +95,5 @@ func printable(text string) string {
 // progress draws a bar on standard error, unless a program is reading the output.
 // A total of -1 is unknown.
 func (a *app) progress(what string, total int64) *progressbar.ProgressBar {
-	return progress.Bar(os.Stderr, what, total, progressbar.OptionSetVisibility(!a.json))
+	return progress.Bar(a.Stderr, what, total, progressbar.OptionSetVisibility(!a.json))
 }

@@ -20,7 +20,7 @@ func (a *app) renameCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		err = yes.ask(fmt.Sprintf("These move from %s to %s, and keep working:", from, to),
+		err = a.ask(yes, fmt.Sprintf("These move from %s to %s, and keep working:", from, to),
 			"Domains: "+cell(has.Domains),
 			fmt.Sprintf("Devices, with their seats: %d", has.Devices),
 			fmt.Sprintf("Sold subscriptions: %d", has.Subscriptions),
@@ -46,7 +46,7 @@ func (a *app) deleteProviderCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if err := yes.ask(fmt.Sprintf("Deleting provider %s cannot be undone:", id), effectsOfDeleting(has)...); err != nil {
+		if err := a.ask(yes, fmt.Sprintf("Deleting provider %s cannot be undone:", id), effectsOfDeleting(has)...); err != nil {
 			return err
 		}
 		if err := a.reconciler().Delete(ctx, id); err != nil {
@@ -101,7 +101,7 @@ func (a *app) confirmNew(ctx context.Context, id string, yes consent) error {
 	if err != nil {
 		return err
 	}
-	if err := yes.ask(fmt.Sprintf("Deleting the provider that had the id %s cannot be undone:", id), effectsOfDeleting(has)...); err != nil {
+	if err := a.ask(yes, fmt.Sprintf("Deleting the provider that had the id %s cannot be undone:", id), effectsOfDeleting(has)...); err != nil {
 		return err
 	}
 	return a.reconciler().ConfirmNew(ctx, id)

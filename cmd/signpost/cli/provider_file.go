@@ -25,18 +25,20 @@ func (f *providerFile) flags(cmd *cobra.Command) *cobra.Command {
 	return cmd
 }
 
-// read takes FILE, or ID and FILE. The file "-" is standard input. The id is
+// readFile takes FILE, or ID and FILE. The file "-" is standard input. The id is
 // empty if only the file's name can give it.
-func (f providerFile) read(args []string) (id string, doc map[string]any, err error) {
-	path, file := args[len(args)-1], os.Stdin
+func (a *app) readFile(f providerFile, args []string) (id string, doc map[string]any, err error) {
+	path, file := args[len(args)-1], a.Stdin
 	if len(args) > 1 {
 		f.id = args[0]
 	}
 	if path != "-" {
-		if file, err = os.Open(path); err != nil {
+		opened, err := os.Open(a.path(path))
+		if err != nil {
 			return "", nil, err
 		}
-		defer func() { _ = file.Close() }()
+		defer func() { _ = opened.Close() }()
+		file = opened
 	}
 	if doc, err = docfile.Read(file, f.encoding, provider.Fields); err != nil {
 		return "", nil, fmt.Errorf("%s: %w", path, err)
@@ -51,7 +53,7 @@ func (f providerFile) read(args []string) (id string, doc map[string]any, err er
 
 // readProviderFile falls back on the file's name for the id, which it holds against the project's providers.
 func (a *app) readProviderFile(ctx context.Context, file providerFile, args []string) (id string, doc map[string]any, err error) {
-	if id, doc, err = file.read(args); err != nil {
+	if id, doc, err = a.readFile(file, args); err != nil {
 		return "", nil, err
 	}
 	path := args[len(args)-1]
@@ -109,7 +111,7 @@ func (a *app) checkCommand() *cobra.Command {
 }
 
 func (a *app) checkAlone(file providerFile, args []string) error {
-	id, doc, err := file.read(args)
+	id, doc, err := a.readFile(file, args)
 	if err != nil {
 		return err
 	}
@@ -133,7 +135,7 @@ func (a *app) checkInProject(ctx context.Context, file providerFile, args []stri
 		return err
 	}
 	if !p.Creates {
-		show(p.heading(), p.lines()...)
+		a.show(p.heading(), p.lines()...)
 	}
 	return a.sayProblems(p.report, "No problems.")
 }
@@ -155,7 +157,7 @@ func (a *app) exportProvider(ctx context.Context, args []string) error {
 		return err
 	}
 	if a.json {
-		return docfile.WriteJSON(a.out, doc)
+		return docfile.WriteJSON(a.Stdout, doc)
 	}
-	return docfile.WriteYAML(a.out, doc)
+	return docfile.WriteYAML(a.Stdout, doc)
 }

@@ -127,7 +127,7 @@ func brief(value any) string {
 
 // commit shows a preview, asks unless it has consent, and writes the document.
 func (a *app) commit(ctx context.Context, p preview, yes consent) error {
-	if err := (yes || len(p.Changes) == 0).ask(p.heading(), p.lines()...); err != nil {
+	if err := a.ask(yes || len(p.Changes) == 0, p.heading(), p.lines()...); err != nil {
 		return err
 	}
 	if err := p.Commit(ctx, a.db, p.Outcome); err != nil {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -81,26 +80,26 @@ func (a *app) printRedirect(ctx context.Context, typed string) error {
 	}
 	// Apps may hash an international domain in either spelling, so people need both.
 	for _, r := range list {
-		_, _ = fmt.Fprintln(a.out, r.Text)
-		explainRedirect(r)
+		_, _ = fmt.Fprintln(a.Stdout, r.Text)
+		a.explainRedirect(r)
 	}
 	return nil
 }
 
 // explainRedirect writes to standard error, so that the output is the redirect alone.
-func explainRedirect(r redirect.Redirect) {
+func (a *app) explainRedirect(r redirect.Redirect) {
 	meaning := "stay there"
 	if r.To != "" {
 		meaning = "move to " + r.To
 	}
-	fmt.Fprintf(os.Stderr, "\nThis tells apps on %s to %s. It is good until %s UTC.\n", r.Domain, meaning, cell(r.ExpiresAt))
-	fmt.Fprintf(os.Stderr, "On a static host, name its file %s\nIn DNS, create this record:\n", r.Hash)
+	_, _ = fmt.Fprintf(a.Stderr, "\nThis tells apps on %s to %s. It is good until %s UTC.\n", r.Domain, meaning, cell(r.ExpiresAt))
+	_, _ = fmt.Fprintf(a.Stderr, "On a static host, name its file %s\nIn DNS, create this record:\n", r.Hash)
 	names := r.TXTNames
 	if len(names) == 0 {
 		names = []string{r.TXTLabel + ".YOUR-ZONE"}
 	}
 	for _, name := range names {
-		fmt.Fprintf(os.Stderr, "%s. 60 IN TXT %s\n", name, r.TXTValue)
+		_, _ = fmt.Fprintf(a.Stderr, "%s. 60 IN TXT %s\n", name, r.TXTValue)
 	}
 }
 
@@ -110,7 +109,7 @@ func (a *app) writeRedirects(ctx context.Context, providerID, dir string) error 
 		return err
 	}
 	for _, r := range list {
-		if err := atomicfile.WritePublic(filepath.Join(dir, r.Hash), []byte(r.Text+"\n")); err != nil {
+		if err := atomicfile.WritePublic(filepath.Join(a.path(dir), r.Hash), []byte(r.Text+"\n")); err != nil {
 			return err
 		}
 	}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -56,7 +55,7 @@ func (a *app) printCaddyfile(ctx context.Context, providerID string, typed []str
 			return err
 		}
 		if !p.Uses(domains[i]) {
-			fmt.Fprintf(os.Stderr, "%s is not among the domains of %s. Add it there before you migrate to it.\n", domains[i], printable(providerID))
+			_, _ = fmt.Fprintf(a.Stderr, "%s is not among the domains of %s. Add it there before you migrate to it.\n", domains[i], printable(providerID))
 		}
 	}
 	access, err := node.Desk{DB: a.db, Provider: p, URL: upstream}.AddRelay(ctx, domains...)

@@ -78,7 +78,7 @@ func (a *app) deleteResellerCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		err = yes.ask(fmt.Sprintf("Deleting reseller %s cannot be undone:", r.ID),
+		err = a.ask(yes, fmt.Sprintf("Deleting reseller %s cannot be undone:", r.ID),
 			fmt.Sprintf("Subscriptions that work until they expire, but cannot be renewed: %d", len(sold)),
 			"Its token ends. Its ledger is kept.")
 		if err != nil {

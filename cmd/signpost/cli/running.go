@@ -19,14 +19,17 @@ type announcement struct {
 	Env map[string]string `json:"env"`
 }
 
-func stacksDir() (string, error) {
-	cache, err := os.UserCacheDir()
+func (a *app) stacksDir() (_ string, err error) {
+	cache := a.env["XDG_CACHE_HOME"]
+	if cache == "" {
+		cache, err = os.UserCacheDir()
+	}
 	return filepath.Join(cache, "signpost", "stacks"), err
 }
 
 // announce leaves a note for findStack, and returns a function that removes it.
-func announce(note announcement) (remove func(), err error) {
-	dir, err := stacksDir()
+func (a *app) announce(note announcement) (remove func(), err error) {
+	dir, err := a.stacksDir()
 	if err != nil {
 		return func() {}, err
 	}
@@ -37,8 +40,8 @@ func announce(note announcement) (remove func(), err error) {
 
 // findStack returns the variables of the newest stack that is still running,
 // for a project if one is named.
-func findStack(ctx context.Context, project string) map[string]string {
-	dir, err := stacksDir()
+func (a *app) findStack(ctx context.Context, project string) map[string]string {
+	dir, err := a.stacksDir()
 	if err != nil {
 		return nil
 	}

@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"os"
 	"slices"
 	"time"
 
@@ -27,21 +26,21 @@ func (a *app) serveCommand() *cobra.Command {
 
 func (a *app) serve(ctx context.Context, _ []string) error {
 	var err error
-	if os.Getenv("K_SERVICE") == "" {
+	if a.env["K_SERVICE"] == "" {
 		err = a.configure(ctx)
 	} else {
-		a.settings, err = functions.SettingsFromEnv()
+		a.settings, err = a.readSettings()
 	}
 	if err != nil {
 		return err
 	}
-	slog.SetDefault(logging.New(os.Stderr, a.settings.Project))
+	slog.SetDefault(logging.New(a.Stderr, a.settings.Project))
 	instance, err := functions.Open(ctx, a.settings)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = instance.Close() }()
-	target := os.Getenv("FUNCTION_TARGET")
+	target := a.env["FUNCTION_TARGET"]
 	served, err := selectFunctions(target)
 	if err != nil {
 		return fmt.Errorf("FUNCTION_TARGET: %w", err)
@@ -50,7 +49,7 @@ func (a *app) serve(ctx context.Context, _ []string) error {
 	if a.settings.AppSecret == "" && slices.ContainsFunc(served, needsSecret) {
 		return errors.New("SIGNPOST_APP_SECRET is not set, and it has no default")
 	}
-	host, port := "", cmp.Or(os.Getenv("PORT"), "8080")
+	host, port := "", cmp.Or(a.env["PORT"], "8080")
 	if a.settings.Local() {
 		host = "127.0.0.1"
 	}

@@ -23,7 +23,7 @@ func (a *app) statementCommand() *cobra.Command {
 			return err
 		}
 		if asCSV {
-			return entries.WriteCSV(a.out)
+			return entries.WriteCSV(a.Stdout)
 		}
 		return list(a, entries, "#,TIME (UTC),KIND,QUANTITY,AMOUNT,BALANCE,SUBSCRIPTION,TELEGRAM ID,CLIENT KEY,NOTE", func(e reseller.Entry) []any {
 			return []any{e.Number, e.At, e.Kind, sheet.Optional(e.Quantity), e.Amount, e.Balance, e.Subscription, sheet.Optional(e.TelegramID), e.ClientKey, e.Note}

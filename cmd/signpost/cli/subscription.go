@@ -141,7 +141,7 @@ func (a *app) deleteSubscriptionCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		err = yes.ask("Deleting this subscription cannot be undone:",
+		err = a.ask(yes, "Deleting this subscription cannot be undone:",
 			fmt.Sprintf("It is %s, and %s", detail.Status, runsFor(detail.Item)), fmt.Sprintf("Devices that it cuts off: %d", detail.Devices))
 		if err != nil {
 			return err

@@ -25,7 +25,7 @@ func (a *app) listSubscriptionsCommand() *cobra.Command {
 			return err
 		}
 		if asCSV {
-			return found.WriteCSV(a.out)
+			return found.WriteCSV(a.Stdout)
 		}
 		if toTell {
 			return list(a, found, "TELEGRAM ID,CLIENT KEY,RESELLER,NAME,NEW LINK", func(s desk.Item) []any {
@@ -87,7 +87,7 @@ func (a *app) showSubscription(ctx context.Context, args []string) error {
 	for _, f := range s.Findings {
 		lines = append(lines, "  "+printable(f.Text.EN))
 	}
-	_, _ = fmt.Fprintf(a.out, "%s\n\nDevices, %d of %s:\n", strings.Join(lines, "\n"), s.Devices, slots)
+	_, _ = fmt.Fprintf(a.Stdout, "%s\n\nDevices, %d of %s:\n", strings.Join(lines, "\n"), s.Devices, slots)
 	var rows [][]any
 	for _, d := range s.DeviceList {
 		rows = append(rows, []any{d.HWID, d.DeviceModel, d.Platform, d.UserAgent, d.UpdatedAt})
@@ -95,6 +95,6 @@ func (a *app) showSubscription(ctx context.Context, args []string) error {
 	if err := a.table(s.DeviceList, "HWID,MODEL,PLATFORM,APP,SEEN (UTC)", rows); err != nil {
 		return err
 	}
-	_, _ = fmt.Fprintln(a.out, "\nHistory:")
+	_, _ = fmt.Fprintln(a.Stdout, "\nHistory:")
 	return list(a, s.History, "TIME (UTC),BY,CHANGE,FROM,TO", func(e history.Entry) []any { return []any{e.At, e.By, e.Action, e.From, e.To} })
 }

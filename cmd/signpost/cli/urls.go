@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"os"
 
 	"github.com/spf13/cobra"
 
@@ -37,6 +36,6 @@ func (a *app) addresses(ctx context.Context) (deploy.Addresses, error) {
 	case a.settings.AuthEmulator == "":
 		return deploy.Addresses{}, errors.New("FIRESTORE_EMULATOR_HOST is set, so set FIREBASE_AUTH_EMULATOR_HOST to where apps sign in")
 	default:
-		return deploy.LocalAddresses(a.settings, cmp.Or(os.Getenv(functionsURLVariable), a.settings.PublicURL)), nil
+		return deploy.LocalAddresses(a.settings, cmp.Or(a.env[functionsURLVariable], a.settings.PublicURL)), nil
 	}
 }

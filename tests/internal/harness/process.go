@@ -21,6 +21,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/types/known/emptypb"
 
+	"github.com/signpost-vpn/signpost/cmd/signpost/cli"
 	"github.com/signpost-vpn/signpost/internal/local/child"
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	"github.com/signpost-vpn/signpost/internal/local/stack"
@@ -82,11 +83,17 @@ func (r Result) Refused(t Tester, naming ...string) {
 	Contains(t, r.Out+r.Errors, naming...)
 }
 
-// CLI runs the binary on the world's project.
-func (w *World) CLI(args ...string) Result {
-	w.T.Helper()
-	return Execute(w.T, Scratch, w.Env(), Binary(w.T), args...)
+// Command runs a command of signpost in this process, with the given environment.
+func Command(env []string, args ...string) Result { return CommandWithInput("", env, args...) }
+
+func CommandWithInput(input string, env []string, args ...string) Result {
+	var out, complaints LockedBuffer
+	status := cli.Run(context.Background(), cli.Process{Args: args, Env: env, Dir: Scratch, Stdin: strings.NewReader(input), Stdout: &out, Stderr: &complaints})
+	return Result{out.String(), complaints.String(), status != 0}
 }
+
+// CLI runs a command on the world's project.
+func (w *World) CLI(args ...string) Result { return Command(w.Env(), args...) }
 
 // Start runs a program until the test ends.
 func Start(t Tester, env []string, program string, args ...string) *child.Process {
