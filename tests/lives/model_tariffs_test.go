@@ -130,24 +130,23 @@ func (m *model) useSome(b *business, s *sale) {
 	}
 }
 
-// passReset lets the clock pass a reset, with traffic held on each side of it.
+// passReset has a reset fall due, with traffic held on each side of it.
 func (m *model) passReset(b *business) {
 	resetting := slices.DeleteFunc(slices.Clone(b.sold), func(s *sale) bool { return s.deleted || !s.onPlus })
 	if len(resetting) == 0 {
 		m.askForTrial(b)
 		return
 	}
-	s, at := pick(m, resetting), time.Now().Add(300*time.Millisecond)
-	if !m.answered(b, b.desk.API("PATCH", "/subscriptions/"+s.id, Object{"trafficResetAt": at})) {
+	s := pick(m, resetting)
+	if !m.answered(b, b.desk.API("PATCH", "/subscriptions/"+s.id, Object{"trafficResetAt": time.Now().Add(time.Hour)})) {
 		return
 	}
 	m.useSome(b, s)
-	if time.Now().After(at) { // There is no telling on which side that fell.
-		b.desk.API("POST", "/subscriptions/"+s.id+"/reset-traffic", nil).OK(m.t)
-	}
-	time.Sleep(time.Until(at))
+	m.PassReset(s.id)
 	s.newAllowance()
 	m.useSome(b, s)
+	// The nodes still know the later time. Reading the subscription tells them of the earlier one.
+	m.answered(b, b.desk.API("GET", "/subscriptions/"+s.id, nil))
 }
 
 // checkTariffs wants every byte in its allowance, and the same servers in a profile as on a node.

@@ -12,6 +12,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/traffic/unwritten"
 )
 
 type Profile struct {
@@ -144,4 +145,23 @@ func (w *World) Block(name string) {
 
 func (w *World) Unblock(name string) {
 	Send(w.T, http.MethodDelete, w.URL+"/dev/blocked/"+name, nil).OK(w.T)
+}
+
+// PassReset makes a subscription's next reset due, as time would: in its document and in its held traffic.
+func (w *World) PassReset(id string) {
+	w.T.Helper()
+	now := time.Now().Truncate(time.Millisecond)
+	w.Write("subscriptions/"+id, Object{"trafficResetAt": now})
+	Must(w.T, store.Transact(w.Ctx, w.DB, func(batch *store.Batch) error {
+		held, err := unwritten.Load(w.Ctx, w.DB, Text(w.Doc("subscriptions/"+id), "providerId"))
+		if err != nil {
+			return err
+		}
+		if entry, found := held.Entries[id]; found {
+			entry.ResetAt = now
+			held.Entries[id] = entry
+			held.Save(batch)
+		}
+		return nil
+	}))
 }
