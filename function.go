@@ -14,6 +14,7 @@ import (
 	framework "github.com/GoogleCloudPlatform/functions-framework-go/functions"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/logging"
 )
 
@@ -23,12 +24,12 @@ import (
 var Files embed.FS
 
 // instance is opened once. Settings that cannot work stop the process.
-var instance = sync.OnceValue(func() *functions.Instance {
-	settings, err := functions.SettingsFromEnv()
+var instance = sync.OnceValue(func() *serve.Instance {
+	settings, err := serve.SettingsFromEnv()
 	slog.SetDefault(logging.New(os.Stderr, settings.Project))
-	var in *functions.Instance
+	var in *serve.Instance
 	if err == nil {
-		in, err = functions.Open(context.Background(), settings)
+		in, err = serve.Open(context.Background(), settings)
 	}
 	if err != nil {
 		slog.Error("cannot start", "error", err)

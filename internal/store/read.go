@@ -207,3 +207,14 @@ func IDs(snaps []*Snapshot) []string {
 	}
 	return ids
 }
+
+// AllIDs returns the id of every result of a query, in order.
+func AllIDs(ctx context.Context, q firestore.Query) (ids []string, err error) {
+	for snap, err := range All(ctx, q.Select()) {
+		if err != nil {
+			return nil, err
+		}
+		ids = append(ids, snap.Ref.ID)
+	}
+	return ids, nil
+}

@@ -56,8 +56,7 @@ func tidy(doc map[string]any) map[string]any {
 	for typedKey, value := range p.Raw {
 		key := strings.TrimSpace(typedKey)
 		hasProblem := slices.ContainsFunc(p.Problems, func(problem fault.Problem) bool { return problem.Within(key) })
-		isKnown := slices.ContainsFunc(Fields, func(f schema.Field) bool { return f.Key == key })
-		if hasProblem || !isKnown || len(p.Problems) >= schema.MaxProblems {
+		if hasProblem || !isField(key) || len(p.Problems) >= schema.MaxProblems {
 			clean[key] = value
 		}
 	}

@@ -125,3 +125,12 @@ func Unclaim(ctx context.Context, db *firestore.Client, batch *store.Batch, id s
 func Holders(ctx context.Context, db *firestore.Client) ([]string, error) {
 	return store.Distinct(ctx, index(db).Query, "providerId", firestore.Asc, math.MaxInt)
 }
+
+// WouldHold returns what a provider holds once its trigger has run, and writes nothing.
+func WouldHold(ctx context.Context, db *firestore.Client, p *Provider) (held Holdings, err error) {
+	err = store.Retry(ctx, func() (err error) {
+		held, _, err = Claim(ctx, db, store.NewBatch(db), p)
+		return err
+	})
+	return held, err
+}

@@ -15,13 +15,24 @@ import (
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
-// editable are the keys that a provider may change for itself.
-var editable = []string{"name", "logoUrl", "settings", "theme", "overrides", "vpn"}
+const onlyTheOperator = "only the operator can change the terms of Premium"
+
+// notEditable has the keys that a provider may not patch, each with the reason.
+var notEditable = map[string]string{
+	"isPremium": onlyTheOperator, "premiumUntil": onlyTheOperator, "maxDevices": onlyTheOperator, "releaseIdleAfterDays": onlyTheOperator,
+	"status":     "only Signpost writes the status",
+	"domains":    "cannot be written directly; a domain needs proof, through /api/provider/domains",
+	"migrations": "cannot be written directly; use /api/provider/migrations",
+}
+
+func isField(key string) bool {
+	return slices.ContainsFunc(Fields, func(f schema.Field) bool { return f.Key == key })
+}
 
 // Revision changes whenever the fields that a provider may patch do.
 func (p *Provider) Revision() string {
-	fields := p.asTyped.Plain()
-	maps.DeleteFunc(fields, func(key string, _ any) bool { return !slices.Contains(editable, key) })
+	fields := p.AsTyped.Plain()
+	maps.DeleteFunc(fields, func(key string, _ any) bool { return notEditable[key] != "" })
 	text, _ := json.Marshal(fields)
 	return domain.Hash(string(text))[:16]
 }
@@ -83,23 +94,11 @@ func (p *Provider) patched(patch map[string]any) (merged map[string]any, after *
 }
 
 func mayPatch(key string) error {
-	refuse := func(reason string) error {
+	if reason := notEditable[key]; reason != "" {
 		problem := fault.At(key, lang.Text{EN: reason})
 		return &fault.Error{Code: fault.Forbidden, Message: lang.Text{EN: key + ": " + reason}, Problems: []fault.Problem{problem}}
 	}
-	switch key {
-	case "isPremium", "premiumUntil", "maxDevices", "releaseIdleAfterDays":
-		return refuse("only the operator can change the terms of Premium")
-	case suspendedKey:
-		return refuse("only the operator can suspend or resume selling")
-	case "status":
-		return refuse("only Signpost writes the status")
-	case "domains":
-		return refuse("cannot be written directly; a domain needs proof, through /api/provider/domains")
-	case "migrations":
-		return refuse("cannot be written directly; use /api/provider/migrations")
-	}
-	if slices.Contains(editable, key) {
+	if isField(key) {
 		return nil
 	}
 	return fault.Fields(fault.At(schema.Shorten(key, 60), schema.UnknownField(key, Fields)))

@@ -45,9 +45,11 @@ type Provider struct {
 	// Problems are those that the document shows by itself.
 	Problems []fault.Problem
 
-	// Values come from mended. asTyped come from Raw, and differ where Load has mended a slip.
-	mended  map[string]any
-	asTyped schema.Values
+	// AsTyped is Values without Load's mending: a slip shows in it as unreadable.
+	AsTyped schema.Values
+
+	// mended is the document that Values were read from.
+	mended map[string]any
 	// possibleEnds are the moments that an ambiguous premiumUntil can mean.
 	possibleEnds []time.Time
 	// createdAt and updatedAt are the document's, if it came from Load.
@@ -71,8 +73,8 @@ type Migration struct {
 func Parse(id string, raw map[string]any) *Provider {
 	raw = withoutStatus(raw)
 	values, problems := schema.Read(Fields, raw)
-	p := &Provider{ID: id, Name: values.Text("name"), MaxDevices: Unlimited, Values: values, Raw: raw, Problems: problems, mended: raw, asTyped: values}
-	p.Problems = slices.Concat(p.Problems, lostPorts(raw), takenTariffIDs(values), oversized(raw))
+	p := &Provider{ID: id, Name: values.Text("name"), MaxDevices: Unlimited, Values: values, Raw: raw, Problems: problems, mended: raw, AsTyped: values}
+	p.Problems = slices.Concat(p.Problems, LostPorts("domains", schema.ValueAt(raw, "domains")), oversized(raw))
 	if values.Unreadable("premiumUntil") {
 		p.possibleEnds = schema.EndReadings(schema.ValueAt(raw, "premiumUntil"))
 	}
@@ -93,11 +95,8 @@ func Parse(id string, raw map[string]any) *Provider {
 			Percent: entry.Over(schema.Defaults(MigrationFields)).Int("percent"), Unchecked: entry.Flag("unchecked"), Broken: entry.Flawed(),
 		})
 	}
-	for i, override := range values.Objects("overrides") {
-		if name := override.Text("domain"); name != "" && !p.Uses(name) {
-			p.Problems = append(p.Problems, fault.At(fmt.Sprintf("overrides[%d].domain", i),
-				lang.T("%s is not in domains; list it, or remove this override", "%s нет в списке доменов; добавьте его или удалите эти отличия").F(name)))
-		}
+	for _, section := range sections {
+		p.Problems = append(p.Problems, section.Problems(p)...)
 	}
 	return p
 }
@@ -168,14 +167,8 @@ func Explain(ctx context.Context, db *firestore.Client, id string, err error) er
 }
 
 // IDs returns the ids of all providers, in order.
-func IDs(ctx context.Context, db *firestore.Client) (ids []string, err error) {
-	for snap, err := range store.All(ctx, db.Collection(Collection).Select()) {
-		if err != nil {
-			return nil, err
-		}
-		ids = append(ids, snap.Ref.ID)
-	}
-	return ids, nil
+func IDs(ctx context.Context, db *firestore.Client) ([]string, error) {
+	return store.AllIDs(ctx, db.Collection(Collection).Query)
 }
 
 // All returns every provider as its document is now, in the order of their ids.

@@ -30,7 +30,7 @@ func (p *Provider) mend(last reading.Record) *Provider {
 		doc["migrations"] = mendMigrations(typed, past.At("migrations"), slices.Concat(p.Domains, last.Held))
 	}
 	mended := Parse(p.ID, doc)
-	mended.Raw, mended.Problems, mended.asTyped, mended.possibleEnds = p.Raw, p.Problems, p.asTyped, p.possibleEnds
+	mended.Raw, mended.Problems, mended.AsTyped, mended.possibleEnds = p.Raw, p.Problems, p.AsTyped, p.possibleEnds
 	mended.createdAt, mended.updatedAt = p.createdAt, p.updatedAt
 	return mended
 }

@@ -1,44 +1,33 @@
 package provider
 
 import (
-	"fmt"
+	"context"
+	"maps"
 	"reflect"
-	"time"
 
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
-// ReportProblems adds to batch the write of status.problems, unless the
-// document already says the same. Each write wakes the provider's trigger.
-func ReportProblems(batch *store.Batch, snap *store.Snapshot, problems []fault.Problem) {
-	report(batch, snap, map[string]any{"status.problems": asStored(problems)})
-}
-
-// ReportStatus is ReportProblems with status.notes, which is absent while there are none.
-func ReportStatus(batch *store.Batch, snap *store.Snapshot, problems, notes []fault.Problem) {
-	report(batch, snap, findings(problems, notes))
-}
-
-// Report is ReportStatus with status.routing, which tells when the routing last changed.
-func (p *Provider) Report(batch *store.Batch, snap *store.Snapshot, problems, notes []fault.Problem) {
-	wanted := findings(problems, notes)
-	wanted["status.routing"] = nil
-	if sum := p.routingSum(); sum != "" {
-		wanted["status.routing"] = map[string]any{"sum": sum, "changedAt": RoutingChangedAt(p, snap)}
-	}
-	report(batch, snap, wanted)
-}
-
-func findings(problems, notes []fault.Problem) map[string]any {
-	wanted := map[string]any{"status.problems": asStored(problems), "status.notes": nil}
+// Report adds to batch the write of a provider's status, unless the document already says the same.
+// Each write wakes the provider's trigger. more has a wing's own entries by path, with nil for one that is absent.
+func Report(batch *store.Batch, snap *store.Snapshot, problems, notes []fault.Problem, more map[string]any) {
+	wanted := map[string]any{"status.problems": asStored(problems), "status.notes": nil, recheckPath: nil}
 	if len(notes) > 0 {
 		wanted["status.notes"] = asStored(notes)
 	}
-	return wanted
+	maps.Copy(wanted, more)
+	report(batch, snap, wanted)
+}
+
+const recheckPath = "status.recheckAskedAt"
+
+// AskForRecheck wakes the provider's trigger, after a change elsewhere that its status depends on.
+func AskForRecheck(ctx context.Context, db *firestore.Client, id string) error {
+	_, err := Ref(db, id).Update(ctx, []firestore.Update{{Path: recheckPath, Value: firestore.ServerTimestamp}})
+	return err
 }
 
 func report(batch *store.Batch, snap *store.Snapshot, wanted map[string]any) {
@@ -65,24 +54,4 @@ func asStored(problems []fault.Problem) []any {
 		list = append(list, map[string]any{"field": p.Field, "message": p.Message})
 	}
 	return list
-}
-
-// routingSum stands for all that Happ's routing profile holds. It is empty for a provider with no routing.
-func (p *Provider) routingSum() string {
-	vpn := p.VPN()
-	if !vpn.Has("routing") {
-		return ""
-	}
-	return domain.Hash(fmt.Sprint(vpn.Text("title"), vpn.Object("routing").Plain()))[:16]
-}
-
-// RoutingChangedAt returns when a provider's routing last changed, given the snapshot that it was read from.
-func RoutingChangedAt(p *Provider, snap *store.Snapshot) time.Time {
-	sum, _ := snap.DataAt("status.routing.sum")
-	stored, _ := snap.DataAt("status.routing.changedAt")
-	changedAt, isKnown := stored.(time.Time)
-	if isKnown && sum == p.routingSum() {
-		return changedAt
-	}
-	return snap.UpdateTime
 }

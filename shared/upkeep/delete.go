@@ -9,10 +9,15 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/app/device"
+	"github.com/signpost-vpn/signpost/shared/app/notification"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/claim"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
-	"github.com/signpost-vpn/signpost/shared/upkeep/internal/belongings"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
+	"github.com/signpost-vpn/signpost/shared/upkeep/alert/subscribed"
+	"github.com/signpost-vpn/signpost/shared/vpn"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 // Inventory is what a provider has, and so what a rename or a deletion affects.
@@ -37,17 +42,16 @@ func (r *Reconciler) Inventory(ctx context.Context, id string) (in Inventory, er
 		return in, err
 	}
 	in.Domains = held.Domains()
-	its := belongings.Of{DB: r.DB, ProviderID: id}
 	for count, q := range map[*int64]firestore.Query{
-		&in.Devices: device.Of(r.DB, id), &in.Subscriptions: its.Subscriptions().Where("deleted", "==", false),
-		&in.Notifications: its.Notifications(), &in.Tokens: its.Tokens(),
+		&in.Devices: device.Of(r.DB, id), &in.Subscriptions: subscription.Of(r.DB, id).Where("deleted", "==", false),
+		&in.Notifications: notification.Of(r.DB, id), &in.Tokens: token.OfProvider(r.DB, id),
 	} {
 		if *count, err = store.Count(ctx, q); err != nil {
 			return in, err
 		}
 	}
 	var snaps []*store.Snapshot
-	if in.Resellers, snaps, err = store.List[reseller.Reseller](ctx, its.Resellers()); err != nil {
+	if in.Resellers, snaps, err = store.List[reseller.Reseller](ctx, reseller.OfProvider(r.DB, id)); err != nil {
 		return in, err
 	}
 	for i, snap := range snaps {
@@ -93,16 +97,11 @@ func (r *Reconciler) removeEverything(ctx context.Context, id string) error {
 		}
 		return snap, err
 	}
-	its := belongings.Of{DB: r.DB, ProviderID: id, Guard: stillEnding}
-	for snap, err := range store.All(ctx, its.Resellers()) {
-		if err != nil {
-			return err
-		}
-		if err := reseller.DeleteWithProvider(ctx, r.DB, snap.Ref.ID); err != nil {
-			return err
-		}
+	its := provider.Belongings{DB: r.DB, ProviderID: id, Guard: stillEnding}
+	if err := its.Remove(ctx, token.OfProvider, claim.Of, subscribed.Of); err != nil {
+		return err
 	}
-	if err := its.Remove(ctx); err != nil {
+	if err := vpn.Remove(ctx, its); err != nil {
 		return err
 	}
 	return r.forget(ctx, its)
@@ -133,10 +132,4 @@ func (r *Reconciler) startEnding(ctx context.Context, id string, keepDocument bo
 		return provider.Unclaim(ctx, r.DB, batch, id, freed...)
 	})
 	return freed, err
-}
-
-// Deleted returns the ids of the providers whose document is gone while what they had is kept.
-func Deleted(ctx context.Context, db *firestore.Client) ([]string, error) {
-	snaps, err := db.Collection(reading.Collection).OrderBy("missingSince", firestore.Asc).Select().Documents(ctx).GetAll()
-	return store.IDs(snaps), err
 }

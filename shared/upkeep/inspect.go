@@ -11,8 +11,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
-	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
-	"github.com/signpost-vpn/signpost/shared/vpn/profile"
+	"github.com/signpost-vpn/signpost/shared/vpn"
 )
 
 // Report is what a provider's document comes to.
@@ -23,34 +22,7 @@ type Report struct {
 	// Problems are mistakes in the document. Warnings are not, and stop no edit.
 	Problems, Warnings []fault.Problem
 
-	nodeNotes []fault.Problem
-	fleet     health.Fleet
-}
-
-// Nodes returns the provider's nodes.
-func (r Report) Nodes() []health.Node { return r.fleet.Nodes }
-
-// Service says whether a running subscription that has every server can connect.
-func (r Report) Service() health.Verdict {
-	servers := profile.Servers(r.Provider.VPN())
-	var groups []string
-	for _, s := range servers {
-		if s.Group != "" {
-			groups = append(groups, s.Group)
-		}
-	}
-	return r.fleet.Judge(servers, groups)
-}
-
-// FailingTariffs returns those that have servers, of which none lets a customer in.
-func (r Report) FailingTariffs() (failing []provider.Tariff) {
-	all := profile.Of(r.Provider.VPN())
-	for _, t := range r.Provider.Tariffs() {
-		if servers := all.For(t.Groups).Servers; len(servers) > 0 && r.fleet.Judge(servers, t.Groups).Outcome == health.Fails {
-			failing = append(failing, t)
-		}
-	}
-	return failing
+	vpn.Findings
 }
 
 // All returns what status.problems shows. It is never nil.
@@ -58,17 +30,9 @@ func (r Report) All() []fault.Problem {
 	return append(append([]fault.Problem{}, r.Problems...), r.Warnings...)
 }
 
-// Notes returns what status.notes shows: what is sound, but will not reach every app, and what deserves a look on the nodes. It is never nil.
-func (r Report) Notes() []fault.Problem {
-	if r.Provider == nil {
-		return []fault.Problem{}
-	}
-	return append([]fault.Problem{}, slices.Concat(profile.Of(r.Provider.VPN()).Gaps(), r.Provider.PriceNotes(), r.nodeNotes)...)
-}
-
 // InspectAlone is Inspect without a database: it takes the provider to hold every domain that it uses.
 func InspectAlone(p *provider.Provider) Report {
-	report := Report{Provider: p}
+	report := Report{Provider: p, Findings: vpn.InspectAlone(p)}
 	for _, name := range p.Domains {
 		report.Held = append(report.Held, provider.Entry{Domain: name})
 	}
@@ -95,7 +59,7 @@ func InspectStored(ctx context.Context, db *firestore.Client, id string) (Report
 }
 
 func inspect(ctx context.Context, db *firestore.Client, batch *store.Batch, p *provider.Provider, last reading.Record, check targetCheck) (Report, error) {
-	held, taken, err := claim(ctx, db, batch, p)
+	held, taken, err := claimOrInherit(ctx, db, batch, p)
 	if err != nil {
 		return Report{}, err
 	}
@@ -107,9 +71,7 @@ func inspect(ctx context.Context, db *firestore.Client, batch *store.Batch, p *p
 	if report.Warnings, err = removedDomains(ctx, db, p, held); err != nil {
 		return Report{}, err
 	}
-	fleet, err := health.FleetOf(ctx, db, p.ID)
-	misfits, notes := fleet.Match(profile.Servers(p.VPN())).Findings()
-	report.Warnings, report.nodeNotes = slices.Concat(plan.WaitProblems(p), report.Warnings, health.Problems(fleet.Nodes), misfits), notes
-	report.fleet = fleet
+	report.Findings, err = vpn.Inspect(ctx, db, p)
+	report.Warnings = slices.Concat(plan.WaitProblems(p), report.Warnings, report.Findings.Warnings())
 	return report, err
 }

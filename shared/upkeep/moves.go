@@ -7,35 +7,32 @@ import (
 
 	"cloud.google.com/go/firestore"
 
-	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
-	"github.com/signpost-vpn/signpost/shared/vpn/webhook/outbox"
 	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
 
-// followLinks returns where a changed provider's links are now, and adds to batch the news of any move.
-func (r *Reconciler) followLinks(ctx context.Context, batch *store.Batch, report Report, last reading.Record) (reading.Links, error) {
+// followLinks returns where a changed provider's links are now, and the moves that are news.
+func (r *Reconciler) followLinks(ctx context.Context, report Report, last reading.Record) (links reading.LinkDomains, moves []migration.Route, err error) {
 	past, err := r.pastLinks(ctx, report, last)
 	if err != nil {
-		return past, err
+		return past, nil, err
 	}
 	earlier, err := migration.Current(ctx, r.DB, report.Provider.ID)
 	if err != nil {
-		return past, err
+		return past, nil, err
 	}
 	links, now := migration.NewMap(report.Provider, report.Held.Domains(), report.Plan, past).Links(), time.Now()
-	for _, move := range newMoves(report, earlier) {
-		outbox.Add(r.DB, batch, outbox.Event{Type: outbox.DomainMoved, At: now, ProviderID: report.Provider.ID, Move: &move})
+	if moves = newMoves(report, earlier); len(moves) > 0 {
 		links.AnnouncedAt = now
 	}
 	links.Withdrawn = withdrawals(links.Withdrawn, earlier, report.Plan, now)
-	return links, nil
+	return links, moves, nil
 }
 
 // pastLinks also finds those of a provider that has just taken another's place, or was last read by format 2.
-func (r *Reconciler) pastLinks(ctx context.Context, report Report, last reading.Record) (reading.Links, error) {
+func (r *Reconciler) pastLinks(ctx context.Context, report Report, last reading.Record) (reading.LinkDomains, error) {
 	if last.Links.Home != "" {
 		return last.Links, nil
 	}
@@ -47,7 +44,7 @@ func (r *Reconciler) pastLinks(ctx context.Context, report Report, last reading.
 }
 
 // newMoves returns a move for each route that has come to take everybody, or whose way is no longer paused.
-func newMoves(report Report, earlier migration.Plan) (moves []outbox.Move) {
+func newMoves(report Report, earlier migration.Plan) (moves []migration.Route) {
 	for _, route := range report.Plan.Routes {
 		to := report.Plan.MoveFrom(route.From, migration.Everybody)
 		wasAnnounced := slices.Contains(earlier.Routes, route) && earlier.MoveFrom(route.From, migration.Everybody) != ""
@@ -57,7 +54,7 @@ func newMoves(report Report, earlier migration.Plan) (moves []outbox.Move) {
 		// A renamed provider's routes are new only to its new id.
 		inRename := func(e provider.Entry) bool { return e.Domain == route.From && e.Adopting && e.Renamed }
 		if !slices.ContainsFunc(report.Held, inRename) {
-			moves = append(moves, outbox.Move{From: route.From, To: to})
+			moves = append(moves, migration.Route{From: route.From, To: to})
 		}
 	}
 	return moves

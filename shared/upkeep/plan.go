@@ -14,7 +14,6 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
 	"github.com/signpost-vpn/signpost/shared/vpn/link/linkcheck"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 )
 
 // targetCheck finds out which of the domains that new routes lead to serve no links.
@@ -35,7 +34,10 @@ func startNothing(_ context.Context, s migration.Succession) (migration.Failures
 }
 
 func (r *Reconciler) askTargets(ctx context.Context, s migration.Succession) (migration.Failures, error) {
-	return desk.Desk{DB: r.DB, Sites: r.Sites, Provider: s.Provider}.FailingTargets(ctx, r.LinkCheck, s.ToCheck())
+	if r.VPN == nil {
+		return nil, nil
+	}
+	return r.VPN.FailingTargets(ctx, s.Provider, s.ToCheck())
 }
 
 // nextPlan returns the plan that a provider's document comes to, and a problem for each entry that is refused.

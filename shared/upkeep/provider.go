@@ -1,10 +1,13 @@
-// Package upkeep brings everything that follows from a provider's document
+// Package upkeep brings everything that follows from a provider's document, in both wings,
 // into line with it: the domain index, the migration plan, seats and problems.
 // It also renames and deletes providers.
 //
 // Every step reads what is true now, and changes nothing when run again, so
-// events may come late, twice or out of order. The sweep runs the same steps,
-// and notes in system/sweep when it last finished.
+// events may come late, twice or out of order. The sweep runs the same steps.
+//
+// It owns these documents:
+//
+//	system/{sweep,watch}   when each of the two scheduled functions last finished
 package upkeep
 
 import (
@@ -23,8 +26,8 @@ import (
 	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
-	"github.com/signpost-vpn/signpost/shared/vpn/link/linkcheck"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
@@ -32,10 +35,8 @@ import (
 type Reconciler struct {
 	DB      *firestore.Client
 	Devices *device.Registry
-	// Sites say where subscription links are.
-	Sites subscription.Sites
-	// LinkCheck asks the targets of new migrations. Without it, they wait for a reconciler that has one.
-	LinkCheck *linkcheck.Checker
+	// VPN is nil where that wing is not deployed.
+	VPN *vpn.Wing
 
 	providers, renames store.Lock
 }
@@ -102,7 +103,7 @@ func (r *Reconciler) derive(ctx context.Context, id string) (report Report, err 
 					return err
 				}
 				report, err = r.derivePresent(ctx, derived, p, last, lastSnap)
-				p.Report(problems, snap, report.All(), report.Notes())
+				provider.Report(problems, snap, report.All(), report.Notes(), offering.Of(p).Status(snap))
 			}
 			if err != nil {
 				return err
@@ -122,17 +123,20 @@ func (r *Reconciler) derivePresent(ctx context.Context, batch *store.Batch, p *p
 	now := reading.Record{Reading: p.Remember(report.Held)}
 	changed := !lastSnap.Exists() || !now.Equal(last.Reading)
 	linksAreUnknown := last.Links.Home == "" && slices.ContainsFunc(p.Domains, report.Held.Has)
+	var moves []migration.Route
 	// An entry that has waited can start with no change to the document.
 	if changed || linksAreUnknown || len(p.Migrations) > 0 {
-		if now.Links, err = r.followLinks(ctx, batch, report, last); err != nil {
+		if now.Links, moves, err = r.followLinks(ctx, report, last); err != nil {
 			return report, err
 		}
 		if changed || !reflect.DeepEqual(now.Links, last.Links) {
 			batch.Put(lastSnap, now)
 		}
 	}
-	if err := subscription.FollowTariffs(ctx, r.DB, batch, p); err != nil {
-		return report, err
+	if r.VPN != nil {
+		if err := r.VPN.Follow(ctx, batch, p, moves); err != nil {
+			return report, err
+		}
 	}
 	return report, migration.Follow(ctx, r.DB, batch, p.ID, report.Plan)
 }
@@ -177,14 +181,15 @@ func (r *Reconciler) tendDeleted(ctx context.Context, id string, held provider.H
 
 // offer reconciles the providers that list a domain which they may now be able to have.
 func (r *Reconciler) offer(ctx context.Context, names ...string) error {
-	for snap, err := range store.All(ctx, r.DB.Collection(provider.Collection).Query) {
-		if err != nil {
-			return err
-		}
-		if !slices.ContainsFunc(names, provider.Parse(snap.Ref.ID, snap.Data()).Lists) {
+	all, err := provider.All(ctx, r.DB)
+	if err != nil {
+		return err
+	}
+	for _, p := range all {
+		if !slices.ContainsFunc(names, p.Lists) {
 			continue
 		}
-		if _, err := r.Provider(ctx, snap.Ref.ID); err != nil {
+		if _, err := r.Provider(ctx, p.ID); err != nil {
 			return err
 		}
 	}

@@ -8,12 +8,17 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/app/device"
+	"github.com/signpost-vpn/signpost/shared/app"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/claim"
+	"github.com/signpost-vpn/signpost/shared/provider/quota"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/provider/versions"
-	"github.com/signpost-vpn/signpost/shared/upkeep/internal/belongings"
+	"github.com/signpost-vpn/signpost/shared/upkeep/alert/subscribed"
+	"github.com/signpost-vpn/signpost/shared/vpn"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/feed"
 )
 
 // Rename gives a provider another id, with all that it has. If its document has
@@ -154,39 +159,40 @@ func (r *Reconciler) moveEverything(ctx context.Context, from string, last readi
 		}
 		return snap, err
 	}
-	old := belongings.Of{DB: r.DB, ProviderID: from, Guard: stillRenaming}
-	if err := old.MoveSales(ctx, to); err != nil {
-		return err
-	}
-	held, err := provider.Held(ctx, r.DB, to)
+	old := provider.Belongings{DB: r.DB, ProviderID: from, Guard: stillRenaming}
+	// The tokens come after what they open, so that no caller finds its provider empty.
+	err := inOrder(
+		func() error { return vpn.Move(ctx, old, to) },
+		func() error { return old.Move(ctx, to, subscribed.Of) },
+		func() error { return token.Move(ctx, old, to) },
+		func() error { return claim.Move(ctx, old, to) },
+		func() error { return versions.Move(ctx, r.DB, from, to, stillRenaming) },
+		func() error { return app.Move(ctx, old, r.Devices, to, last.MissingSince) },
+	)
 	if err != nil {
-		return err
-	}
-	for _, entry := range held {
-		if err := r.Devices.Adopt(ctx, entry.Hash()); err != nil {
-			return err
-		}
-	}
-	if err := versions.Move(ctx, r.DB, from, to, stillRenaming); err != nil {
-		return err
-	}
-	if err := old.MoveMessages(ctx, to, last.MissingSince); err != nil {
 		return err
 	}
 	return r.forget(ctx, old)
 }
 
-// forget is the last step for an id that holds no domain: its seats and its versions go, and then its reading and its feed.
-func (r *Reconciler) forget(ctx context.Context, its belongings.Of) error {
-	id, guard := its.ProviderID, its.Guard
-	holders := r.DB.Collection(device.SeatsCollection).Doc(id).Collection("holders").Query
-	if err := store.Drain(ctx, r.DB, holders, guard, store.DeleteAll); err != nil {
-		return err
+// inOrder stops at the first step that fails.
+func inOrder(steps ...func() error) error {
+	for _, step := range steps {
+		if err := step(); err != nil {
+			return err
+		}
 	}
+	return nil
+}
+
+// forget is the last step for an id that holds no domain. Its reading and its feed go in
+// one commit: a move that ran again would take the vacated feed for the provider's.
+func (r *Reconciler) forget(ctx context.Context, its provider.Belongings) error {
+	id, guard := its.ProviderID, its.Guard
 	if err := versions.Remove(ctx, r.DB, id, guard); err != nil {
 		return err
 	}
-	if err := r.Devices.Forget(ctx, id); err != nil {
+	if err := app.Remove(ctx, its, r.Devices); err != nil {
 		return err
 	}
 	return store.Transact(ctx, r.DB, func(batch *store.Batch) error {
@@ -198,6 +204,6 @@ func (r *Reconciler) forget(ctx context.Context, its belongings.Of) error {
 			return err
 		}
 		batch.Delete(snap)
-		return its.Vacate(ctx, batch)
+		return errors.Join(feed.Vacate(ctx, r.DB, batch, id), quota.Forget(ctx, r.DB, batch, id))
 	})
 }

@@ -12,12 +12,13 @@ import (
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/profile"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
-// claim is provider.Claim, and also takes over domains from deleted providers.
-func claim(ctx context.Context, db *firestore.Client, batch *store.Batch, p *provider.Provider) (provider.Holdings, []fault.Problem, error) {
+// claimOrInherit is provider.Claim, and also takes over domains from deleted providers.
+func claimOrInherit(ctx context.Context, db *firestore.Client, batch *store.Batch, p *provider.Provider) (provider.Holdings, []fault.Problem, error) {
 	held, problems, err := provider.Claim(ctx, db, batch, p)
 	if err != nil {
 		return nil, nil, err
@@ -115,7 +116,7 @@ type succession struct {
 // isCopy reports whether the heir is the deleted provider under a new id. It then
 // gets its customers and its tokens too, so any doubt means no.
 func (s succession) isCopy() bool {
-	servers := func(p *provider.Provider) []profile.Entry { return profile.Entries(p.VPN()) }
+	servers := func(p *provider.Provider) []profile.Entry { return profile.Entries(offering.Of(p).VPN()) }
 	anonymous := s.deleted.Name == "" && len(servers(s.deleted)) == 0
 	if anonymous || len(s.own) > 0 || len(s.deleted.Domains) == 0 {
 		return false
@@ -176,9 +177,7 @@ func handOver(ctx context.Context, db *firestore.Client, batch *store.Batch, ent
 	if len(entries) == 0 {
 		return nil, nil
 	}
-	for _, id := range []string{entries[0].ProviderID, to} {
-		batch.Merge(db.Collection(device.SeatsCollection).Doc(id), map[string]any{"handovers": firestore.Increment(1)})
-	}
+	device.BeginHandover(db, batch, entries[0].ProviderID, to)
 	return moved, nil
 }
 

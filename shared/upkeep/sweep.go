@@ -11,28 +11,19 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/app/delivery"
+	"github.com/signpost-vpn/signpost/shared/app"
 	"github.com/signpost-vpn/signpost/shared/app/device"
-	"github.com/signpost-vpn/signpost/shared/app/migration"
-	"github.com/signpost-vpn/signpost/shared/app/notification"
-	"github.com/signpost-vpn/signpost/shared/app/uninstall"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
-)
-
-const (
-	// abandonedAfter is how long a delivery may lie untouched before the sweep asks for a new invocation.
-	abandonedAfter = 30 * time.Second
-	// pruneFor leaves most of a sweep's time to the providers, however many subscriptions have ended.
-	pruneFor = 2 * time.Minute
 )
 
 // Sweep releases idle devices and picks up whatever an event missed. One
 // provider's failure does not stop the others.
 func (r *Reconciler) Sweep(ctx context.Context) error {
-	errs := []error{r.upgrade(ctx), delivery.Resume(ctx, r.DB, time.Now().Add(-abandonedAfter)), notification.Upkeep(ctx, r.DB)}
-	errs = append(errs, subscription.PruneFeeds(ctx, r.DB, time.Now().Add(pruneFor)))
+	errs := []error{r.upgrade(ctx), app.Sweep(ctx, r.DB)}
+	if r.VPN != nil {
+		errs = append(errs, r.VPN.Sweep(ctx))
+	}
 	ids, err := r.providerIDs(ctx)
 	// If the sweep ever runs out of time, no provider is always the one left out.
 	rand.Shuffle(len(ids), func(i, j int) { ids[i], ids[j] = ids[j], ids[i] })
@@ -70,18 +61,13 @@ func LastSweep(ctx context.Context, db *firestore.Client) (time.Time, error) {
 }
 
 // providerIDs includes deleted providers that have left anything behind.
-func (r *Reconciler) providerIDs(ctx context.Context) ([]string, error) {
-	ids, err := provider.Holders(ctx, r.DB)
-	if err != nil {
-		return nil, err
-	}
-	for _, collection := range []string{provider.Collection, device.SeatsCollection, reading.Collection} {
-		for snap, err := range store.All(ctx, r.DB.Collection(collection).Select()) {
-			if err != nil {
-				return nil, err
-			}
-			ids = append(ids, snap.Ref.ID)
+func (r *Reconciler) providerIDs(ctx context.Context) (ids []string, err error) {
+	for _, list := range []func(context.Context, *firestore.Client) ([]string, error){provider.IDs, provider.Holders, reading.IDs, device.Providers} {
+		found, err := list(ctx, r.DB)
+		if err != nil {
+			return nil, err
 		}
+		ids = append(ids, found...)
 	}
 	slices.Sort(ids)
 	return slices.Compact(ids), nil
@@ -93,14 +79,7 @@ func (r *Reconciler) sweep(ctx context.Context, id string) error {
 	if err != nil || p == nil {
 		return err
 	}
-	adrift, err := r.Devices.Adrift(ctx, id, report.Held)
-	if adrift {
-		err = r.Devices.Recount(ctx, id, report.Held, func(int) {})
-	}
-	if days := p.Values.Int("releaseIdleAfterDays"); err == nil && days > 0 {
-		err = r.Devices.ReleaseIdle(ctx, id, time.Now().AddDate(0, 0, -int(days)))
-	}
-	if err = errors.Join(err, uninstall.Upkeep(ctx, r.DB, r.Devices, p), migration.Upkeep(ctx, r.DB, p), r.storePlaces(ctx, p)); err != nil {
+	if err = errors.Join(app.SweepProvider(ctx, r.DB, r.Devices, p, report.Held), r.storePlaces(ctx, p)); err != nil {
 		return fmt.Errorf("sweep provider %s: %w", id, err)
 	}
 	return nil

@@ -66,7 +66,7 @@ func (r *Reconciler) upgradeToFormat2(ctx context.Context, record sweepRecord) (
 
 // markUsedUp saves each subscription that is out of traffic, which stores the mark by which lists find it.
 func (r *Reconciler) markUsedUp(ctx context.Context) error {
-	for snap, err := range store.All(ctx, r.DB.Collection(subscription.Collection).Select("trafficLimitBytes", "upload", "download", "usedUp")) {
+	for snap, err := range store.All(ctx, subscription.All(r.DB).Select("trafficLimitBytes", "upload", "download", "usedUp")) {
 		if err != nil {
 			return err
 		}
@@ -86,7 +86,10 @@ func (r *Reconciler) markUsedUp(ctx context.Context) error {
 
 // storePlaces runs at every sweep, since an instance of an earlier release can still sell during an upgrade.
 func (r *Reconciler) storePlaces(ctx context.Context, p *provider.Provider) error {
-	directory, err := r.Sites.Directory(ctx, r.DB, p)
+	if r.VPN == nil {
+		return nil
+	}
+	directory, err := r.VPN.LinkCheck.Sites.Directory(ctx, r.DB, p)
 	if err != nil {
 		return err
 	}

@@ -10,7 +10,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
+	"github.com/signpost-vpn/signpost/shared/vpn"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
@@ -23,13 +23,13 @@ func usersOn(ctx context.Context, db *firestore.Client, providerID, name string)
 	if u.devices, err = device.CountOn(ctx, db, domain.Hashes(name)); err != nil {
 		return u, err
 	}
-	u.subscriptions, err = desk.CountPlacedOn(ctx, db, providerID, name)
+	u.subscriptions, err = vpn.CountOn(ctx, db, providerID, name)
 	return u, err
 }
 
 // InUse reports whether any device or running subscription is on one of a provider's domains.
-func (r *Reconciler) InUse(ctx context.Context, providerID, name string) (bool, error) {
-	u, err := usersOn(ctx, r.DB, providerID, name)
+func InUse(ctx context.Context, db *firestore.Client, providerID, name string) (bool, error) {
+	u, err := usersOn(ctx, db, providerID, name)
 	return u.any(), err
 }
 

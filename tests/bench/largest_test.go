@@ -85,7 +85,7 @@ func newGiant(b *testing.B, w *World, id string) *giant {
 	var err error
 	g.bot.Token, err = reseller.Create(w.Ctx, w.DB, g.bot.ID, id)
 	Must(b, err)
-	_, err = (&reseller.Shop{DB: w.DB}).Adjust(w.Ctx, g.bot.ID, 100_000_000, "", "")
+	_, err = (&reseller.API{DB: w.DB}).Adjust(w.Ctx, g.bot.ID, 100_000_000, "", "")
 	Must(b, err)
 	g.large = g.sell(b, 1, subscription.MaxDevices)[0]
 	return g

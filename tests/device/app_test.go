@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
@@ -52,7 +53,7 @@ func TestEachFunctionAnswersAtItsOwnURL(t *testing.T) {
 			want = 200
 		case f.Document != "":
 			want = 400
-		case f.Caller != functions.Anyone:
+		case f.Caller != serve.Anyone:
 			want, method = 401, f.Routes[0].Method
 		default:
 			method = http.MethodGet

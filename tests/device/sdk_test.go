@@ -11,7 +11,7 @@ import (
 
 	"cloud.google.com/go/firestore"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	"github.com/signpost-vpn/signpost/internal/local/stack"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
@@ -66,7 +66,7 @@ func oneSeat(t *testing.T, id string, options ...func(*Setup)) sdkApp {
 
 // eventsTwice delivers each event of a device a second time, straight after the first.
 func eventsTwice(o *Setup) {
-	o.Triggers = func(f functions.Function, direct stack.Deliver) stack.Deliver {
+	o.Triggers = func(f serve.Function, direct stack.Deliver) stack.Deliver {
 		if f.Name != "DeviceWritten" {
 			return direct
 		}
@@ -81,7 +81,7 @@ func eventsTwice(o *Setup) {
 type eventGate struct{ closed atomic.Pointer[chan struct{}] }
 
 func (g *eventGate) use(o *Setup) {
-	o.Triggers = func(f functions.Function, direct stack.Deliver) stack.Deliver {
+	o.Triggers = func(f serve.Function, direct stack.Deliver) stack.Deliver {
 		return func(ctx context.Context, e emulator.Event) bool {
 			if closed := g.closed.Load(); closed != nil && f.Name == "DeviceWritten" {
 				select {

@@ -14,7 +14,7 @@ import (
 	"firebase.google.com/go/v4/appcheck"
 	"github.com/golang-jwt/jwt/v4"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -76,7 +76,7 @@ func TestAppCheck(t *testing.T) {
 		Must(t, err)
 		return signed
 	}
-	strict := w.Instance(func(s *functions.Settings) { s.RequireAppCheck = true })
+	strict := w.Instance(func(s *serve.Settings) { s.RequireAppCheck = true })
 	register := func(token string) Reply {
 		return w.App(strict, "ann", "register", Registration("ann", "example.com"), "X-Firebase-AppCheck", token)
 	}

@@ -59,7 +59,7 @@ func (m *model) openShop(b *business) {
 	id := "shop-of-" + b.id
 	text, err := reseller.Create(m.Ctx, m.DB, id, b.id)
 	Must(m.t, err)
-	_, err = (&reseller.Shop{DB: m.DB}).Adjust(m.Ctx, id, reseller.Kopecks(100*b.rubles), "", "")
+	_, err = (&reseller.API{DB: m.DB}).Adjust(m.Ctx, id, reseller.Kopecks(100*b.rubles), "", "")
 	Must(m.t, err)
 	b.bot = Reseller{World: m.World, ID: id, Token: text, Base: m.URL}.Listen(nil)
 }

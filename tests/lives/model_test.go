@@ -11,7 +11,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	"github.com/signpost-vpn/signpost/internal/local/stack"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
@@ -91,7 +91,7 @@ type slowPost struct {
 }
 
 func (p *slowPost) use(o *Setup) {
-	o.Triggers = func(_ functions.Function, direct stack.Deliver) stack.Deliver {
+	o.Triggers = func(_ serve.Function, direct stack.Deliver) stack.Deliver {
 		return func(ctx context.Context, e emulator.Event) bool {
 			p.mu.Lock()
 			defer p.mu.Unlock()

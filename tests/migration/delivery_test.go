@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	"github.com/signpost-vpn/signpost/internal/local/stack"
 	"github.com/signpost-vpn/signpost/internal/local/standin"
@@ -24,9 +24,9 @@ const threePages, onePage = 850, 400
 
 func TestEventsThatComeTwiceAtOnce(t *testing.T) {
 	Slow(t, "it needs large data")
-	var second func(functions.Function) stack.Deliver
+	var second func(serve.Function) stack.Deliver
 	w := FleetWorld(t, threePages, func(o *Setup) {
-		o.Triggers = func(f functions.Function, direct stack.Deliver) stack.Deliver {
+		o.Triggers = func(f serve.Function, direct stack.Deliver) stack.Deliver {
 			return func(ctx context.Context, e emulator.Event) bool {
 				if second == nil {
 					return direct(ctx, e)
@@ -37,7 +37,7 @@ func TestEventsThatComeTwiceAtOnce(t *testing.T) {
 		}
 	})
 	other := w.Open()
-	second = func(f functions.Function) stack.Deliver { return stack.InProcess(other.Handler(f)) }
+	second = func(f serve.Function) stack.Deliver { return stack.InProcess(other.Handler(f)) }
 	w.Write("providers/acme", Moves(OldDomain, NewDomain))
 	Eventually(t, "the end", func() bool { return Text(w.Doc("providers/acme"), "status.migration.state") == "done" })
 	w.Settle()
@@ -50,7 +50,7 @@ func TestEventsThatComeLateAndBackwards(t *testing.T) {
 	var held, all []func()
 	var holding atomic.Bool
 	w := FleetWorld(t, 50, func(o *Setup) {
-		o.Triggers = func(_ functions.Function, direct stack.Deliver) stack.Deliver {
+		o.Triggers = func(_ serve.Function, direct stack.Deliver) stack.Deliver {
 			return func(ctx context.Context, e emulator.Event) bool {
 				if !holding.Load() {
 					return direct(ctx, e)

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/vpn/relay"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
@@ -62,7 +62,7 @@ func TestADomainIsCheckedForThisSignpost(t *testing.T) {
 	t.Cleanup(selfSigned.Close)
 	d := s.Desk("acme")
 	checkedAt := func(site string) map[string]string {
-		d.Base = s.Instance(func(settings *functions.Settings) { settings.SubscriptionURL = site })
+		d.Base = s.Instance(func(settings *serve.Settings) { settings.SubscriptionURL = site })
 		return servesLinks(d)
 	}
 	const elsewhere = "false another site, or another provider's relay, answers there"

@@ -11,6 +11,7 @@ import (
 	pb "cloud.google.com/go/firestore/apiv1/firestorepb"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
@@ -41,7 +42,7 @@ func TestEveryFunctionRunsAloneUnderTheFramework(t *testing.T) {
 			Equal(t, "at its own URL", Standing(Decrypt(t, Send(t, http.MethodGet, strings.Replace(ConfigURL(url, "a.example", ""), "/api/subscription/config", "/", 1), nil), AppSecret, "a.example")), "basic")
 		default:
 			want := map[string]int{"SubscriptionLink": 404, "SubscriptionRedirect": 400, "Panel": 303, "UnknownRoute": 404}[f.Name]
-			if f.Caller != functions.Anyone {
+			if f.Caller != serve.Anyone {
 				want = 401
 			}
 			path := regexp.MustCompile(`\{\w+\}`).ReplaceAllString(f.Routes[0].Path, "x")
@@ -88,10 +89,10 @@ func TestEveryFunctionSaysWhoMayCallIt(t *testing.T) {
 	w := ParallelWorld(t)
 	var open []string
 	for _, f := range functions.Catalog() {
-		if f.Caller == "" || f.Access == "" || f.Size.MaxInstances == 0 || (f.Caller == functions.Platform) == (len(f.Routes) > 0) {
+		if f.Caller == "" || f.Access == "" || f.Size.MaxInstances == 0 || (f.Caller == serve.Platform) == (len(f.Routes) > 0) {
 			t.Errorf("%s is incomplete, or a trigger with routes: %+v", f.Name, f)
 		}
-		if f.Caller == functions.Anyone {
+		if f.Caller == serve.Anyone {
 			open = append(open, f.Name)
 			continue
 		}

@@ -12,7 +12,7 @@ import (
 
 	pb "cloud.google.com/go/firestore/apiv1/firestorepb"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/local/standin"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
@@ -72,7 +72,7 @@ func TestTheDoctorRunsAMigrationAndLeavesNothing(t *testing.T) {
 func TestTheDoctorMigratesUnderAppCheck(t *testing.T) {
 	w := healthyWorld(t)
 	before := everything(w)
-	strict := w.Instance(func(s *functions.Settings) { s.RequireAppCheck = true })
+	strict := w.Instance(func(s *serve.Settings) { s.RequireAppCheck = true })
 	Contains(t, doctor(w, "--url", strict).OK(t), "ok    A device registers in Firestore (App Check", "ok    The device moves")
 	Equal(t, "documents", everything(w), before)
 }

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -15,7 +16,7 @@ func TestURLsOfTheLocalStack(t *testing.T) {
 	Equal(t, "the key", Text(urls, "apiKey"), "local-api-key")
 	for _, f := range functions.Catalog() {
 		want := w.Settings.PublicURL + "/" + w.Settings.Project + "/us-central1/" + f.Service()
-		if f.Caller == functions.Platform {
+		if f.Caller == serve.Platform {
 			want = ""
 		}
 		Equal(t, f.Service(), Text(urls, "functions."+f.Service()), want)

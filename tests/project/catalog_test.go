@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
@@ -66,8 +67,8 @@ func TestFirebaseToolsAcceptsTheConfig(t *testing.T) {
 }
 
 func TestOpenAPIAgreesWithTheCatalog(t *testing.T) {
-	schemes := map[functions.Caller]string{
-		functions.App: "idToken", functions.Reseller: "resellerToken", functions.Node: "nodeToken", functions.Provider: "providerToken",
+	schemes := map[serve.Caller]string{
+		serve.App: "idToken", serve.Reseller: "resellerToken", serve.Node: "nodeToken", serve.Provider: "providerToken",
 	}
 	want, got := map[string]string{}, map[string]string{}
 	for _, f := range functions.Catalog() {

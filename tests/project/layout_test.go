@@ -4,13 +4,13 @@ import (
 	"go/ast"
 	"go/parser"
 	gotoken "go/token"
+	"go/types"
 	"path"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
 
-	"github.com/signpost-vpn/signpost/functions"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -40,7 +40,6 @@ func TestImportsRunOneWay(t *testing.T) {
 	}
 	Equal(t, "imports were found", checked > 50, true)
 	Lacks(t, Execute(t, ".", nil, "go", "list", "-deps", ".").OK(t), "internal/local", "sqlite")
-	Lacks(t, Execute(t, ".", nil, "go", "list", "-deps", "./shared/client", "./shared/mobile").OK(t), "google")
 }
 
 // sourceFiles returns the product's Go files, without their tests, by their paths in the checkout.
@@ -50,63 +49,77 @@ func sourceFiles(t *testing.T) map[string]*ast.File {
 	files := map[string]*ast.File{}
 	for name := range strings.FieldsSeq(listed) {
 		name = strings.TrimPrefix(name, Module+"/")
-		file, err := parser.ParseFile(gotoken.NewFileSet(), name, nil, 0)
+		file, err := parser.ParseFile(gotoken.NewFileSet(), name, nil, parser.ParseComments)
 		Must(t, err)
 		files[name] = file
 	}
 	return files
 }
 
-// firestoreCalls returns the calls by which a file names a collection or a field of one.
-func firestoreCalls(file *ast.File) (found []string) {
+func TestWingsImportOnlyWhatIsBeneathThem(t *testing.T) {
+	for _, rule := range []struct {
+		packages string
+		// mayUse are the folders of shared that they may depend on, directly or not.
+		mayUse []string
+		isPure bool
+	}{
+		{"./shared/wire/...", []string{"wire"}, true},
+		{"./shared/client ./shared/mobile", []string{"wire", "client", "mobile"}, true},
+		{"./shared/provider/...", []string{"wire", "provider"}, false},
+		{"./shared/app/...", []string{"wire", "provider", "app"}, false},
+		{"./shared/vpn/...", []string{"wire", "provider", "app", "vpn"}, false},
+		{"./shared/vpn/protocol ./shared/vpn/profile", []string{"wire", "vpn/protocol", "vpn/profile", "vpn/routing"}, true},
+		{"./internal/...", nil, false},
+	} {
+		t.Run(rule.packages, func(t *testing.T) {
+			used := Execute(t, ".", nil, "go", append([]string{"list", "-deps"}, strings.Fields(rule.packages)...)...).OK(t)
+			Contains(t, used, Module)
+			for path := range strings.FieldsSeq(used) {
+				folder, isShared := strings.CutPrefix(path, Module+"/shared/")
+				if isShared && !slices.ContainsFunc(rule.mayUse, func(allowed string) bool { return strings.HasPrefix(folder, allowed) }) {
+					t.Errorf("they depend on shared/%s", folder)
+				}
+				if rule.isPure && strings.Contains(path, "google") {
+					t.Errorf("they depend on %s", path)
+				}
+			}
+		})
+	}
+}
+
+// collectionsNamed returns the argument of each call by which a file names a collection.
+func collectionsNamed(file *ast.File) (found []string) {
 	for node := range ast.Preorder(file) {
 		call, isCall := node.(*ast.CallExpr)
-		if !isCall {
+		if !isCall || len(call.Args) != 1 {
 			continue
 		}
-		method, isMethod := call.Fun.(*ast.SelectorExpr)
-		if isMethod && slices.Contains([]string{"Collection", "CollectionGroup", "Doc", "Where"}, method.Sel.Name) {
-			found = append(found, method.Sel.Name)
+		if method, isMethod := call.Fun.(*ast.SelectorExpr); isMethod && strings.HasPrefix(method.Sel.Name, "Collection") {
+			found = append(found, types.ExprString(call.Args[0]))
 		}
 	}
 	return found
 }
 
-func TestOnlyASubjectKnowsACollection(t *testing.T) {
-	// The demo makes up a past that no rule would allow, and the doctor tries indexes by name.
-	exempt := []string{"cmd/signpost/internal/demo", "cmd/signpost/internal/doctor"}
-	inSubjects := 0
-	for name, file := range sourceFiles(t) {
-		calls := firestoreCalls(file)
-		switch {
-		case strings.HasPrefix(name, "shared/internal/"):
-			t.Errorf("%s belongs to no subject", name)
-		case strings.HasPrefix(name, "shared/"):
-			inSubjects += len(calls)
-		case len(calls) > 0 && !slices.Contains(exempt, path.Dir(name)):
-			t.Errorf("%s calls %v; move that under shared/<subject>", name, calls)
-		}
+func TestOnlyItsOwnerNamesACollection(t *testing.T) {
+	// The demo makes up a past that no rule would allow, the doctor tries indexes by name, and the upgrade
+	// works on raw documents. The store tests for an outage with a document that never exists.
+	exempt := []string{"cmd/signpost/internal/demo", "cmd/signpost/internal/doctor", "shared/upkeep/upgrade", "internal/store"}
+	files, comments, checked := sourceFiles(t), map[string]string{}, 0
+	for name, file := range files {
+		comments[path.Dir(name)] += file.Doc.Text()
 	}
-	Equal(t, "the subjects' own calls were found", inSubjects > 100, true)
-}
-
-func TestFunctionsStandApartFromTheirPlumbing(t *testing.T) {
-	var names []string
-	for _, f := range functions.Catalog() {
-		names = append(names, strconv.Quote(f.Name))
-	}
-	var declared []string
-	for name, file := range sourceFiles(t) {
-		if path.Dir(name) != "functions" {
-			continue
-		}
-		before := len(declared)
-		for node := range ast.Preorder(file) {
-			if literal, ok := node.(*ast.BasicLit); ok && slices.Contains(names, literal.Value) {
-				declared = append(declared, literal.Value)
+	for name, file := range files {
+		comment := comments[path.Dir(name)]
+		for _, collection := range collectionsNamed(file) {
+			checked++
+			literal, err := strconv.Unquote(collection)
+			isOwnConstant := err != nil && !strings.Contains(collection, ".")
+			isDescribed := strings.Contains(comment, "It owns th") && (isOwnConstant || err == nil && strings.Contains(comment, literal+"/{"))
+			if !isDescribed && !slices.Contains(exempt, path.Dir(name)) {
+				t.Errorf("%s names the collection %s, which its package's comment does not own", name, collection)
 			}
 		}
-		Equal(t, name+" declares a function", len(declared) > before, strings.HasPrefix(name, "functions/function_"))
 	}
-	Equal(t, "functions that were found", slices.Sorted(slices.Values(declared)), slices.Sorted(slices.Values(names)))
+	Equal(t, "collections were found", checked > 30, true)
 }

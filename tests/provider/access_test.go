@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -73,12 +74,12 @@ func TestSupportMayOnlyHelpCustomers(t *testing.T) {
 	var allowed []string
 	for _, f := range functions.Catalog() {
 		for _, route := range f.Routes {
-			if f.Caller != functions.Provider {
+			if f.Caller != serve.Provider {
 				continue
 			}
 			path := strings.TrimPrefix(route.Path, "/api/provider")
 			isAllowed := d.API(route.Method, ids.Replace(path), nil).Status != http.StatusForbidden
-			if Equal(t, route.Method+" "+path, isAllowed, route.ForSupport()); isAllowed {
+			if Equal(t, route.Method+" "+path, isAllowed, route.ForSupport); isAllowed {
 				allowed = append(allowed, route.Method+" "+strings.TrimPrefix(path, "/subscriptions"))
 			}
 		}

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -87,7 +88,7 @@ func TestNoProviderGetsAnythingOfAnothers(t *testing.T) {
 			path := strings.TrimPrefix(route.Path, "/api/provider")
 			body := bodies[route.Method+" "+path]
 			switch {
-			case f.Caller != functions.Provider:
+			case f.Caller != serve.Provider:
 			case strings.Contains(path, "{"):
 				d.API(route.Method, theirIDs.Replace(path), With(body, nil)).Refused(t, 404)
 			case path == "/subscriptions/extend/count":

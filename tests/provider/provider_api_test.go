@@ -8,7 +8,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -75,7 +75,7 @@ func TestADomainNeedsProof(t *testing.T) {
 	ours := add(acme, "https://NEW.example.com/")
 	Equal(t, "asking again", add(acme, NewDomain), ours)
 	verify(acme, NewDomain).Refused(t, 409, "asks no DNS server")
-	acme.Base = w.Instance(func(s *functions.Settings) { s.DNSServer = server })
+	acme.Base = w.Instance(func(s *serve.Settings) { s.DNSServer = server })
 	squatter.Base = acme.Base
 	verify(acme, NewDomain).Refused(t, 409, "no TXT record", Text(ours, "txtValue"))
 	Equal(t, "unproven", Standing(w.Config(NewDomain, "")), "basic")

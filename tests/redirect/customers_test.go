@@ -14,7 +14,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/local/child"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
@@ -105,7 +105,7 @@ func newCustomersDrill(t testing.TB, w *World, n int) *customersDrill {
 		"vpn": Object{"servers": ShareLink, "happProviderId": "aB3dE5gH", "prices": Object{"1": 1}}, "settings": Object{"mirrors": "https://" + FolderHost},
 	}, OldDomain, NewDomain)
 	d := &customersDrill{Desk: w.Desk("acme"), net: newInternet(t), customers: make([]*customer, n)}
-	d.Base = w.Instance(func(settings *functions.Settings) { settings.SubscriptionURL = "" })
+	d.Base = w.Instance(func(settings *serve.Settings) { settings.SubscriptionURL = "" })
 	upstream, err := url.Parse(d.Base)
 	Must(t, err)
 	hosting := d.net.serve(true, httputil.NewSingleHostReverseProxy(upstream).ServeHTTP)

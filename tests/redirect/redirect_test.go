@@ -15,7 +15,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/shared/client"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
@@ -64,7 +64,7 @@ func TestARedirectFollowsThePlan(t *testing.T) {
 	w.Edit("providers/acme", Object{"settings.mirrors": []string{"http://files.example"}})
 	Contains(t, w.Problems("acme")["settings.mirrors[0]"], "https address, or dns:zone")
 
-	keyless := w.Instance(func(s *functions.Settings) { s.SigningKey = "" })
+	keyless := w.Instance(func(s *serve.Settings) { s.SigningKey = "" })
 	Send(t, http.MethodGet, RedirectURL(keyless, OldDomain), nil).Refused(t, 503, "SIGNPOST_SIGNING_KEY")
 	Equal(t, "the config, without a key", Standing(ConfigAt(t, keyless, OldDomain, "")), "premium")
 	Execute(t, Scratch, w.Env("SIGNPOST_SIGNING_KEY=secret"), Binary(t), "serve").Refused(t, "SIGNPOST_SIGNING_KEY", "P-256")

@@ -32,7 +32,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/local/child"
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	"github.com/signpost-vpn/signpost/internal/local/stack"
@@ -215,7 +215,7 @@ func (r *rehearsal) rewrites() []any {
 }
 
 // trigger delivers a document's events if the function was deployed to ask for them.
-func (p *platform) trigger(f functions.Function, _ stack.Deliver) stack.Deliver {
+func (p *platform) trigger(f serve.Function, _ stack.Deliver) stack.Deliver {
 	return func(ctx context.Context, e emulator.Event) bool {
 		trigger := Dig(p.google.Get(functionPath(f.Service())), "eventTrigger")
 		asked := slices.ContainsFunc(Items(trigger, "eventFilters"), func(filter any) bool { return Text(filter, "value") == f.Document })
@@ -273,7 +273,7 @@ func buildUpload(upload []byte) (app string, err error) {
 		if err := os.CopyFS(filepath.Join(dir, "source"), archive); err != nil {
 			return "", err
 		}
-		return BuildWithGeneratedMain(dir, filepath.Join(dir, "source"), functions.BuildFlags)
+		return BuildWithGeneratedMain(dir, filepath.Join(dir, "source"), serve.BuildFlags)
 	}))
 	return stored.(func() (string, error))()
 }

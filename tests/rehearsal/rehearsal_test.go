@@ -21,6 +21,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/download"
 	"github.com/signpost-vpn/signpost/shared/upkeep"
 	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
@@ -169,9 +170,9 @@ func (r *rehearsal) checkFunctions() {
 		Equal(r.t, f.Name+"'s size", []int{Number(config, "maxInstanceRequestConcurrency"), Number(config, "maxInstanceCount"), Number(config, "timeoutSeconds")},
 			[]int{f.Size.Concurrency, f.Size.MaxInstances, int(f.Size.Timeout.Seconds())})
 		runtime := []string{"GOGC=" + Text(config, "environmentVariables.GOGC"), "GOMEMLIMIT=" + Text(config, "environmentVariables.GOMEMLIMIT")}
-		Equal(r.t, f.Name+"'s Go settings", append(runtime, Text(deployed, "buildConfig.environmentVariables.GOFLAGS")), append(f.Size.RuntimeEnv(), functions.BuildFlags))
+		Equal(r.t, f.Name+"'s Go settings", append(runtime, Text(deployed, "buildConfig.environmentVariables.GOFLAGS")), append(f.Size.RuntimeEnv(), serve.BuildFlags))
 		caller := "allUsers"
-		if f.Caller == functions.Platform {
+		if f.Caller == serve.Platform {
 			caller = "serviceAccount:" + r.account("invoker")
 		}
 		Equal(r.t, f.Name+"'s callers", r.callers(f.Service()), []string{caller})
@@ -214,7 +215,7 @@ func (r *rehearsal) checkAddresses(deployed run) {
 	}
 	public := Object{}
 	for _, f := range functions.Catalog() {
-		if f.Caller != functions.Platform {
+		if f.Caller != serve.Platform {
 			public[f.Service()] = Text(r.google.Get(functionPath(f.Service())), "serviceConfig.uri")
 			Contains(r.t, deployed.Out, fmt.Sprintln(public[f.Service()]))
 		}

@@ -174,7 +174,7 @@ func TestOrdersThatAreAnsweredInTimeEachCount(t *testing.T) {
 func TestTheCommandKnowsTheRepeatOfALateCredit(t *testing.T) {
 	s := quietReseller(t, 0)
 	stall(s.World, true, func() Reply {
-		_, err := (&reseller.Shop{DB: s.Metered()}).Adjust(s.Ctx, "bot", 100_00, "", "")
+		_, err := (&reseller.API{DB: s.Metered()}).Adjust(s.Ctx, "bot", 100_00, "", "")
 		Equal(t, "the first credit's error", err, nil)
 		return Reply{}
 	})()

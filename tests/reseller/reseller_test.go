@@ -174,7 +174,7 @@ func TestMoneyIsExactWhenCommitsFail(t *testing.T) {
 		w.Provider("acme", nil, OldDomain)
 		s := w.AddReseller("bot", rapid.IntRange(129, 2500).Draw(t, "rubles"))
 		first, _ := s.Buy()
-		both, operator := []Reseller{s, s.At(s.Instance())}, &reseller.Shop{DB: w.Metered()}
+		both, operator := []Reseller{s, s.At(s.Instance())}, &reseller.API{DB: w.Metered()}
 		routes := []string{"/vpn/buy", "/vpn/renew", "/vpn/hwid/increase", "credit"}
 		steps := rapid.SliceOfN(rapid.SampledFrom(routes), 10, 20).Draw(t, "steps")
 		stop := w.SpoilCommits(rapid.Uint64().Draw(t, "faults"), 0.5)

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	"github.com/signpost-vpn/signpost/internal/local/stack"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
@@ -174,7 +174,7 @@ func TestADeadResellerDelaysNobody(t *testing.T) {
 func TestTheExampleResellerListsEachNewLink(t *testing.T) {
 	Slow(t, "it builds another program")
 	s := NewReseller(t, 129, nil)
-	s.Base = s.Instance(func(settings *functions.Settings) { settings.SubscriptionURL = "" })
+	s.Base = s.Instance(func(settings *serve.Settings) { settings.SubscriptionURL = "" })
 	s.SellDirectly(200, time.Now().AddDate(0, 1, 0))
 	s.AddReseller("rival", 0).SellDirectly(1, time.Now().AddDate(0, 1, 0))
 	deleted, _ := s.Buy()

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -73,7 +73,7 @@ func TestAHeaderThatChangesTheReplyIsRefusedByName(t *testing.T) {
 func TestThePageOffersTheOperatorsAppFirst(t *testing.T) {
 	s := NewReseller(t, 129, Object{"requireHwid": true})
 	_, link := s.Buy()
-	instance := s.Instance(func(settings *functions.Settings) {
+	instance := s.Instance(func(settings *serve.Settings) {
 		settings.AppName, settings.AppImportLink = "Our <App>", "ourapp://add?url={url}"
 		settings.AppStores = "android=https://play.google.com/store/apps/details?id=our.app, android=https://files.example/our.apk ios=https://apps.apple.com/app/id1"
 	})
@@ -92,7 +92,7 @@ func TestThePageOffersTheOperatorsAppFirst(t *testing.T) {
 	} {
 		settings := s.Settings
 		settings.AppName, settings.AppStores, settings.AppImportLink = app[0], app[1], app[2]
-		_, err := functions.Open(s.Ctx, settings)
+		_, err := serve.Open(s.Ctx, settings)
 		Contains(t, fmt.Sprint(err), "SIGNPOST_APP_NAME", naming)
 	}
 }

@@ -18,6 +18,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -108,7 +109,7 @@ func TestAProviderSeesWhatAFormatLeavesOut(t *testing.T) {
 func TestEverySpellingOfASubscriptionURL(t *testing.T) {
 	s := NewReseller(t, 129, nil)
 	id, link := s.Buy()
-	at := slices.IndexFunc(functions.Catalog(), func(f functions.Function) bool { return f.Name == "SubscriptionLink" })
+	at := slices.IndexFunc(functions.Catalog(), func(f serve.Function) bool { return f.Name == "SubscriptionLink" })
 	deployed := httptest.NewServer(s.Open().Handler(functions.Catalog()[at]))
 	defer deployed.Close()
 	ends := map[string]string{

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -116,7 +116,7 @@ func TestLinksFollowAMigration(t *testing.T) {
 	s := NewReseller(t, 129, nil)
 	_, link := s.Buy()
 	s.Provider("rival", nil, "rival.example")
-	deployed := s.At(s.Instance(func(s *functions.Settings) { s.SubscriptionURL = "" }))
+	deployed := s.At(s.Instance(func(s *serve.Settings) { s.SubscriptionURL = "" }))
 	address := func() string { return Text(deployed.Call("/vpn/info", nil).OK(t), "items.0.subscriptionUrl") }
 	s.Edit("providers/acme", Object{"domains": []string{"rival.example", OldDomain, NewDomain}})
 	Equal(t, "before", address(), "https://"+OldDomain+"/sub/"+path.Base(link))

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/deploy"
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/app/device"
@@ -32,7 +32,7 @@ type app struct {
 	json    bool
 	project string
 
-	settings functions.Settings
+	settings serve.Settings
 	db       *firestore.Client
 }
 
@@ -89,7 +89,7 @@ func (a *app) configure(ctx context.Context) (err error) {
 	return err
 }
 
-func (a *app) readSettings() (s functions.Settings, err error) {
+func (a *app) readSettings() (s serve.Settings, err error) {
 	if err := envconfig.ProcessWith(context.Background(), &envconfig.Config{Target: &s, Lookuper: envconfig.MapLookuper(a.env)}); err != nil {
 		return s, fmt.Errorf("read the environment: %w", err)
 	}
@@ -115,7 +115,7 @@ func (a *app) connect(ctx context.Context) (err error) {
 }
 
 func (a *app) reconciler() *upkeep.Reconciler {
-	return &upkeep.Reconciler{DB: a.db, Devices: device.NewRegistry(a.db), Sites: a.settings.Sites(), LinkCheck: new(a.settings.LinkCheck())}
+	return a.settings.Reconciler(a.db, device.NewRegistry(a.db))
 }
 
 func (a *app) desks() desk.Operator { return desk.Operator{DB: a.db, Sites: a.settings.Sites()} }

@@ -16,12 +16,13 @@ import (
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/demo"
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/atomicfile"
 	"github.com/signpost-vpn/signpost/internal/download"
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	"github.com/signpost-vpn/signpost/internal/local/stack"
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/link"
 	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
 
@@ -87,7 +88,7 @@ func (a *app) dev(ctx context.Context, o devOptions) (err error) {
 }
 
 // devSettings leaves out what a shell may hold for work on a real project.
-func (a *app) devSettings(o devOptions) (functions.Settings, error) {
+func (a *app) devSettings(o devOptions) (serve.Settings, error) {
 	settings, err := a.readSettings()
 	if err != nil {
 		return settings, err
@@ -118,17 +119,17 @@ func devSigningKey(dataDir string) (string, error) {
 }
 
 // runFunctions completes the settings, and puts every function of the catalog on the stack.
-func (a *app) runFunctions(ctx context.Context, running *stack.Stack, firestore *emulator.Emulator) (*functions.Instance, error) {
+func (a *app) runFunctions(ctx context.Context, running *stack.Stack, firestore *emulator.Emulator) (*serve.Instance, error) {
 	a.settings.TrustedProxies = append(a.settings.TrustedProxies, stack.Loopback...)
 	if err := running.Complete(&a.settings); err != nil {
 		return nil, err
 	}
-	a.settings.SubscriptionURL = cmp.Or(a.settings.SubscriptionURL, running.DomainURL(subscription.DomainMark))
+	a.settings.SubscriptionURL = cmp.Or(a.settings.SubscriptionURL, running.DomainURL(link.DomainMark))
 	// The Admin SDK reads this one from the process itself.
 	if err := os.Setenv("FIREBASE_AUTH_EMULATOR_HOST", a.settings.AuthEmulator); err != nil {
 		return nil, err
 	}
-	instance, err := functions.Open(ctx, a.settings)
+	instance, err := serve.Open(ctx, a.settings)
 	if err != nil {
 		return nil, err
 	}
@@ -146,7 +147,7 @@ func (a *app) runFunctions(ctx context.Context, running *stack.Stack, firestore 
 			return nil, errors.Join(err, instance.Close())
 		}
 	}
-	running.Serve(download.Itself(instance.Public()), handlers)
+	running.Serve(download.Itself(functions.Public(instance)), handlers)
 	return instance, nil
 }
 

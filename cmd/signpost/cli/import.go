@@ -105,7 +105,7 @@ func (a *app) importCall(ctx context.Context, providerID string) (_ importer.Cal
 		if err != nil {
 			return nil, err
 		}
-		reply, err := importing.Desk{DB: a.db, Provider: p, By: history.ByOperator, URL: a.settings.PublicURL}.Do(ctx, request)
+		reply, err := importing.Importer{DB: a.db, Provider: p, By: history.ByOperator, URL: a.settings.PublicURL}.Do(ctx, request)
 		if err != nil {
 			return nil, err
 		}

@@ -15,6 +15,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/upkeep"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 )
 
 func (a *app) providerCommand() *cobra.Command {
@@ -73,7 +74,7 @@ func (a *app) summarize(ctx context.Context, id string) (s providerSummary, err 
 		return s, err
 	}
 	s = providerSummary{
-		ID: p.ID, Name: p.Name, Premium: p.Premium(time.Now()), Suspended: p.MaySell() != nil, Domains: append([]string{}, p.Domains...),
+		ID: p.ID, Name: p.Name, Premium: p.Premium(time.Now()), Suspended: offering.Of(p).MaySell() != nil, Domains: append([]string{}, p.Domains...),
 		Migrations: append([]migration.Route{}, report.Plan.Routes...), Progress: migration.StatusOf(snap), Problems: report.All(), Notes: report.Notes(),
 	}
 	if p.MaxDevices != provider.Unlimited {
@@ -165,14 +166,14 @@ func (a *app) recountProvider(ctx context.Context, args []string) error {
 }
 
 func (a *app) suspendSelling(ctx context.Context, args []string) error {
-	if err := provider.SuspendSelling(ctx, a.db, args[0], true); err != nil {
+	if err := offering.SuspendSelling(ctx, a.db, args[0], true); err != nil {
 		return err
 	}
 	return a.say(map[string]bool{"sellingSuspended": true}, "%s and its resellers can no longer sell or renew.", args[0])
 }
 
 func (a *app) resumeSelling(ctx context.Context, args []string) error {
-	if err := provider.SuspendSelling(ctx, a.db, args[0], false); err != nil {
+	if err := offering.SuspendSelling(ctx, a.db, args[0], false); err != nil {
 		return err
 	}
 	return a.say(map[string]bool{"sellingSuspended": false}, "%s can sell again.", args[0])

@@ -58,7 +58,7 @@ func (a *app) printCaddyfile(ctx context.Context, providerID string, typed []str
 			_, _ = fmt.Fprintf(a.Stderr, "%s is not among the domains of %s. Add it there before you migrate to it.\n", domains[i], printable(providerID))
 		}
 	}
-	access, err := node.Desk{DB: a.db, Provider: p, URL: upstream}.AddRelay(ctx, domains...)
+	access, err := node.Machines{DB: a.db, Provider: p, URL: upstream}.AddRelay(ctx, domains...)
 	if err != nil {
 		return err
 	}

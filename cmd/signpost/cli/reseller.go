@@ -104,7 +104,7 @@ func (a *app) adjustCommand(use, short string, sign reseller.Kopecks) *cobra.Com
 			return errors.New("RUBLES: expected more than 0")
 		}
 		ctx, call := reseller.BeginCall(ctx)
-		reply, err := (&reseller.Shop{DB: a.db}).Adjust(ctx, args[0], sign*amount, strings.ToValidUTF8(note, "?"), key)
+		reply, err := (&reseller.API{DB: a.db}).Adjust(ctx, args[0], sign*amount, strings.ToValidUTF8(note, "?"), key)
 		call.End(ctx, err)
 		if err != nil {
 			return err
@@ -144,7 +144,7 @@ func (a *app) pricesCommand() *cobra.Command {
 		if err := reseller.SetPrices(ctx, a.db, args[0], lists); err != nil {
 			return err
 		}
-		byMonths, byDevices, err := (&reseller.Shop{DB: a.db}).DefaultPrices(ctx, args[0])
+		byMonths, byDevices, err := (&reseller.API{DB: a.db}).DefaultPrices(ctx, args[0])
 		if err != nil {
 			return err
 		}

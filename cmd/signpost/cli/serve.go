@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/download"
 	"github.com/signpost-vpn/signpost/internal/logging"
 	"github.com/signpost-vpn/signpost/internal/schema"
@@ -35,7 +36,7 @@ func (a *app) serve(ctx context.Context, _ []string) error {
 		return err
 	}
 	slog.SetDefault(logging.New(a.Stderr, a.settings.Project))
-	instance, err := functions.Open(ctx, a.settings)
+	instance, err := serve.Open(ctx, a.settings)
 	if err != nil {
 		return err
 	}
@@ -45,7 +46,7 @@ func (a *app) serve(ctx context.Context, _ []string) error {
 	if err != nil {
 		return fmt.Errorf("FUNCTION_TARGET: %w", err)
 	}
-	needsSecret := func(f functions.Function) bool { return f.Access == functions.DataAndSecret }
+	needsSecret := func(f serve.Function) bool { return f.Access == serve.DataAndSecret }
 	if a.settings.AppSecret == "" && slices.ContainsFunc(served, needsSecret) {
 		return errors.New("SIGNPOST_APP_SECRET is not set, and it has no default")
 	}
@@ -54,7 +55,7 @@ func (a *app) serve(ctx context.Context, _ []string) error {
 		host = "127.0.0.1"
 	}
 	slog.InfoContext(ctx, "serving", "address", net.JoinHostPort(host, port), "function", target)
-	server := &http.Server{Addr: net.JoinHostPort(host, port), Handler: download.Itself(instance.Public()), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute}
+	server := &http.Server{Addr: net.JoinHostPort(host, port), Handler: download.Itself(functions.Public(instance)), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute}
 	failed := make(chan error, 1)
 	go func() {
 		if target != "" {
@@ -75,7 +76,7 @@ func (a *app) serve(ctx context.Context, _ []string) error {
 }
 
 // selectFunctions returns the function with a name, or all of them for none.
-func selectFunctions(name string) ([]functions.Function, error) {
+func selectFunctions(name string) ([]serve.Function, error) {
 	catalog := functions.Catalog()
 	if name == "" {
 		return catalog, nil
@@ -83,7 +84,7 @@ func selectFunctions(name string) ([]functions.Function, error) {
 	var names []string
 	for _, f := range catalog {
 		if names = append(names, f.Name); f.Name == name || f.Service() == name {
-			return []functions.Function{f}, nil
+			return []serve.Function{f}, nil
 		}
 	}
 	return nil, fmt.Errorf("there is no function %q; did you mean %s?", name, schema.Nearest(name, names))

@@ -7,14 +7,14 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/contrast"
-	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/app/appearance"
 )
 
 // Brand returns the panel's --brand for a look: its accent, made as dark for a light page,
 // and as light for a dark one, as text needs. It is empty for a look that has no accent of its own.
-func Brand(look provider.Look) template.CSS {
+func Brand(look appearance.Look) template.CSS {
 	accent := colorsOf(look).accent
-	if accent == provider.DefaultPalette(look.Theme).Text("accent") || accent == provider.DefaultPalette(nil).Text("accent") {
+	if accent == appearance.DefaultPalette(look.Theme).Text("accent") || accent == appearance.DefaultPalette(nil).Text("accent") {
 		return ""
 	}
 	// These are the panel's papers that contrast least, tinted ones included.

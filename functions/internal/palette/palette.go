@@ -10,20 +10,20 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/contrast"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/app/appearance"
 )
 
 var banner = schema.Values{"bannerBgColor": "#E53E3E", "bannerButtonColor": "#38A169"}
 
 // Default returns the colour that is drawn for a key of the theme or the banner that a look does not set.
-func Default(look provider.Look, key string) string {
-	return provider.DefaultPalette(look.Theme).Over(banner).Text(key)
+func Default(look appearance.Look, key string) string {
+	return appearance.DefaultPalette(look.Theme).Over(banner).Text(key)
 }
 
 // Variables returns the declarations for a look, exactly as the provider chose them.
 // They are safe to put in a page, because the field table lets only hex colours
 // and numbers through.
-func Variables(look provider.Look) template.CSS {
+func Variables(look appearance.Look) template.CSS {
 	settings := look.Settings.Over(banner)
 	return colorsOf(look).declarations() + template.CSS(fmt.Sprintf(
 		";--banner:%s;--banner-button:%s", settings.Text("bannerBgColor"), settings.Text("bannerButtonColor")))
@@ -33,7 +33,7 @@ func Variables(look provider.Look) template.CSS {
 // make text hard to read. --text, --muted and --link can be read on --card, --text on
 // --surface, and --on-accent on --accent. The two fills, --background and
 // --accent-fill, may be gradients, so put no text on them.
-func Readable(look provider.Look) template.CSS {
+func Readable(look appearance.Look) template.CSS {
 	c := colorsOf(look)
 	if !contrast.Readable(c.text, c.card) {
 		c.text = contrast.InkFor(c.card)
@@ -60,12 +60,12 @@ type colors struct {
 	accentFill, backgroundFill                   string
 }
 
-func colorsOf(look provider.Look) colors {
+func colorsOf(look appearance.Look) colors {
 	theme := look.Theme
 	if enabled, given := theme["enabled"].(bool); given && !enabled {
 		theme = nil
 	}
-	chosen := theme.Over(provider.DefaultPalette(theme))
+	chosen := theme.Over(appearance.DefaultPalette(theme))
 	c := colors{
 		accent: chosen.Text("accent"), onAccent: "#0B1120", card: chosen.Text("card"), surface: chosen.Text("surface"),
 		text: chosen.Text("textPrimary"), muted: chosen.Text("textSecondary"), backgroundFill: chosen.Text("background"),

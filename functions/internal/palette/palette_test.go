@@ -10,7 +10,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/contrast"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/app/appearance"
 )
 
 func TestMain(m *testing.M) {
@@ -27,7 +27,7 @@ func TestAnyThemeIsMadeReadable(t *testing.T) {
 			}
 		}
 		got := map[string]string{}
-		for declaration := range strings.SplitSeq(string(Readable(provider.Look{Theme: theme})), ";") {
+		for declaration := range strings.SplitSeq(string(Readable(appearance.Look{Theme: theme})), ";") {
 			name, value, _ := strings.Cut(declaration, ":")
 			got[name] = value
 		}

@@ -5,7 +5,9 @@ import (
 	"github.com/signpost-vpn/signpost/shared/upkeep/alert"
 )
 
-func (pg *page) alertDesk() alert.Desk { return alert.Desk{Service: pg.Alerts, Provider: pg.Provider} }
+func (pg *page) alertDesk() alert.Recipient {
+	return alert.Recipient{Service: pg.Alerts, Provider: pg.Provider}
+}
 
 type alertsView struct {
 	alert.Settings

@@ -11,6 +11,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/qrcode"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/sheet"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
@@ -110,7 +111,7 @@ func (pg *page) editCustomer(v customerView) error {
 	if err != nil {
 		return err
 	}
-	if next, found := pg.Provider.Tariff(values.Text("tariff")); found && values.Has("tariff") {
+	if next, found := offering.Of(pg.Provider).Tariff(values.Text("tariff")); found && values.Has("tariff") {
 		values = values.Over(schema.Values{"deviceLimit": next.DeviceLimit, "trafficLimitBytes": next.TrafficLimitBytes})
 	}
 	if effects := pg.lossesOf(v.Item, values); len(effects) > 0 {

@@ -5,7 +5,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/sheet"
-	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
@@ -81,10 +81,10 @@ func (pg *page) exportCustomers() error {
 }
 
 func (pg *page) issue() error {
-	terms, asInTariff := pg.Provider.VPN(), lang.T("As in the tariff", "Как в тарифе")
+	terms, asInTariff := offering.Of(pg.Provider).VPN(), lang.T("As in the tariff", "Как в тарифе")
 	stored := map[string]any{"deviceLimit": terms["deviceLimit"], "trafficLimitBytes": terms["trafficLimitBytes"]}
 	if pg.HasTariffs() {
-		stored = map[string]any{"tariff": provider.DefaultTariff}
+		stored = map[string]any{"tariff": offering.DefaultTariff}
 	}
 	f := pg.newForm("issue", desk.IssueFields, stored)
 	for _, limit := range []string{"deviceLimit", "trafficLimitBytes"} {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/profile"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
@@ -27,13 +28,13 @@ func (pg *page) askIfCustomersLose(before, after *provider.Provider) error {
 		return nil // The edit will be refused.
 	}
 	var effects []lang.Text
-	if lost := lostServers(profile.Servers(before.VPN()), profile.Servers(after.VPN())); len(lost) > 0 {
+	if lost := lostServers(profile.Servers(offering.Of(before).VPN()), profile.Servers(offering.Of(after).VPN())); len(lost) > 0 {
 		effects = append(effects,
 			lang.T("Servers that apps drop at their next update: %s", "Серверы, которые исчезнут из приложений при обновлении: %s").F(strings.Join(lost, ", ")),
-			lang.T("Servers that remain: %d", "Останется серверов: %d").F(len(profile.Servers(after.VPN()))))
+			lang.T("Servers that remain: %d", "Останется серверов: %d").F(len(profile.Servers(offering.Of(after).VPN()))))
 	}
 	effects = append(effects, pg.lostByTariffs(before, after)...)
-	if after.VPN().Flag("requireHwid") && !before.VPN().Flag("requireHwid") {
+	if offering.Of(after).VPN().Flag("requireHwid") && !offering.Of(before).VPN().Flag("requireHwid") {
 		effects = append(effects, lang.T("Every app that sends no HWID loses its servers at its next update.", "Каждое приложение без HWID потеряет серверы при следующем обновлении."))
 	}
 	if len(effects) == 0 {
@@ -49,11 +50,11 @@ func (pg *page) askIfCustomersLose(before, after *provider.Provider) error {
 
 // lostByTariffs says which servers stay, but no longer for some tariff.
 func (pg *page) lostByTariffs(before, after *provider.Provider) (effects []lang.Text) {
-	was, is := profile.Of(before.VPN()), profile.Of(after.VPN())
+	was, is := profile.Of(offering.Of(before).VPN()), profile.Of(offering.Of(after).VPN())
 	gone := lostServers(was.Servers, is.Servers)
-	for _, old := range before.Tariffs() {
+	for _, old := range offering.Of(before).Tariffs() {
 		groups := old.Groups
-		if t, stays := after.Tariff(old.ID); stays {
+		if t, stays := offering.Of(after).Tariff(old.ID); stays {
 			groups = t.Groups
 		}
 		lost := slices.DeleteFunc(lostServers(was.For(old.Groups).Servers, is.For(groups).Servers), func(name string) bool { return slices.Contains(gone, name) })

@@ -5,13 +5,15 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/claim"
 	"github.com/signpost-vpn/signpost/shared/upkeep"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 )
 
 type domainsView struct {
-	claim.Survey
+	desk.DomainSurvey
 	Readiness []precaution
 	// Migration is nil unless one stands.
 	Migration *progressView
@@ -60,10 +62,10 @@ func (pg *page) drawDomains(v *domainsView) error {
 	if v.Migration, err = pg.migrationProgress(report.Plan); err != nil {
 		return err
 	}
-	if v.Survey, err = claim.NewSurvey(pg.r.Context(), pg.customers(), pg.LinkCheck); err != nil {
+	if v.DomainSurvey, err = pg.customers().SurveyDomains(pg.r.Context(), pg.LinkCheck); err != nil {
 		return err
 	}
-	if v.Readiness, err = pg.readiness(v.Survey); err != nil {
+	if v.Readiness, err = pg.readiness(v.DomainSurvey); err != nil {
 		return err
 	}
 	if v.Relays, err = pg.servers().Relays(pg.r.Context()); err != nil {
@@ -125,7 +127,7 @@ func (pg *page) removeDomain(name string) (string, error) {
 
 func (pg *page) effectsOfRemoving(name string) ([]lang.Text, error) {
 	ctx, p := pg.r.Context(), pg.Provider
-	devices, err := claim.DevicesOn(ctx, pg.DB, p.ID, name)
+	devices, err := device.CountOf(ctx, pg.DB, p.ID, name)
 	if err != nil {
 		return nil, err
 	}

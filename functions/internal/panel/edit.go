@@ -10,7 +10,9 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/app/appearance"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 )
 
 // subject is the part of a provider's document that one page edits.
@@ -52,7 +54,7 @@ func newEditor(s subject, p *provider.Provider, name string) *editor {
 			continue
 		}
 		if c.Type.Kind == schema.KindColor {
-			c.Default = palette.Default(p.Look(name), c.Key)
+			c.Default = palette.Default(appearance.On(p, name), c.Key)
 		}
 		c.Was = e.stored(p, c)
 		c.Value, e.Controls = c.Was, append(e.Controls, c)
@@ -75,10 +77,10 @@ func (e *editor) stored(p *provider.Provider, c *control) string {
 	if e.Domain == "" && slices.ContainsFunc(p.Problems, func(problem fault.Problem) bool { return problem.Within(c.Path) }) {
 		return c.show(c.in(p.Raw))
 	}
-	look := p.Look(e.Domain)
+	look := appearance.On(p, e.Domain)
 	value := c.in(schema.Values{"logoUrl": look.LogoURL, "settings": look.Settings, "theme": look.Theme}.Over(p.Values).Plain())
 	// A price list that is saved replaces the built-in one whole, so its rows must hold that.
-	if c.Widget() == widgetPrices && p.UsesBuiltInPrices(c.Key) {
+	if c.Widget() == widgetPrices && offering.Of(p).UsesBuiltInPrices(c.Key) {
 		return c.Preset()
 	}
 	if value == nil && c.Type.Kind == schema.KindChoice {

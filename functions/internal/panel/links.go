@@ -6,6 +6,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/claim"
 	"github.com/signpost-vpn/signpost/shared/vpn/link/linkcheck"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 )
 
 var (
@@ -15,7 +16,9 @@ var (
 
 const happIDPage = "/panel/edit/vpn?field=vpn.happProviderId"
 
-func (pg *page) lacksHappID() bool { return pg.Provider.VPN().Text("happProviderId") == "" }
+func (pg *page) lacksHappID() bool {
+	return offering.Of(pg.Provider).VPN().Text("happProviderId") == ""
+}
 
 // NotServing says why a domain has failed its check, and what to do.
 func (pg *page) NotServing(name string, check linkcheck.Result) string {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/functions/internal/palette"
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/shared/app/appearance"
 )
 
 // link is an entry of the navigation.
@@ -51,7 +52,7 @@ func (pg *page) Brand() template.CSS {
 	if pg.Provider == nil {
 		return ""
 	}
-	return palette.Brand(pg.Provider.Look(""))
+	return palette.Brand(appearance.On(pg.Provider, ""))
 }
 
 // MayReload reports whether asking for the page again would show the same.

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/shared/app/appearance"
 	"github.com/signpost-vpn/signpost/shared/app/notification"
 	"github.com/signpost-vpn/signpost/shared/provider"
 )
@@ -27,7 +28,7 @@ func (pg *page) notifications() error {
 	draft.Control("targetSegment.domain").choose(lang.T("All domains", "Все домены"), held.Domains())
 	platform := draft.Control("targetSegment.platform")
 	platform.choose(lang.T("All platforms", "Все платформы"), slices.DeleteFunc(slices.Clone(platform.options), func(name string) bool { return name == "all" }))
-	v := notificationsView{Draft: draft, Admins: pg.Provider.Look("").Settings.Texts("adminHwids")}
+	v := notificationsView{Draft: draft, Admins: appearance.On(pg.Provider, "").Settings.Texts("adminHwids")}
 
 	withDraft := func(run func(content map[string]any) (string, error)) action {
 		return func() (string, error) {

@@ -13,6 +13,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/upkeep/alert"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/profile"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 )
@@ -85,7 +86,7 @@ func serviceComplaints(survey alert.Survey, hasCustomer bool) (complaints []comp
 	add := func(text lang.Text) {
 		complaints = append(complaints, complaint{Label: lang.T("Servers", "Серверы"), Text: text, Link: "/panel/servers"})
 	}
-	hasServer := len(profile.Servers(survey.Report.Provider.VPN())) > 0
+	hasServer := len(profile.Servers(offering.Of(survey.Report.Provider).VPN())) > 0
 	service := survey.Report.Service()
 	if service.Outcome != health.Connects && (hasServer || hasCustomer) {
 		add(service.Findings[0].Text)

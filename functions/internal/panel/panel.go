@@ -25,6 +25,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/upkeep/alert"
 	"github.com/signpost-vpn/signpost/shared/vpn/link/linkcheck"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 )
 
@@ -38,7 +39,7 @@ type Options struct {
 	DB          *firestore.Client
 	DNS         claim.LookupTXT
 	Signer      *redirect.Signer
-	ResellerAPI *reseller.Shop
+	ResellerAPI *reseller.API
 	LinkCheck   linkcheck.Checker
 	Alerts      *alert.Service
 	// URL is where Signpost is served.
@@ -85,7 +86,7 @@ type page struct {
 	// sent is the form that a POST has filled in.
 	sent *form
 	// tariffs is nil until they are needed.
-	tariffs []provider.Tariff
+	tariffs []offering.Tariff
 
 	Language lang.Language
 	Nonce    string

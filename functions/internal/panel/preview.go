@@ -5,6 +5,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/functions/internal/palette"
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/app/appearance"
 	"github.com/signpost-vpn/signpost/shared/provider"
 )
 
@@ -16,7 +17,7 @@ type card struct {
 }
 
 func newCard(p *provider.Provider, name string) card {
-	look := p.Look(name)
+	look := appearance.On(p, name)
 	if !look.Theme.Flag("enabled") {
 		look.Theme = nil // Apps use a theme only when it is switched on.
 	}

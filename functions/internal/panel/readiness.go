@@ -5,8 +5,9 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/shared/app/appearance"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
-	"github.com/signpost-vpn/signpost/shared/provider/claim"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 	"github.com/signpost-vpn/signpost/shared/vpn/webhook"
 )
 
@@ -20,10 +21,10 @@ type precaution struct {
 }
 
 // readiness has only what concerns the operator's app, for a provider that sells nothing.
-func (pg *page) readiness(s claim.Survey) ([]precaution, error) {
+func (pg *page) readiness(s desk.DomainSurvey) ([]precaution, error) {
 	ctx, p := pg.r.Context(), pg.Provider
 	linkDomain := s.Directory.LinkDomain(migration.Everybody)
-	settings := p.Look(linkDomain).Settings
+	settings := appearance.On(p, linkDomain).Settings
 	isSpare := func(name string) bool {
 		if name == linkDomain || p.Leaves(name) {
 			return false
@@ -56,7 +57,7 @@ func (pg *page) readiness(s claim.Survey) ([]precaution, error) {
 	return slices.Concat(precautionOfLinks(s, linkDomain), list, precautionOfResellers(hooks), []precaution{happ, trial}), err
 }
 
-func precautionOfLinks(s claim.Survey, linkDomain string) []precaution {
+func precautionOfLinks(s desk.DomainSurvey, linkDomain string) []precaution {
 	check := s.Checks[linkDomain]
 	if s.Directory.Pinned() || !check.Checked {
 		return nil

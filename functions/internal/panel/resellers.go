@@ -5,13 +5,13 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/sheet"
-	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller/roster"
 )
 
-func (pg *page) resellers() roster.Desk {
-	return roster.Desk{Shop: pg.ResellerAPI, ProviderID: pg.Provider.ID}
+func (pg *page) resellers() roster.Roster {
+	return roster.Roster{API: pg.ResellerAPI, ProviderID: pg.Provider.ID}
 }
 
 func (pg *page) resellerIDs() ([]string, error) { return pg.resellers().IDs(pg.r.Context()) }
@@ -53,7 +53,7 @@ func (pg *page) reseller() (err error) {
 		return err
 	}
 	v.Adjust = pg.newForm("adjust", roster.AdjustFields, nil)
-	v.PriceLists = pg.newForm("prices", provider.PriceFields, map[string]any{"prices": asTyped(v.Prices), "devicePrices": asTyped(v.DevicePrices)})
+	v.PriceLists = pg.newForm("prices", offering.PriceFields, map[string]any{"prices": asTyped(v.Prices), "devicePrices": asTyped(v.DevicePrices)})
 	return pg.act(map[string]action{
 		"adjust": func() (string, error) {
 			adjust := ownDesk.Credit

@@ -10,6 +10,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/vpn/node"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/profile"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
@@ -32,11 +33,11 @@ func serverLine(item map[string]any) string {
 func keepGroups(p *provider.Provider, changes map[string]any) map[string]any {
 	vpn, _ := changes["vpn"].(map[string]any)
 	typed, edited := vpn["servers"].([]any)
-	before := profile.Entries(p.VPN())
+	before := profile.Entries(offering.Of(p).VPN())
 	if !edited || !slices.ContainsFunc(before, func(e profile.Entry) bool { return e.Group != "" }) {
 		return changes
 	}
-	items := provider.Parse(p.ID, vpnPatch("servers", typed)).TypedServers()
+	items := offering.Of(provider.Parse(p.ID, vpnPatch("servers", typed))).TypedServers()
 	for i, item := range items {
 		line, _ := item.(string)
 		link, off := protocol.Uncomment(line)
@@ -95,9 +96,9 @@ var errServerChanged = fault.Say(fault.Conflict, lang.T(
 // setServer saves one server's switch and group.
 func (pg *page) setServer() error {
 	return pg.patch(func(current *provider.Provider) (map[string]any, error) {
-		items := slices.Clone(current.TypedServers())
+		items := slices.Clone(offering.Of(current).TypedServers())
 		for i, item := range items {
-			for _, e := range profile.Entries(provider.Parse(current.ID, vpnPatch("servers", []any{item})).VPN()) {
+			for _, e := range profile.Entries(offering.Of(provider.Parse(current.ID, vpnPatch("servers", []any{item}))).VPN()) {
 				if row := (serverRow{Server: node.Server{Link: e.Server().Link, Group: e.Group}}); row.Key() == pg.Typed("server") {
 					e.Group, e.Enabled = strings.TrimSpace(pg.Typed("group")), pg.r.PostForm.Has("enabled")
 					items[i] = e.Stored()
@@ -116,7 +117,7 @@ func (pg *page) listNode() error {
 		return err
 	}
 	return pg.patch(func(current *provider.Provider) (map[string]any, error) {
-		items, listed := slices.Clone(current.TypedServers()), profile.Entries(current.VPN())
+		items, listed := slices.Clone(offering.Of(current).TypedServers()), profile.Entries(offering.Of(current).VPN())
 		for _, e := range n.Servers() {
 			if !slices.ContainsFunc(listed, func(other profile.Entry) bool { return other.Link == e.Link }) {
 				items = append(items, e.Stored())
@@ -128,10 +129,10 @@ func (pg *page) listNode() error {
 
 // Groups returns the names of all server groups that a server or a tariff has.
 func (pg *page) Groups() (names []string) {
-	for _, e := range profile.Entries(pg.Provider.VPN()) {
+	for _, e := range profile.Entries(offering.Of(pg.Provider).VPN()) {
 		names = append(names, e.Group)
 	}
-	for _, t := range pg.Provider.Tariffs() {
+	for _, t := range offering.Of(pg.Provider).Tariffs() {
 		names = append(names, t.Groups...)
 	}
 	slices.Sort(names)

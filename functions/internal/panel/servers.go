@@ -11,8 +11,8 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/profile"
 )
 
-func (pg *page) servers() node.Desk {
-	return node.Desk{DB: pg.DB, Provider: pg.Provider, URL: pg.URL}
+func (pg *page) servers() node.Machines {
+	return node.Machines{DB: pg.DB, Provider: pg.Provider, URL: pg.URL}
 }
 
 type serversView struct {

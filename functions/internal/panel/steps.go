@@ -5,6 +5,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/upkeep"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/profile"
 )
 
@@ -23,7 +24,7 @@ func (pg *page) firstSteps(report upkeep.Report, hasCustomer, hasAlerts bool) []
 		Title: lang.T("A domain", "Домен"), Button: lang.T("Add a domain", "Добавить домен"),
 		Advice: lang.T("Your customers' links will be on it. You need to be able to edit its DNS records.", "На нём будут ссылки ваших клиентов. Понадобится доступ к его DNS-записям."),
 	}, {
-		Done: len(profile.Servers(pg.Provider.VPN())) > 0, Link: "/panel/servers",
+		Done: len(profile.Servers(offering.Of(pg.Provider).VPN())) > 0, Link: "/panel/servers",
 		Title: lang.T("A server", "Сервер"), Button: lang.T("Add a server", "Добавить сервер"),
 		Advice: lang.T("You need a Linux machine on which you are root. The panel gives you the command that sets it up. To move in from Marzban or 3x-ui instead, see the help.", "Нужна машина с Linux и доступом root. Панель выдаст команду для её настройки. О переезде с Marzban или 3x-ui рассказано в справке."),
 	}, {

@@ -7,6 +7,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 )
 
 // typedTariffs returns the entries of vpn.tariffs as they were typed, and the place of the one with an id, or -1.
@@ -17,14 +18,14 @@ func typedTariffs(p *provider.Provider, id string) (entries []any, at int) {
 
 func readTariff(entry any) schema.Values {
 	typed, _ := entry.(map[string]any)
-	values, _ := schema.Read(provider.TariffFields, typed)
+	values, _ := schema.Read(offering.TariffFields, typed)
 	return values
 }
 
 // shownTariff is an entry for its form. A value with a problem is as it was typed, so that it can be mended.
 func shownTariff(entry any) map[string]any {
-	shown := schema.Defaults(provider.TariffFields).Plain()
-	for _, f := range provider.TariffFields {
+	shown := schema.Defaults(offering.TariffFields).Plain()
+	for _, f := range offering.TariffFields {
 		typed := schema.ValueAt(entry, f.Key)
 		values, problems := schema.Read([]schema.Field{f}, map[string]any{f.Key: typed})
 		if len(problems) > 0 {
@@ -37,7 +38,7 @@ func shownTariff(entry any) map[string]any {
 }
 
 func (pg *page) addTariff() error {
-	f := pg.newForm("save", provider.TariffFields, shownTariff(map[string]any{"trafficReset": "month"}))
+	f := pg.newForm("save", offering.TariffFields, shownTariff(map[string]any{"trafficReset": "month"}))
 	return pg.act(map[string]action{"save": pg.once(func() (string, error) {
 		entry, err := f.values()
 		if err != nil {
@@ -60,7 +61,7 @@ func (pg *page) editTariff() error {
 	if at < 0 {
 		return errNoTariff
 	}
-	f := pg.newForm("save", provider.TariffFields, shownTariff(entries[at]))
+	f := pg.newForm("save", offering.TariffFields, shownTariff(entries[at]))
 	f.drop("id") // Subscriptions and shops know the tariff by it.
 	change := func(edit func(entries []any, at int) ([]any, error)) (string, error) {
 		return "/panel/tariffs?done=changed", pg.patch(func(current *provider.Provider) (map[string]any, error) {

@@ -11,6 +11,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/profile"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
@@ -20,19 +21,19 @@ const tariffsPath = "vpn.tariffs"
 
 // TariffName names a tariff, also one that has been removed.
 func (pg *page) TariffName(id string) string {
-	if id == provider.DefaultTariff {
+	if id == offering.DefaultTariff {
 		return pg.T("Default", "Основной")
 	}
-	if at := slices.IndexFunc(pg.Tariffs(), func(t provider.Tariff) bool { return t.ID == id }); at >= 0 {
+	if at := slices.IndexFunc(pg.Tariffs(), func(t offering.Tariff) bool { return t.ID == id }); at >= 0 {
 		return pg.Tariffs()[at].Name
 	}
 	return id
 }
 
 // Tariffs returns the provider's, the default first.
-func (pg *page) Tariffs() []provider.Tariff {
+func (pg *page) Tariffs() []offering.Tariff {
 	if pg.tariffs == nil {
-		pg.tariffs = pg.Provider.Tariffs()
+		pg.tariffs = offering.Of(pg.Provider).Tariffs()
 	}
 	return pg.tariffs
 }
@@ -43,7 +44,7 @@ func (pg *page) HasTariffs() bool { return len(pg.Tariffs()) > 1 }
 // chooseTariff makes a form's tariff a choice. With nothing to choose between, it drops it.
 func (pg *page) chooseTariff(f *form, unset lang.Text) {
 	c := f.Control("tariff")
-	if !pg.HasTariffs() && cmp.Or(c.Was, provider.DefaultTariff) == provider.DefaultTariff {
+	if !pg.HasTariffs() && cmp.Or(c.Was, offering.DefaultTariff) == offering.DefaultTariff {
 		f.drop(c.Path)
 		return
 	}
@@ -57,7 +58,7 @@ func (pg *page) chooseTariff(f *form, unset lang.Text) {
 
 // tariffCard says in words what a customer gets.
 type tariffCard struct {
-	provider.Tariff
+	offering.Tariff
 	EditAt string
 	Terms  []string
 	Offers []string
@@ -70,12 +71,12 @@ type tariffCard struct {
 // keepShownPrices saves both price lists when one is edited, since the built-in rows that the form showed would otherwise go off sale.
 func keepShownPrices(p *provider.Provider, patch map[string]any) map[string]any {
 	vpn, _ := patch["vpn"].(map[string]any)
-	if !slices.ContainsFunc(provider.PriceFields, func(list schema.Field) bool { return vpn[list.Key] != nil }) {
+	if !slices.ContainsFunc(offering.PriceFields, func(list schema.Field) bool { return vpn[list.Key] != nil }) {
 		return patch
 	}
-	for _, list := range provider.PriceFields {
-		if _, edited := vpn[list.Key]; !edited && p.UsesBuiltInPrices(list.Key) {
-			patch = provider.MergePatch(vpnPatch(list.Key, p.VPN().Object(list.Key).Plain()), patch)
+	for _, list := range offering.PriceFields {
+		if _, edited := vpn[list.Key]; !edited && offering.Of(p).UsesBuiltInPrices(list.Key) {
+			patch = provider.MergePatch(vpnPatch(list.Key, offering.Of(p).VPN().Object(list.Key).Plain()), patch)
 		}
 	}
 	return patch
@@ -83,13 +84,13 @@ func keepShownPrices(p *provider.Provider, patch map[string]any) map[string]any 
 
 func (pg *page) listTariffs() error {
 	var cards []tariffCard
-	servers, first := profile.Of(pg.Provider.VPN()), pg.Provider.FirstOnSale()
+	servers, first := profile.Of(offering.Of(pg.Provider).VPN()), offering.Of(pg.Provider).FirstOnSale()
 	for _, t := range pg.Tariffs() {
 		card := tariffCard{Tariff: t, EditAt: "/panel/tariffs/edit/" + url.PathEscape(t.ID), Terms: []string{
 			pg.trafficInWords(t), pg.devicesInWords(t), pg.serversInWords(servers, t),
 		}}
-		if t.ID == provider.DefaultTariff {
-			card.EditAt, card.HasBuiltInPrices = "/panel/edit/vpn", pg.Provider.UsesBuiltInPrices("prices")
+		if t.ID == offering.DefaultTariff {
+			card.EditAt, card.HasBuiltInPrices = "/panel/edit/vpn", offering.Of(pg.Provider).UsesBuiltInPrices("prices")
 		}
 		card.IsFirst = t.ID == first.ID && len(t.Prices) > 0
 		if t.TrialDays > 0 {
@@ -114,14 +115,14 @@ var allowances = map[string]lang.Text{
 	"month": lang.T("%s every month", "%s в месяц"),
 }
 
-func (pg *page) trafficInWords(t provider.Tariff) string {
+func (pg *page) trafficInWords(t offering.Tariff) string {
 	if t.TrafficLimitBytes == 0 {
 		return pg.T("Unlimited traffic", "Безлимитный трафик")
 	}
 	return pg.Say(allowances[t.TrafficReset].F(pg.Size(t.TrafficLimitBytes)))
 }
 
-func (pg *page) devicesInWords(t provider.Tariff) string {
+func (pg *page) devicesInWords(t offering.Tariff) string {
 	switch t.DeviceLimit {
 	case 0:
 		return pg.T("Any number of devices", "Любое число устройств")
@@ -132,7 +133,7 @@ func (pg *page) devicesInWords(t provider.Tariff) string {
 	}
 }
 
-func (pg *page) serversInWords(all profile.Profile, t provider.Tariff) string {
+func (pg *page) serversInWords(all profile.Profile, t offering.Tariff) string {
 	const mostNamed = 6
 	servers := all.For(t.Groups).Servers
 	if len(servers) == 0 {

@@ -17,7 +17,7 @@ const endsSoon = 3 * day
 type advice struct {
 	Heading    lang.Text
 	Paragraphs []lang.Text
-	Actions    []link
+	Actions    []button
 }
 
 var (
@@ -96,11 +96,11 @@ var (
 )
 
 // contacts returns those of the wanted contacts that the provider has set.
-func contacts(settings schema.Values, wanted ...contact) []link {
-	var links []link
+func contacts(settings schema.Values, wanted ...contact) []button {
+	var links []button
 	for _, c := range wanted {
 		if address := settings.Text(c.setting); address != "" {
-			links = append(links, link{c.label, template.URL(address)}) // The field table allows only harmless schemes.
+			links = append(links, button{c.label, template.URL(address)}) // The field table allows only harmless schemes.
 		}
 	}
 	return links

@@ -12,7 +12,7 @@ type app struct {
 	sendsHWID bool
 	// importLink opens the app and adds the subscription at address to it.
 	importLink func(address, name string) string
-	downloads  map[platform][]link
+	downloads  map[platform][]button
 }
 
 const (
@@ -33,11 +33,11 @@ var (
 	deb             = same("Debian, Ubuntu")
 	rpm             = same("Fedora")
 
-	happGlobal      = link{globalAppStore, "https://apps.apple.com/us/app/happ-proxy-utility/id6504287215"}
-	happAPK         = link{apk, "https://github.com/Happ-proxy/happ-android/releases/latest/download/Happ.apk"}
-	hiddifyAppStore = link{appStore, "https://apps.apple.com/us/app/hiddify-proxy-vpn/id6596777532"}
-	vergeReleases   = link{gitHub, "https://github.com/clash-verge-rev/clash-verge-rev/releases"}
-	singBoxReleases = link{gitHub, "https://github.com/SagerNet/sing-box/releases"}
+	happGlobal      = button{globalAppStore, "https://apps.apple.com/us/app/happ-proxy-utility/id6504287215"}
+	happAPK         = button{apk, "https://github.com/Happ-proxy/happ-android/releases/latest/download/Happ.apk"}
+	hiddifyAppStore = button{appStore, "https://apps.apple.com/us/app/hiddify-proxy-vpn/id6596777532"}
+	vergeReleases   = button{gitHub, "https://github.com/clash-verge-rev/clash-verge-rev/releases"}
+	singBoxReleases = button{gitHub, "https://github.com/SagerNet/sing-box/releases"}
 )
 
 // apps are in the order that the page shows them. docs/contributors/README.md names the source of each address.
@@ -45,7 +45,7 @@ var apps = []app{
 	{
 		name: "Happ", sendsHWID: true,
 		importLink: func(address, _ string) string { return "happ://add/" + address },
-		downloads: map[platform][]link{
+		downloads: map[platform][]button{
 			iOS:     {happGlobal, {russianAppStore, "https://apps.apple.com/ru/app/happ-lite/id6799917773"}},
 			android: {{playStore, googlePlay + "com.happproxy"}, happAPK},
 			windows: {{installer, happFiles + "setup-Happ.x64.exe"}},
@@ -60,7 +60,7 @@ var apps = []app{
 	{
 		name: "INCY", sendsHWID: true,
 		importLink: func(address, _ string) string { return "incy://import/" + address },
-		downloads: map[platform][]link{
+		downloads: map[platform][]button{
 			iOS:     {{appStore, "https://apps.apple.com/ru/app/incy/id6756943388"}},
 			android: {{playStore, googlePlay + "llc.itdev.incy"}, {apk, incyFiles + "Incy.apk"}},
 			windows: {{installer, incyFiles + "incy-windows-setup.exe"}},
@@ -73,12 +73,12 @@ var apps = []app{
 		importLink: func(address, name string) string {
 			return "v2rayng://install-config?url=" + escape(address+"#"+escape(name))
 		},
-		downloads: map[platform][]link{android: {{gitHub, "https://github.com/2dust/v2rayNG/releases"}}},
+		downloads: map[platform][]button{android: {{gitHub, "https://github.com/2dust/v2rayNG/releases"}}},
 	},
 	{
 		name:       "Hiddify",
 		importLink: func(address, _ string) string { return "hiddify://import/" + address },
-		downloads: map[platform][]link{
+		downloads: map[platform][]button{
 			iOS:     {hiddifyAppStore},
 			android: {{playStore, googlePlay + "app.hiddify.com"}, {apk, hiddifyFiles + "Hiddify-Android-universal.apk"}},
 			windows: {{installer, hiddifyFiles + "Hiddify-Windows-Setup-x64.exe"}},
@@ -89,19 +89,19 @@ var apps = []app{
 	{
 		name:       "Clash Verge",
 		importLink: func(address, _ string) string { return "clash://install-config?url=" + escape(address) },
-		downloads:  map[platform][]link{windows: {vergeReleases}, macOS: {vergeReleases}, linux: {vergeReleases}},
+		downloads:  map[platform][]button{windows: {vergeReleases}, macOS: {vergeReleases}, linux: {vergeReleases}},
 	},
 	{
 		name:       "Clash Meta",
 		importLink: func(address, _ string) string { return "clashmeta://install-config?url=" + escape(address) },
-		downloads:  map[platform][]link{android: {{same("F-Droid"), "https://f-droid.org/packages/com.github.metacubex.clash.meta/"}}},
+		downloads:  map[platform][]button{android: {{same("F-Droid"), "https://f-droid.org/packages/com.github.metacubex.clash.meta/"}}},
 	},
 	{
 		name: "sing-box",
 		importLink: func(address, name string) string {
 			return "sing-box://import-remote-profile?url=" + escape(address) + "#" + escape(name)
 		},
-		downloads: map[platform][]link{
+		downloads: map[platform][]button{
 			android: {{playStore, googlePlay + "io.nekohasekai.sfa"}, singBoxReleases},
 			macOS:   {singBoxReleases},
 		},

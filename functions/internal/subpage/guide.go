@@ -16,7 +16,7 @@ import (
 // guide is how to connect with one app on one platform.
 type guide struct {
 	App       string
-	Downloads []link
+	Downloads []button
 	// Import is empty for a TV, which is set up from a phone.
 	Import template.URL
 }
@@ -27,7 +27,7 @@ func guides(own operatorapp.App, p platform, language lang.Language, vpn schema.
 	if stores := own.Stores[p.ID]; len(stores) > 0 {
 		g := guide{App: own.Name, Import: template.URL(own.ImportLink(address))}
 		for _, store := range stores {
-			g.Downloads = append(g.Downloads, link{storeName(store), template.URL(store)})
+			g.Downloads = append(g.Downloads, button{storeName(store), template.URL(store)})
 		}
 		list = append(list, g)
 	}
@@ -59,8 +59,8 @@ func storeName(address string) lang.Text {
 	return cmp.Or(known[host], same(host))
 }
 
-func russianStoreFirst(downloads []link) []link {
-	at := slices.IndexFunc(downloads, func(l link) bool { return l.Label == russianAppStore })
+func russianStoreFirst(downloads []button) []button {
+	at := slices.IndexFunc(downloads, func(l button) bool { return l.Label == russianAppStore })
 	if at < 0 {
 		return downloads
 	}

@@ -16,11 +16,12 @@ import (
 	"github.com/signpost-vpn/signpost/internal/operatorapp"
 	"github.com/signpost-vpn/signpost/internal/qrcode"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/app/appearance"
+	"github.com/signpost-vpn/signpost/shared/vpn/link"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/profile"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 var (
@@ -46,22 +47,22 @@ func Wanted(r *http.Request) bool {
 
 // Page is what the page of one subscription is made from.
 type Page struct {
-	subscription.Visit
-	Request subscription.Request
+	link.Visit
+	Request link.Request
 	OwnApp  operatorapp.App
 	// URL is the subscription's.
 	URL string
 	// Seller has the links of its reseller, if there are any.
-	Seller reseller.Links
+	Seller reseller.Contacts
 	// Verdict says whether it works.
 	Verdict health.Outcome
 }
 
 // Write sends the page. The browser's request decides which platform's apps are shown.
 func (p Page) Write(w http.ResponseWriter, browser *http.Request) error {
-	s, vpn, look, now := p.Subscription, p.Provider.VPN(), p.Provider.Look(p.Request.Host), time.Now()
+	s, vpn, look, now := p.Subscription, offering.Of(p.Provider).VPN(), appearance.On(p.Provider, p.Request.Host), time.Now()
 	links, freeing := look.Settings, s.Freeing(p.Provider, now)
-	if p.Seller != (reseller.Links{}) {
+	if p.Seller != (reseller.Contacts{}) {
 		links = schema.Values{bot.setting: p.Seller.BotURL, support.setting: p.Seller.SupportURL}
 	}
 	v := view{
@@ -70,7 +71,7 @@ func (p Page) Write(w http.ResponseWriter, browser *http.Request) error {
 		Summary: summarize(s, now), Devices: listDevices(s, freeing, now),
 		Advice: advise(s, p.Verdict, links, freeing, now), Contacts: contacts(links, support, bot, webSite, channel),
 	}
-	if t, found := p.Provider.Tariff(s.Tariff); found && s.Tariff != "" {
+	if t, found := offering.Of(p.Provider).Tariff(s.Tariff); found && s.Tariff != "" {
 		v.Summary.Tariff = t.Name
 	}
 	if v.Summary.Active {
@@ -100,7 +101,7 @@ func ShowDevices(w http.ResponseWriter, browser *http.Request, language lang.Lan
 
 // WriteMissing sends the page for a link that is unknown or deleted.
 func WriteMissing(w http.ResponseWriter, language lang.Language) error {
-	v := view{Language: language, Colors: palette.Readable(provider.Look{})}
+	v := view{Language: language, Colors: palette.Readable(appearance.Look{})}
 	v.Title = v.T("This link does not work", "Эта ссылка не работает")
 	return v.send(w, http.StatusNotFound, "missing")
 }

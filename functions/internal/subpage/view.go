@@ -44,13 +44,13 @@ type view struct {
 	Summary  summary
 	Devices  deviceList
 	Advice   *advice
-	Contacts []link
+	Contacts []button
 	// Guides and QR are empty unless the subscription is active.
 	Guides []guide
 	QR     template.URL
 }
 
-type link struct {
+type button struct {
 	Label lang.Text
 	URL   template.URL
 }

@@ -144,7 +144,7 @@ func (c *cache) loadView(ctx context.Context, entry provider.Entry, last *view, 
 	}
 	v.loadedAt = started
 	if !v.served {
-		if v.served, err = c.inUse(ctx, p.ID, entry.Domain); err != nil {
+		if v.served, err = c.inUse(ctx, c.db, p.ID, entry.Domain); err != nil {
 			return nil, err
 		}
 	}

@@ -17,6 +17,7 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/secrets"
+	"github.com/signpost-vpn/signpost/shared/app/appearance"
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
@@ -43,7 +44,7 @@ type Service struct {
 }
 
 // InUse reports whether anybody is on one of a provider's domains.
-type InUse func(ctx context.Context, providerID, name string) (bool, error)
+type InUse func(ctx context.Context, db *firestore.Client, providerID, name string) (bool, error)
 
 // New returns a Service. inUse decides whether a domain that its provider has removed is still served.
 func New(db *firestore.Client, ring *secrets.Ring, inUse InUse) *Service {
@@ -127,7 +128,7 @@ func (s *Service) decideBySeats(ctx context.Context, v *view, hwidHash string) (
 // unknownReplies are the same answer in the sizes that real ones come in, each
 // about as often. The length of a reply then says little about who is a customer.
 var unknownReplies = sync.OnceValue(func() (replies [][]byte) {
-	text, _ := json.Marshal(newReply("", device.Standing{}, provider.Look{})) // It holds only constants.
+	text, _ := json.Marshal(newReply("", device.Standing{}, appearance.Look{})) // It holds only constants.
 	for _, blocks := range []int{1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2, 3, 3, 3, 4} {
 		replies = append(replies, envelope.Pad(text, blocks))
 	}
@@ -161,7 +162,7 @@ type view struct {
 
 func newView(entry provider.Entry, p *provider.Provider) (*view, error) {
 	var errs []error
-	look := p.Look(entry.Domain)
+	look := appearance.On(p, entry.Domain)
 	render := func(standing device.Standing) []byte {
 		text, err := json.Marshal(newReply(entry.Spelling, standing, look))
 		errs = append(errs, err)

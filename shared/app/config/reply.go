@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/app/appearance"
 	"github.com/signpost-vpn/signpost/shared/app/device"
-	"github.com/signpost-vpn/signpost/shared/provider"
 )
 
 // reply is the plaintext. Apps decode it into strict types, so every field that
@@ -35,7 +35,7 @@ var requiredSettings = schema.Values{
 // reachSettings get an app past a block, so they are sent without Premium too.
 var reachSettings = []string{"fallbackHosts", "mirrors"}
 
-func newReply(name string, standing device.Standing, look provider.Look) reply {
+func newReply(name string, standing device.Standing, look appearance.Look) reply {
 	r := reply{Success: true, Domain: name, Standing: standing}
 	if !standing.IsPremium {
 		reach := schema.Values{}
@@ -44,7 +44,7 @@ func newReply(name string, standing device.Standing, look provider.Look) reply {
 				reach[key] = look.Settings[key]
 			}
 		}
-		look, r.Reach = provider.Look{Settings: reach}, reach.Plain()
+		look, r.Reach = appearance.Look{Settings: reach}, reach.Plain()
 	}
 	if look.LogoURL != "" {
 		r.LogoURL = &look.LogoURL
@@ -55,7 +55,7 @@ func newReply(name string, standing device.Standing, look provider.Look) reply {
 
 // wholeTheme fills in the flags and colours that a theme lacks. A gradient is completed, or left out if it has no stops.
 func wholeTheme(chosen schema.Values) map[string]any {
-	theme := chosen.Over(provider.DefaultPalette(chosen))
+	theme := chosen.Over(appearance.DefaultPalette(chosen))
 	theme = theme.Over(schema.Values{"enabled": false, "darkMode": false, "accentSecondary": theme.Text("accent")})
 	for key, defaults := range map[string]schema.Values{
 		"accentGradient":     {"angle": 0},

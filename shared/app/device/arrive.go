@@ -243,7 +243,7 @@ func (ad *admission) attach(a *arrival, seat store.Fields) {
 	}
 	d.ProviderID = ad.provider.ID
 	maps.Copy(fields, store.Fields{"providerId": d.ProviderID, "hwidHash": d.HWIDHash, "createdAt": d.CreatedAt, "knownActive": d.LastActive})
-	maps.Copy(fields, d.place.Changes())
+	maps.Copy(fields, d.position.Changes())
 	maps.Copy(fields, seat)
 	if a.fresh == nil {
 		ad.batch.Update(a.snap, fields)

@@ -54,8 +54,8 @@ type Device struct {
 	MovedTo       string `json:"-"`
 	Notifications []any  `json:"-"`
 
-	// place is what DomainHash, NeedsSync and NewDomain follow from.
-	place     position.Place
+	// position is what DomainHash, NeedsSync and NewDomain follow from.
+	position  position.Position
 	justMoved bool
 	// key is the app's name for the subscription, if it gave one.
 	key string
@@ -88,7 +88,7 @@ func FromData(id string, data map[string]any) Device {
 		d.Token = "" // Only an import can hold one, and it would not fit a page of pushes.
 	}
 	d.Notifications, _ = data["notifications"].([]any)
-	d.setPlace(position.Read(data))
+	d.setPosition(position.Read(data))
 	hash, ok := hostname.ParseHash(text("hwidHash"))
 	switch {
 	case ok:
@@ -116,25 +116,25 @@ func From(snap *store.Snapshot) Device {
 	return d
 }
 
-// Place returns where the device is, and what it has been told.
-func (d Device) Place() position.Place {
-	if d.place.Hash == "" { // It was not read from a document.
+// Position returns where the device is, and what it has been told.
+func (d Device) Position() position.Position {
+	if d.position.Hash == "" { // It was not read from a document.
 		return position.Read(map[string]any{"subscriptionDomainHash": d.DomainHash, "subscriptionNeedsSync": d.NeedsSync, "subscriptionNewDomain": d.NewDomain})
 	}
-	return d.place
+	return d.position
 }
 
-func (d *Device) setPlace(p position.Place) {
-	d.place, d.DomainHash, d.NeedsSync, d.NewDomain = p, p.Hash, p.Flagged, p.Target
+func (d *Device) setPosition(p position.Position) {
+	d.position, d.DomainHash, d.NeedsSync, d.NewDomain = p, p.Hash, p.Flagged, p.Target
 }
 
 // hasReport reports whether the document has yet to store where the device is.
-func (d Device) hasReport() bool { return d.place.Changes() != nil }
+func (d Device) hasReport() bool { return d.position.Changes() != nil }
 
 // beganOn reports whether the app first registered the device with a domain hash.
 // Devices that moved in an earlier release have that hash only in their id.
 func (d Device) beganOn(hash string) bool {
-	return d.place.First == hash || strings.Contains(d.ID, hash)
+	return d.position.First == hash || strings.Contains(d.ID, hash)
 }
 
 // dueRefresh spares a write on most syncs: lastActive is judged in days, so an hour's lag is harmless.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
 // Adopt takes in the devices that were on a domain before its provider held it.
@@ -112,4 +113,9 @@ func CountOn(ctx context.Context, db *firestore.Client, hashes []string) (total 
 		total += n
 	}
 	return total, nil
+}
+
+// CountOf counts a provider's devices on a domain.
+func CountOf(ctx context.Context, db *firestore.Client, providerID, name string) (int64, error) {
+	return store.Count(ctx, On(db, domain.Hashes(name)...).Where("providerId", "==", providerID))
 }

@@ -63,9 +63,9 @@ func (r *Registry) dropHandFlags(ctx context.Context, p *provider.Provider, held
 		return store.Transact(ctx, r.db, func(batch *store.Batch) error {
 			snaps, err := r.db.GetAll(ctx, Refs(r.db, ids))
 			for _, snap := range snaps {
-				if d := From(snap); d.place.ByHand && leadsAway(d) {
-					d.place.Unflag()
-					batch.Update(snap, d.place.Changes())
+				if d := From(snap); d.position.ByHand && leadsAway(d) {
+					d.position.Unflag()
+					batch.Update(snap, d.position.Changes())
 				}
 			}
 			return err

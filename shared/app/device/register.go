@@ -126,7 +126,7 @@ func (r *Registry) match(ctx context.Context, g registration, known []*store.Sna
 		}
 		sameKey, keyUnknown := d.key == g.key, d.key == "" || g.key == ""
 		// Only a key shows that it is this subscription which has saved its target, and not a second one.
-		savedTarget := g.key != "" && d.place.Offered(g.hash) != ""
+		savedTarget := g.key != "" && d.position.Offered(g.hash) != ""
 		switch {
 		case sameKey && (d.DomainHash == g.hash || savedTarget):
 			if here == nil || usual {
@@ -159,7 +159,7 @@ func (r *Registry) match(ctx context.Context, g registration, known []*store.Sna
 }
 
 func (r *Registry) refresh(ctx context.Context, g registration, snap *store.Snapshot) (Device, Standing, error) {
-	fields, place := store.Fields(g.fields()), From(snap).place
+	fields, place := store.Fields(g.fields()), From(snap).position
 	place.MoveTo(g.hash)
 	maps.Copy(fields, place.Changes())
 	batch := store.NewBatch(r.db)

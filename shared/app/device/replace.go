@@ -54,7 +54,7 @@ func (r *Registry) replaceEarlier(ctx context.Context, created Device) error {
 		replaced = nil
 		snaps, err := r.namesakes(ctx, created)
 		for _, snap := range snaps {
-			if d := From(snap); d.DomainHash == created.DomainHash || d.place.Offered(created.DomainHash) != "" {
+			if d := From(snap); d.DomainHash == created.DomainHash || d.position.Offered(created.DomainHash) != "" {
 				replaced = append(replaced, d.ID)
 				batch.Update(snap, store.Fields{"replacedBy": created.ID})
 			}
@@ -100,7 +100,7 @@ func (r *Registry) removeForgotten(ctx context.Context, deleted Device) error {
 		snaps, err := r.namesakes(ctx, deleted)
 		for _, snap := range snaps {
 			d := From(snap)
-			forgotten := snap.UpdateTime.Before(deleted.CreatedAt) || deleted.place.First != "" && strings.Contains(d.ID, deleted.place.First)
+			forgotten := snap.UpdateTime.Before(deleted.CreatedAt) || deleted.position.First != "" && strings.Contains(d.ID, deleted.position.First)
 			if d.DomainHash == deleted.DomainHash && forgotten {
 				batch.Delete(snap)
 			}

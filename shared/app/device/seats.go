@@ -40,11 +40,30 @@ type holder struct {
 	Devices int64 `firestore:"devices"`
 }
 
-// SeatsCollection has a document for each provider that has had devices.
-const SeatsCollection = "seats"
+func allSeats(db *firestore.Client) *firestore.CollectionRef { return db.Collection("seats") }
+
+// Providers returns the id of each provider that has had devices.
+func Providers(ctx context.Context, db *firestore.Client) ([]string, error) {
+	return store.AllIDs(ctx, allSeats(db).Query)
+}
+
+// BeginHandover adds to batch the note that devices are about to move between two providers, with their seats.
+func BeginHandover(db *firestore.Client, batch *store.Batch, from, to string) {
+	for _, id := range []string{from, to} {
+		batch.Merge(seatsRef(db, id), map[string]any{"handovers": firestore.Increment(1)})
+	}
+}
+
+// RemoveSeats lets go of all the devices of a provider that holds no domain.
+func (r *Registry) RemoveSeats(ctx context.Context, b provider.Belongings) error {
+	if err := b.Drain(ctx, holders(r.db, b.ProviderID).Query, store.DeleteAll); err != nil {
+		return err
+	}
+	return r.Forget(ctx, b.ProviderID)
+}
 
 func seatsRef(db *firestore.Client, providerID string) *firestore.DocumentRef {
-	return db.Collection(SeatsCollection).Doc(providerID)
+	return allSeats(db).Doc(providerID)
 }
 
 func holders(db *firestore.Client, providerID string) *firestore.CollectionRef {

@@ -24,7 +24,7 @@ func Unsettled(before, after Device) bool {
 	countedWrongly := after.holder != "" && !after.countedAt(after.ProviderID)
 	activityWentBack := !after.LastActive.IsZero() && after.lastSeen().Before(after.knownActive)
 	// A migration has passed it over while a person's flag stood.
-	lostHandFlag := before.place.ByHand && !after.place.ByHand
+	lostHandFlag := before.position.ByHand && !after.position.ByHand
 	return after.hasReport() || lostHandFlag || changedDomain || uncounted || countedWrongly || activityWentBack
 }
 
@@ -81,7 +81,7 @@ func (r *Registry) locate(ctx context.Context, id string) (d Device, entry provi
 		if d.lastSeen().Before(d.knownActive) {
 			fields["knownActive"] = d.lastSeen()
 		}
-		maps.Copy(fields, d.place.Changes())
+		maps.Copy(fields, d.position.Changes())
 		batch.Update(snap, fields)
 		return nil
 	})
@@ -99,11 +99,11 @@ func (r *Registry) confirmDomain(ctx context.Context, d *Device) (provider.Entry
 	if err != nil {
 		return entry, err
 	}
-	if d.place.WithoutReturn == nil || d.ProviderID == "" {
+	if d.position.WithoutReturn == nil || d.ProviderID == "" {
 		return entry, nil
 	}
 	stayed := *d
-	stayed.setPlace(*d.place.WithoutReturn)
+	stayed.setPosition(*d.position.WithoutReturn)
 	if !stayed.beganOn(d.DomainHash) {
 		return entry, nil
 	}
@@ -128,9 +128,9 @@ func (r *Registry) entryOf(ctx context.Context, hash string) (provider.Entry, er
 
 // detach takes from a device all that a provider gave it, and returns the fields that do so.
 func (d *Device) detach() store.Fields {
-	p := d.place
+	p := d.position
 	p.Unflag()
-	d.setPlace(p)
+	d.setPosition(p)
 	d.ProviderID, d.holder, d.Seated, d.surplus, d.Notifications = "", "", false, false, nil
 	return store.Fields{
 		"providerId": firestore.Delete, "holder": firestore.Delete, "seated": firestore.Delete,

@@ -43,7 +43,7 @@ func (r *Registry) Sync(ctx context.Context, uid string, request map[string]any)
 		}
 		if hash := values.Text("subscriptionDomainHash"); hash != "" {
 			moved = moved || hash != d.DomainHash
-			d.place.MoveTo(hash)
+			d.position.MoveTo(hash)
 		}
 	})
 	if err != nil || !moved {
@@ -69,7 +69,7 @@ func (r *Registry) Acknowledge(ctx context.Context, uid string, request map[stri
 		return Device{}, fault.Fields(fault.At("subscriptionNewDomain", lang.Text{EN: "required, unless notificationIds is given"}))
 	}
 	return r.change(ctx, uid, values.Text("deviceId"), func(d *Device, fields store.Fields) {
-		d.place.Acknowledge(values.Text("subscriptionNewDomain"))
+		d.position.Acknowledge(values.Text("subscriptionNewDomain"))
 		if unread := without(d.Notifications, values.Texts("notificationIds")...); len(unread) < len(d.Notifications) {
 			d.Notifications, fields["notifications"] = unread, unread
 		}
@@ -84,15 +84,15 @@ func (r *Registry) change(ctx context.Context, uid, id string, decide func(*Devi
 			return err
 		}
 		d = From(snap)
-		if d.place.WithoutReturn != nil {
+		if d.position.WithoutReturn != nil {
 			if _, err := r.confirmDomain(ctx, &d); err != nil {
 				return err
 			}
 		}
 		fields := store.Fields{}
 		decide(&d, fields)
-		d.setPlace(d.place)
-		maps.Copy(fields, d.place.Changes())
+		d.setPosition(d.position)
+		maps.Copy(fields, d.position.Changes())
 		batch.Update(snap, fields)
 		return nil
 	})

@@ -48,7 +48,7 @@ func (r *Registry) storePlaces(ctx context.Context, ids []string) error {
 	return store.Transact(ctx, r.db, func(batch *store.Batch) error {
 		snaps, err := r.db.GetAll(ctx, Refs(r.db, ids))
 		for _, snap := range snaps {
-			if p := From(snap).place; p.WithoutReturn == nil { // A return is for its own trigger to judge.
+			if p := From(snap).position; p.WithoutReturn == nil { // A return is for its own trigger to judge.
 				batch.Update(snap, p.Changes())
 			}
 		}

@@ -10,7 +10,6 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/provider"
 )
@@ -95,8 +94,7 @@ func PreviewWithdrawal(ctx context.Context, db *firestore.Client, providerID, fr
 func propose(ctx context.Context, db *firestore.Client, providerID string, doc map[string]any, e Entry) (Plan, error) {
 	e.put(doc)
 	p := provider.Parse(providerID, doc)
-	// The batch is thrown away: this only asks what the provider would hold.
-	held, _, err := provider.Claim(ctx, db, store.NewBatch(db), p)
+	held, err := provider.WouldHold(ctx, db, p)
 	if err != nil {
 		return Plan{}, err
 	}

@@ -19,7 +19,7 @@ type Map struct {
 	// It is empty if the provider holds no domain.
 	Home string
 	// Past is what was last stored of the links.
-	Past reading.Links
+	Past reading.LinkDomains
 
 	// start is Home, or a stand-in while the migration from there is paused.
 	start, first string
@@ -27,7 +27,7 @@ type Map struct {
 }
 
 // NewMap works out where a provider's links are, given the domains that it holds and where they were.
-func NewMap(p *provider.Provider, held []string, plan Plan, past reading.Links) Map {
+func NewMap(p *provider.Provider, held []string, plan Plan, past reading.LinkDomains) Map {
 	m := Map{Plan: plan, Past: past, held: held}
 	listed := slices.DeleteFunc(slices.Clone(p.Domains), func(name string) bool { return !m.Holds(name) })
 	if len(listed) == 0 {
@@ -66,7 +66,7 @@ func (m Map) LinkDomain(identity string) string {
 }
 
 // Links returns what must be stored for the next Map.
-func (m Map) Links() reading.Links {
+func (m Map) Links() reading.LinkDomains {
 	links := m.Past
 	links.First, links.Home, links.At = m.first, m.Home, m.LinkDomain(Everybody)
 	return links

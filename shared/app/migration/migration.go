@@ -3,6 +3,7 @@ package migration
 import (
 	"context"
 	"slices"
+	"time"
 
 	"cloud.google.com/go/firestore"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/app/delivery"
 	"github.com/signpost-vpn/signpost/shared/app/delivery/push"
 	"github.com/signpost-vpn/signpost/shared/app/device"
+	"github.com/signpost-vpn/signpost/shared/provider"
 )
 
 // Kind names migrations among deliveries.
@@ -23,13 +25,30 @@ func planRef(db *firestore.Client, providerID string) *firestore.DocumentRef {
 
 // Current returns the plan that a provider's devices are being steered by.
 func Current(ctx context.Context, db *firestore.Client, providerID string) (Plan, error) {
-	plan, _, err := store.Load[Plan](ctx, planRef(db, providerID))
+	plan, _, err := Load(ctx, db, providerID)
 	return plan, err
+}
+
+// Load is Current with the plan's snapshot.
+func Load(ctx context.Context, db *firestore.Client, providerID string) (Plan, *store.Snapshot, error) {
+	return store.Load[Plan](ctx, planRef(db, providerID))
+}
+
+// Expected returns the plan that a provider's document asks for, in which an entry waits if it was last found to.
+func Expected(ctx context.Context, db *firestore.Client, p *provider.Provider, held provider.Holdings) (Plan, error) {
+	current, err := Current(ctx, db, p.ID)
+	wanted, _ := Check(p, held)
+	return Succession{Provider: p, Held: held, Current: current, Wanted: wanted}.Plan(current.Failures(), time.Now()), err
+}
+
+// Remove deletes a provider's plan.
+func Remove(ctx context.Context, b provider.Belongings) error {
+	return b.Delete(ctx, planRef(b.DB, b.ProviderID))
 }
 
 // Follow adds to batch the change to a new plan, and the start of its walk if it steers anybody otherwise than the current one.
 func Follow(ctx context.Context, db *firestore.Client, batch *store.Batch, providerID string, plan Plan) error {
-	current, snap, err := store.Load[Plan](ctx, planRef(db, providerID))
+	current, snap, err := Load(ctx, db, providerID)
 	if err != nil {
 		return err
 	}

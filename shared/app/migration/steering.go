@@ -39,7 +39,7 @@ func (s steering) leadsTo(name string) bool {
 
 // target returns the domain that a device should be flagged for, or "".
 func (s steering) target(d device.Device) string {
-	p := d.Place()
+	p := d.Position()
 	if p.ByHand && p.Flagged {
 		return p.Target
 	}
@@ -68,7 +68,7 @@ func (s steering) target(d device.Device) string {
 
 // brought reports whether a device is on the leg's target because of it: it has moved there, or has registered with a link that was led there.
 func (c Correction) brought(d device.Device) bool {
-	if p := d.Place(); p.HasMoved() {
+	if p := d.Position(); p.HasMoved() {
 		return slices.ContainsFunc(c.Origins, p.MayHaveComeFrom)
 	}
 	return c.HadLinks && d.CreatedAt.After(c.Since) && d.CreatedAt.Before(c.Until)
@@ -76,7 +76,7 @@ func (c Correction) brought(d device.Device) bool {
 
 // targetFrom is target by the entry of one domain.
 func (s steering) targetFrom(from string, d device.Device) string {
-	p := d.Place()
+	p := d.Position()
 	to, paused := s.Where(from, d.HWIDHash)
 	keepsItsTarget := p.Flagged && slices.Contains(s.Served, p.Target)
 	switch {
@@ -91,7 +91,7 @@ func (s steering) targetFrom(from string, d device.Device) string {
 
 // Visit flags, redirects or unflags a device.
 func (s steering) Visit(d device.Device) delivery.Step {
-	p, to := d.Place(), s.target(d)
+	p, to := d.Position(), s.target(d)
 	if p.WithoutReturn != nil && s.sources[p.Hash] == "" {
 		return delivery.Step{} // Only the device's own trigger can tell whether it has really gone back.
 	}

@@ -50,7 +50,7 @@ func (a *slowApp) acknowledge(withSDK bool) {
 	if withSDK {
 		a.write(store.Fields{"subscriptionNeedsSync": false, "subscriptionDomainHash": domain.Hash(a.saved)})
 	}
-	p := a.device().Place()
+	p := a.device().Position()
 	if !withSDK {
 		p.Acknowledge(a.saved)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/app/appearance"
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
@@ -60,7 +61,7 @@ func adminOf(ctx context.Context, db *firestore.Client, d device.Device) (provid
 	if err != nil {
 		return "", "", err
 	}
-	admins := p.Look(entry.Domain).Settings.Texts("adminHwids")
+	admins := appearance.On(p, entry.Domain).Settings.Texts("adminHwids")
 	at := slices.IndexFunc(admins, func(admin string) bool { return domain.Hash(admin) == d.HWIDHash })
 	if at < 0 {
 		return "", "", errNotAdmin

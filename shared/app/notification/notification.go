@@ -257,3 +257,8 @@ func decide(ctx context.Context, db *firestore.Client, providerID, id, status st
 	n, _, err := find(ctx, db, providerID, id)
 	return n, err
 }
+
+// Of is the query for a provider's notifications.
+func Of(db *firestore.Client, providerID string) firestore.Query {
+	return db.Collection(Collection).Where("providerId", "==", providerID)
+}

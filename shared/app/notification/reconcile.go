@@ -9,6 +9,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/app/appearance"
 	"github.com/signpost-vpn/signpost/shared/app/delivery"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
 )
@@ -71,7 +72,7 @@ func advance(ctx context.Context, db *firestore.Client, batch *store.Batch, n No
 	}
 	if n.Status == Pending {
 		hwid := c.segment().Text("hwid")
-		if hwid == "" || !slices.Contains(p.Look(c.segment().Text("domain")).Settings.Texts("adminHwids"), hwid) {
+		if hwid == "" || !slices.Contains(appearance.On(p, c.segment().Text("domain")).Settings.Texts("adminHwids"), hwid) {
 			return Pending, nil
 		}
 		fields["autoApproved"] = true

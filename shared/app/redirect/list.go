@@ -10,8 +10,9 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/shared/app/appearance"
+	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/upkeep"
 	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
 
@@ -38,15 +39,23 @@ func (s *Signer) List(ctx context.Context, providerID string) ([]Redirect, error
 	if _, err := s.privateKey(ctx); err != nil {
 		return nil, err
 	}
-	var report upkeep.Report
+	var p *provider.Provider
+	var held provider.Holdings
 	plan, err := backoff.Retry(ctx, func() (plan datedPlan, err error) {
-		if report, err = upkeep.InspectStored(ctx, s.db, providerID); err != nil {
+		if p, _, err = provider.Load(ctx, s.db, providerID); err != nil {
+			return plan, backoff.Permanent(err)
+		}
+		if held, err = provider.WouldHold(ctx, s.db, p); err != nil {
+			return plan, backoff.Permanent(err)
+		}
+		expected, err := migration.Expected(ctx, s.db, p, held)
+		if err != nil {
 			return plan, backoff.Permanent(err)
 		}
 		if plan, err = readPlan(ctx, s.db, providerID); err != nil {
 			return plan, backoff.Permanent(err)
 		}
-		if !slices.Equal(plan.Routes, report.Plan.Routes) {
+		if !slices.Equal(plan.Routes, expected.Routes) {
 			return plan, errNotStarted
 		}
 		return plan, nil
@@ -55,7 +64,7 @@ func (s *Signer) List(ctx context.Context, providerID string) ([]Redirect, error
 		return nil, err
 	}
 	list := []Redirect{}
-	for _, entry := range report.Held {
+	for _, entry := range held {
 		claims := plan.claims(entry)
 		if claims == nil {
 			continue
@@ -64,7 +73,7 @@ func (s *Signer) List(ctx context.Context, providerID string) ([]Redirect, error
 		if err != nil {
 			return nil, err
 		}
-		list = append(list, describe(report.Provider, entry, *claims, text))
+		list = append(list, describe(p, entry, *claims, text))
 	}
 	slices.SortFunc(list, func(a, b Redirect) int { return strings.Compare(a.Domain, b.Domain) })
 	return list, nil
@@ -104,7 +113,7 @@ func describe(p *provider.Provider, entry provider.Entry, claims redirectformat.
 		IssuedAt: time.Unix(claims.IssuedAt, 0).UTC(), ExpiresAt: time.Unix(claims.ExpiresAt, 0).UTC(),
 		TXTLabel: redirectformat.Label(entry.Hash()), TXTNames: []string{}, TXTValue: redirectformat.RecordValue(text),
 	}
-	for _, listed := range p.Look(entry.Domain).Settings.Texts("mirrors") {
+	for _, listed := range appearance.On(p, entry.Domain).Settings.Texts("mirrors") {
 		if mirror, _ := redirectformat.ParseMirror(listed); mirror.Zone != "" {
 			r.TXTNames = append(r.TXTNames, r.TXTLabel+"."+mirror.Zone)
 		}

@@ -17,7 +17,6 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/lazy"
 	"github.com/signpost-vpn/signpost/internal/secrets"
-	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
@@ -134,7 +133,7 @@ type datedPlan struct {
 // redirects is the later by whole seconds, so two plans must never share one.
 func readPlan(ctx context.Context, db *firestore.Client, providerID string) (datedPlan, error) {
 	for {
-		plan, snap, err := store.Load[migration.Plan](ctx, db.Collection("plans").Doc(providerID))
+		plan, snap, err := migration.Load(ctx, db, providerID)
 		if err != nil {
 			return datedPlan{}, err
 		}

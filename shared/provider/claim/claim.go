@@ -21,7 +21,6 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/quota"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
@@ -31,11 +30,11 @@ const maxPending = 20
 
 // The states of a Domain, as the API spells them.
 const (
-	active   = "active"
-	pending  = "pending"
-	leaving  = "leaving"  // It starts a migration.
-	reserved = "reserved" // It is off the list.
-	taken    = "taken"    // It is listed, but another provider's.
+	Active   = "active"
+	Pending  = "pending"
+	Leaving  = "leaving"  // It starts a migration.
+	Reserved = "reserved" // It is off the list.
+	Taken    = "taken"    // It is listed, but another provider's.
 )
 
 // Claim is a document of claims.
@@ -61,7 +60,7 @@ type Domain struct {
 }
 
 func (c Claim) pending() Domain {
-	return Domain{Domain: c.Domain, State: pending, TXTName: "_signpost." + c.Domain, TXTValue: "signpost-verify=" + c.Proof}
+	return Domain{Domain: c.Domain, State: Pending, TXTName: "_signpost." + c.Domain, TXTValue: "signpost-verify=" + c.Proof}
 }
 
 func claims(db *firestore.Client) *firestore.CollectionRef { return db.Collection("claims") }
@@ -83,21 +82,20 @@ func Waiting(ctx context.Context, db *firestore.Client, providerID string) ([]Cl
 
 // Domains returns the domains that a provider lists, holds or has asked for.
 func Domains(ctx context.Context, db *firestore.Client, p *provider.Provider) ([]Domain, error) {
-	// The batch is thrown away: this only asks what the provider holds once its trigger has run.
-	held, _, err := provider.Claim(ctx, db, store.NewBatch(db), p)
+	held, err := provider.WouldHold(ctx, db, p)
 	if err != nil {
 		return nil, err
 	}
 	domains := []Domain{}
 	for _, name := range slices.Concat(p.Domains, slices.DeleteFunc(held.Domains(), p.Lists)) {
-		d := Domain{Domain: name, State: active}
+		d := Domain{Domain: name, State: Active}
 		switch {
 		case !held.Has(name):
-			d.State = taken
+			d.State = Taken
 		case p.Leaves(name):
-			d.State = leaving
+			d.State = Leaving
 		case !p.Lists(name):
-			d.State = reserved
+			d.State = Reserved
 		}
 		domains = append(domains, d)
 	}
@@ -181,7 +179,7 @@ func Verify(ctx context.Context, db *firestore.Client, providerID, name string, 
 }
 
 func grant(ctx context.Context, db *firestore.Client, providerID, name string) (Domain, error) {
-	return Domain{Domain: name, State: active}, provider.Edit(ctx, db, providerID, func(doc map[string]any) error {
+	return Domain{Domain: name, State: Active}, provider.Edit(ctx, db, providerID, func(doc map[string]any) error {
 		entry, _, err := provider.Lookup(ctx, db, domain.Hash(name))
 		p := provider.Parse(providerID, doc)
 		switch {
@@ -198,11 +196,6 @@ func grant(ctx context.Context, db *firestore.Client, providerID, name string) (
 		}
 		return nil
 	})
-}
-
-// DevicesOn counts a provider's devices on a domain.
-func DevicesOn(ctx context.Context, db *firestore.Client, providerID, name string) (int64, error) {
-	return store.Count(ctx, device.On(db, domain.Hashes(name)...).Where("providerId", "==", providerID))
 }
 
 // Remove drops a claim, or takes a domain off the list. The domain then stays reserved.
@@ -228,6 +221,25 @@ func Remove(ctx context.Context, db *firestore.Client, providerID, name string) 
 			return fault.Say(fault.Conflict, lang.T("devices are moving to %s; withdraw that migration first", "устройства переезжают на %s; сначала отмените переезд").F(name))
 		}
 		doc["domains"] = without(doc["domains"], name)
+		return nil
+	})
+}
+
+// Of is the query for a provider's claims.
+func Of(db *firestore.Client, providerID string) firestore.Query {
+	return claims(db).Where("providerId", "==", providerID)
+}
+
+// Move gives a provider's claims to its new id.
+func Move(ctx context.Context, b provider.Belongings, to string) error {
+	return b.Drain(ctx, Of(b.DB, b.ProviderID), func(batch *store.Batch, page []*store.Snapshot) error {
+		for _, snap := range page {
+			claim := snap.Data()
+			name, _ := claim["domain"].(string)
+			claim["providerId"] = to
+			batch.Merge(claims(b.DB).Doc(domain.Hash(to+"/"+name)), claim)
+			batch.Delete(snap)
+		}
 		return nil
 	})
 }

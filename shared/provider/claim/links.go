@@ -10,53 +10,10 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
-	"github.com/signpost-vpn/signpost/shared/vpn/link/linkcheck"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
-
-// Survey is a provider's domains, with what has just been found out about its links.
-type Survey struct {
-	Domains   []Domain
-	Directory subscription.Directory
-	// Sells is false for a provider that has no use for links. Its domains are not checked.
-	Sells bool
-	// Checks cover the domains that it serves, and its fallback hosts.
-	Checks map[string]linkcheck.Result
-}
-
-// NewSurvey takes seconds if a domain is silent.
-func NewSurvey(ctx context.Context, customers desk.Desk, checker linkcheck.Checker) (s Survey, err error) {
-	p := customers.Provider
-	if s.Domains, err = Domains(ctx, customers.DB, p); err != nil {
-		return s, err
-	}
-	if s.Directory, err = customers.Directory(ctx); err != nil {
-		return s, err
-	}
-	if s.Sells, err = customers.Sells(ctx); err != nil || !s.Sells {
-		return s, err
-	}
-	linkDomain := s.Directory.LinkDomain(migration.Everybody)
-	names := append([]string{linkDomain}, p.Look(linkDomain).Settings.Texts("fallbackHosts")...)
-	for _, d := range s.Domains {
-		if d.State == active || d.State == leaving {
-			names = append(names, d.Domain)
-		}
-	}
-	s.Checks = checker.Check(ctx, p.ID, names...)
-	for i, d := range s.Domains {
-		s.Domains[i].ForLinks = d.Domain == linkDomain && !s.Directory.Pinned()
-		if check := s.Checks[d.Domain]; check.Checked {
-			s.Domains[i].ServesLinks, s.Domains[i].Why = &check.Serves, check.Why.EN
-		}
-	}
-	return s, nil
-}
 
 // ChooseForLinks puts a provider's subscription links on one of its domains, by
 // making that the first. Links on its other domains keep working.
@@ -80,7 +37,7 @@ func ChooseForLinks(ctx context.Context, db *firestore.Client, providerID, name 
 		return Domain{}, err
 	}
 	// It may have been the first already, with the links kept where a migration had led them.
-	return Domain{Domain: name, State: active, ForLinks: true}, store.Transact(ctx, db, func(batch *store.Batch) error {
+	return Domain{Domain: name, State: Active, ForLinks: true}, store.Transact(ctx, db, func(batch *store.Batch) error {
 		_, snap, err := reading.LoadBrief(ctx, db, providerID)
 		if err == nil && snap.Exists() {
 			batch.Update(snap, store.Fields{"links.first": name, "links.home": name, "links.at": name})

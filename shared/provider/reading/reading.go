@@ -20,8 +20,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 )
 
-// Collection holds the readings.
-const Collection = "readings"
+const collection = "readings"
 
 // AwaitedFor is how long a deleted document is expected back. Until then callers
 // are told to try again, and not that the provider is gone.
@@ -45,14 +44,14 @@ type Reading struct {
 	RenamedTo string `firestore:"renamedTo,omitempty"`
 }
 
-// Record is a document of Collection.
+// Record is a document of readings.
 type Record struct {
 	Reading
-	Links Links `firestore:"links,omitempty"`
+	Links LinkDomains `firestore:"links,omitempty"`
 }
 
-// Links is what the document alone cannot tell about where the provider's subscription links are.
-type Links struct {
+// LinkDomains is what the document alone cannot tell about where the provider's subscription links are.
+type LinkDomains struct {
 	// First was the first of its domains. Links started from Home, and migrations led them to At.
 	First string `firestore:"first"`
 	Home  string `firestore:"home"`
@@ -71,7 +70,7 @@ type Withdrawal struct {
 
 // LoadBrief is Load for only Held and Links.
 func LoadBrief(ctx context.Context, db *firestore.Client, providerID string) (Record, *store.Snapshot, error) {
-	snaps, err := store.GetFields(ctx, db, []*firestore.DocumentRef{db.Collection(Collection).Doc(providerID)}, []string{"held", "links"})
+	snaps, err := store.GetFields(ctx, db, []*firestore.DocumentRef{db.Collection(collection).Doc(providerID)}, []string{"held", "links"})
 	if err != nil {
 		return Record{}, nil, err
 	}
@@ -81,7 +80,7 @@ func LoadBrief(ctx context.Context, db *firestore.Client, providerID string) (Re
 
 // Load returns a provider's reading, which is zero if it has none.
 func Load(ctx context.Context, db *firestore.Client, providerID string) (Record, *store.Snapshot, error) {
-	return store.Load[Record](ctx, db.Collection(Collection).Doc(providerID))
+	return store.Load[Record](ctx, db.Collection(collection).Doc(providerID))
 }
 
 // Equal reports whether two readings are the same.
@@ -123,4 +122,15 @@ func Explain(ctx context.Context, db *firestore.Client, providerID string, err e
 		return ErrAway
 	}
 	return err
+}
+
+// IDs returns the id of each provider that has a reading.
+func IDs(ctx context.Context, db *firestore.Client) ([]string, error) {
+	return store.AllIDs(ctx, db.Collection(collection).Query)
+}
+
+// Deleted returns the ids of the providers whose document is gone while what they had is kept.
+func Deleted(ctx context.Context, db *firestore.Client) ([]string, error) {
+	snaps, err := db.Collection(collection).OrderBy("missingSince", firestore.Asc).Select().Documents(ctx).GetAll()
+	return store.IDs(snaps), err
 }

@@ -69,7 +69,7 @@ type Team struct {
 
 // List returns the accesses, the oldest first.
 func (t Team) List(ctx context.Context) ([]Access, error) {
-	grants, snaps, err := store.List[Grant](ctx, owned(t.DB, Provider, t.ProviderID, ""))
+	grants, snaps, err := store.List[Grant](ctx, Owned(t.DB, Provider, t.ProviderID, ""))
 	all := []Access{}
 	for i, g := range grants {
 		g.From = snaps[i].Ref.ID
@@ -174,7 +174,7 @@ func (t Team) End(ctx context.Context, id, ownID string) error {
 
 // endEarlierSessions ends those of earlier releases, which do not say whose they are.
 func (t Team) endEarlierSessions(ctx context.Context, batch *store.Batch) error {
-	sessions, snaps, err := store.List[Grant](ctx, owned(t.DB, Session, t.ProviderID, ""))
+	sessions, snaps, err := store.List[Grant](ctx, Owned(t.DB, Session, t.ProviderID, ""))
 	for i, session := range sessions {
 		if session.Role == "" {
 			batch.Delete(snaps[i])

@@ -19,6 +19,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
@@ -84,7 +85,7 @@ func Issue(ctx context.Context, db *firestore.Client, g Grant, replace bool) (st
 		if err != nil || !added || !replace {
 			return err
 		}
-		earlier, err := owned(db, g.Kind, g.Owner, g.Name).Documents(ctx).GetAll()
+		earlier, err := Owned(db, g.Kind, g.Owner, g.Name).Documents(ctx).GetAll()
 		for _, snap := range earlier {
 			batch.Delete(snap)
 		}
@@ -103,7 +104,8 @@ func keepHealth(batch *store.Batch, old *store.Snapshot, next *firestore.Documen
 	}
 }
 
-func owned(db *firestore.Client, kind Kind, owner, name string) firestore.Query {
+// Owned is the query for an owner's tokens of one kind, or only those with a name if that is not empty.
+func Owned(db *firestore.Client, kind Kind, owner, name string) firestore.Query {
 	q := tokens(db).Where("owner", "==", owner).Where("kind", "==", kind)
 	if name != "" {
 		q = q.Where("name", "==", name)
@@ -113,7 +115,7 @@ func owned(db *firestore.Client, kind Kind, owner, name string) firestore.Query 
 
 // List returns an owner's tokens of one kind.
 func List(ctx context.Context, db *firestore.Client, kind Kind, owner string) ([]Grant, error) {
-	grants, _, err := store.List[Grant](ctx, owned(db, kind, owner, ""))
+	grants, _, err := store.List[Grant](ctx, Owned(db, kind, owner, ""))
 	return grants, err
 }
 
@@ -121,7 +123,7 @@ func List(ctx context.Context, db *firestore.Client, kind Kind, owner string) ([
 // name if it is not empty. It returns how many there were.
 func Revoke(ctx context.Context, db *firestore.Client, owner, name string, kinds ...Kind) (n int, err error) {
 	for _, kind := range kinds {
-		for snap, err := range store.All(ctx, owned(db, kind, owner, name)) {
+		for snap, err := range store.All(ctx, Owned(db, kind, owner, name)) {
 			if err == nil {
 				_, err = snap.Ref.Delete(ctx)
 			}
@@ -187,4 +189,14 @@ func Spend(ctx context.Context, db *firestore.Client, kind Kind, text string) (g
 		return err
 	})
 	return g, err
+}
+
+// OfProvider is the query for a provider's tokens, links and sessions. A reseller may have the same id, and its tokens are not among them.
+func OfProvider(db *firestore.Client, providerID string) firestore.Query {
+	return tokens(db).Where("owner", "==", providerID).Where("kind", "in", []Kind{Provider, Link, Session, Node, RetiredNode, Relay})
+}
+
+// Move gives a provider's tokens to its new id.
+func Move(ctx context.Context, b provider.Belongings, to string) error {
+	return b.Drain(ctx, OfProvider(b.DB, b.ProviderID), store.SetAll(store.Fields{"owner": to}))
 }

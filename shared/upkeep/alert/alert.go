@@ -2,10 +2,6 @@
 //
 // Each look compares what is wrong now with what has been told. The difference is queued in the
 // commit that notes it, so a change is told once, and again only if the answer to it is lost.
-//
-// It owns this collection:
-//
-//	alerts/{random}   where a provider's alerts go, what it has been told, and what waits to be sent
 package alert
 
 import (
@@ -17,6 +13,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/upkeep/alert/subscribed"
 	"github.com/signpost-vpn/signpost/shared/vpn/link/linkcheck"
 )
 
@@ -28,8 +25,8 @@ type Service struct {
 	URL, TelegramURL string
 }
 
-// Desk reaches one provider's alerts.
-type Desk struct {
+// Recipient reaches one provider's alerts.
+type Recipient struct {
 	*Service
 	Provider *provider.Provider
 }
@@ -89,11 +86,9 @@ type event struct {
 	Owed    []string  `firestore:"owed"`
 }
 
-func (s *Service) all() *firestore.CollectionRef { return s.DB.Collection("alerts") }
-
 // load returns a nil snapshot for a provider that has no alerts.
-func (d Desk) load(ctx context.Context) (record, *store.Snapshot, error) {
-	records, snaps, err := store.List[record](ctx, d.all().Where("providerId", "==", d.Provider.ID).Limit(1))
+func (d Recipient) load(ctx context.Context) (record, *store.Snapshot, error) {
+	records, snaps, err := store.List[record](ctx, subscribed.Of(d.DB, d.Provider.ID).Limit(1))
 	if err != nil || len(records) == 0 {
 		return record{ProviderID: d.Provider.ID}, nil, err
 	}

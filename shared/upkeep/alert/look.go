@@ -15,6 +15,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/upkeep"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
@@ -55,7 +56,7 @@ type reach bool
 const everyDomain, linkDomainOnly reach = true, false
 
 // Survey finds what needs attention now. Of the domains, it checks only the one that links are on.
-func (d Desk) Survey(ctx context.Context) (Survey, error) {
+func (d Recipient) Survey(ctx context.Context) (Survey, error) {
 	last, _, err := d.load(ctx)
 	if err != nil {
 		return Survey{}, err
@@ -65,7 +66,7 @@ func (d Desk) Survey(ctx context.Context) (Survey, error) {
 	return s, err
 }
 
-func (d Desk) look(ctx context.Context, last record, domains reach) (s Survey, err error) {
+func (d Recipient) look(ctx context.Context, last record, domains reach) (s Survey, err error) {
 	s.sound = map[string]*Concern{}
 	if s.Report, err = upkeep.Inspect(ctx, d.DB, d.Provider); err != nil {
 		return s, err
@@ -119,7 +120,7 @@ var (
 	domainWorks = lang.T("%s serves links again, and needs nothing from you", "%s снова отдаёт ссылки, ничего делать не нужно")
 )
 
-func (d Desk) lookAtDomains(ctx context.Context, s *Survey, last record, domains reach) error {
+func (d Recipient) lookAtDomains(ctx context.Context, s *Survey, last record, domains reach) error {
 	customers := desk.Desk{DB: d.DB, Sites: d.LinkCheck.Sites, Provider: d.Provider}
 	directory, err := customers.Directory(ctx)
 	if err != nil || directory.Pinned() {
@@ -165,7 +166,7 @@ func (d Desk) lookAtDomains(ctx context.Context, s *Survey, last record, domains
 var counts = lazy.Pattern(` \d+ |\[\d+\]`)
 
 func (s *Survey) lookAtProblems() {
-	if err := s.Report.Provider.MaySell(); err != nil {
+	if err := offering.Of(s.Report.Provider).MaySell(); err != nil {
 		s.add(Concern{Type: ProblemNew, Label: lang.T("Sales", "Продажи"), Text: fault.Public(err).Message, key: "suspended"})
 	}
 	for _, p := range slices.Concat(s.Report.Warnings, s.Report.Problems) {

@@ -34,7 +34,7 @@ type attempt struct {
 }
 
 // send delivers the queue, unless another run is at it.
-func (d Desk) send(ctx context.Context, ref *firestore.DocumentRef, deadline time.Time) error {
+func (d Recipient) send(ctx context.Context, ref *firestore.DocumentRef, deadline time.Time) error {
 	sender := rand.Text()
 	r, err := d.update(ctx, ref, func(r *record) {
 		if time.Now().After(r.SenderUntil) {
@@ -53,7 +53,7 @@ func (d Desk) send(ctx context.Context, ref *firestore.DocumentRef, deadline tim
 }
 
 // try gives each channel the events that are owed to it, and stops at its first failure so that their order holds.
-func (d Desk) try(ctx context.Context, r record, within time.Duration) map[string]*attempt {
+func (d Recipient) try(ctx context.Context, r record, within time.Duration) map[string]*attempt {
 	attempts, deadline := map[string]*attempt{}, time.Now().Add(within)
 	var sending sync.WaitGroup
 	for kind, c := range r.channels() {
@@ -104,10 +104,10 @@ func (r *record) take(attempts map[string]*attempt) {
 	r.Queue = slices.DeleteFunc(r.Queue, func(e event) bool { return len(e.Owed) == 0 })
 }
 
-func (d Desk) linkOf(e event) string { return d.URL + cmp.Or(e.Page, "/panel/") }
+func (d Recipient) linkOf(e event) string { return d.URL + cmp.Or(e.Page, "/panel/") }
 
 // postFirst sends the first event to a webhook. It returns how many were taken, and whether to go on.
-func (d Desk) postFirst(ctx context.Context, c *channel, events []event) (taken int, again bool) {
+func (d Recipient) postFirst(ctx context.Context, c *channel, events []event) (taken int, again bool) {
 	e := events[0]
 	body, err := json.Marshal(map[string]any{
 		"type": e.Type, "timestamp": e.At.UTC().Format("2006-01-02T15:04:05.000Z"),
@@ -130,7 +130,7 @@ func (d Desk) postFirst(ctx context.Context, c *channel, events []event) (taken 
 }
 
 // writeToChat is postFirst for Telegram. One message has as many events as fit, since a group takes only 20 messages a minute.
-func (d Desk) writeToChat(ctx context.Context, c *channel, events []event) (taken int, again bool) {
+func (d Recipient) writeToChat(ctx context.Context, c *channel, events []event) (taken int, again bool) {
 	text := cmp.Or(d.Provider.Name, d.Provider.ID)
 	for _, e := range events {
 		longer := text + "\n\n" + e.Message + "\n" + d.linkOf(e)
@@ -155,7 +155,7 @@ func (d Desk) writeToChat(ctx context.Context, c *channel, events []event) (take
 var errNoChannel = fault.Say(fault.Conflict, lang.T("alerts go nowhere yet; set Telegram or an address first", "оповещениям пока некуда идти; сначала настройте Telegram или адрес"))
 
 // Test sends a message to each channel now. The settings that it returns say how that went.
-func (d Desk) Test(ctx context.Context) (Settings, error) {
+func (d Recipient) Test(ctx context.Context) (Settings, error) {
 	r, snap, err := d.load(ctx)
 	if err != nil {
 		return Settings{}, err

@@ -16,6 +16,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider/quota"
+	"github.com/signpost-vpn/signpost/shared/upkeep/alert/subscribed"
 )
 
 const (
@@ -93,7 +94,7 @@ func (r record) settings() Settings {
 }
 
 // Get returns where the provider's alerts go.
-func (d Desk) Get(ctx context.Context) (Settings, error) {
+func (d Recipient) Get(ctx context.Context) (Settings, error) {
 	r, _, err := d.load(ctx)
 	return r.settings(), err
 }
@@ -105,7 +106,7 @@ var (
 	badAddress    = lang.Text{EN: "%s", RU: "этот адрес не подходит (%s)"}
 )
 
-func (d Desk) read(request map[string]any) (schema.Values, error) {
+func (d Recipient) read(request map[string]any) (schema.Values, error) {
 	withoutToken := maps.Clone(request)
 	delete(withoutToken, tokenKey)
 	if chat, isText := request[chatKey].(string); isText && botToken().MatchString(chat) {
@@ -130,7 +131,7 @@ func (d Desk) read(request map[string]any) (schema.Values, error) {
 
 // Set changes what a request gives. A url gets a new secret, and a null removes its channel.
 // The language is the given one until a request names another.
-func (d Desk) Set(ctx context.Context, request map[string]any, language lang.Language) (Settings, error) {
+func (d Recipient) Set(ctx context.Context, request map[string]any, language lang.Language) (Settings, error) {
 	values, err := d.read(request)
 	if err != nil {
 		return Settings{}, err
@@ -157,7 +158,7 @@ func (d Desk) Set(ctx context.Context, request map[string]any, language lang.Lan
 		switch isOn := len(r.channels()) > 0; {
 		case isOn && snap == nil:
 			r.Sound = slices.Sorted(maps.Keys(found.sound))
-			batch.Create(d.all().NewDoc(), r)
+			batch.Create(subscribed.All(d.DB).NewDoc(), r)
 		case isOn:
 			batch.Put(snap, r)
 		case snap != nil:
@@ -202,9 +203,9 @@ func (r *record) setChannels(request map[string]any, values schema.Values, secre
 }
 
 // Stop removes both channels.
-func (d Desk) Stop(ctx context.Context) error {
+func (d Recipient) Stop(ctx context.Context) error {
 	return store.Transact(ctx, d.DB, func(batch *store.Batch) error {
-		snaps, err := d.all().Where("providerId", "==", d.Provider.ID).Select().Documents(ctx).GetAll()
+		snaps, err := subscribed.All(d.DB).Where("providerId", "==", d.Provider.ID).Select().Documents(ctx).GetAll()
 		if err != nil {
 			return err
 		}

@@ -17,6 +17,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/upkeep/alert/subscribed"
 )
 
 const (
@@ -30,7 +31,7 @@ const (
 
 // Watch looks at each provider that has alerts, and sends what is new or still owed. It begins nothing after the deadline.
 func (s *Service) Watch(ctx context.Context, deadline time.Time) error {
-	listed, err := s.all().Select().Documents(ctx).GetAll()
+	listed, err := subscribed.All(s.DB).Select().Documents(ctx).GetAll()
 	// If time ever runs out, no provider is always the one left out.
 	mathrand.Shuffle(len(listed), func(i, j int) { listed[i], listed[j] = listed[j], listed[i] })
 	errs := make([]error, len(listed))
@@ -52,7 +53,7 @@ func (s *Service) Watch(ctx context.Context, deadline time.Time) error {
 
 // watch looks again if the record has changed meanwhile, so that an older look never undoes a newer one.
 func (s *Service) watch(ctx context.Context, listed *store.Snapshot, deadline time.Time) error {
-	var d Desk
+	var d Recipient
 	var r record
 	err := store.Transact(ctx, s.DB, func(batch *store.Batch) (err error) {
 		var snap *store.Snapshot
@@ -63,7 +64,7 @@ func (s *Service) watch(ctx context.Context, listed *store.Snapshot, deadline ti
 		if err != nil {
 			return err
 		}
-		d = Desk{s, p}
+		d = Recipient{s, p}
 		found, err := d.look(ctx, r, everyDomain)
 		if err == nil && r.note(found) {
 			batch.Put(snap, r)

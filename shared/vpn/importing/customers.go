@@ -75,7 +75,7 @@ func (r Customers) check() error {
 	return nil
 }
 
-func (d Desk) importCustomers(ctx context.Context, r Customers) (results Results, err error) {
+func (d Importer) importCustomers(ctx context.Context, r Customers) (results Results, err error) {
 	if err := r.check(); err != nil {
 		return results, err
 	}
@@ -122,7 +122,7 @@ func (d Desk) importCustomers(ctx context.Context, r Customers) (results Results
 }
 
 // updateWhole reads subscriptions with their devices, which can be large, and so takes a few at a time.
-func (d Desk) updateWhole(ctx context.Context, p oldlink.Panel, byID map[string]Customer) error {
+func (d Importer) updateWhole(ctx context.Context, p oldlink.Panel, byID map[string]Customer) error {
 	const few = 10
 	for ids := range slices.Chunk(slices.Collect(maps.Keys(byID)), few) {
 		err := store.Transact(ctx, d.DB, func(batch *store.Batch) error {
@@ -146,7 +146,7 @@ func (d Desk) updateWhole(ctx context.Context, p oldlink.Panel, byID map[string]
 }
 
 // update merges a customer into its subscription, and reports whether that has changed anything.
-func (d Desk) update(s *subscription.Subscription, p oldlink.Panel, c Customer) (changed bool) {
+func (d Importer) update(s *subscription.Subscription, p oldlink.Panel, c Customer) (changed bool) {
 	if changed = merge(s, p, c, time.Now()); changed {
 		s.History = history.With(s.History, history.Entry{By: d.By, Action: history.Imported, To: p.Kind})
 	}
@@ -154,7 +154,7 @@ func (d Desk) update(s *subscription.Subscription, p oldlink.Panel, c Customer) 
 }
 
 // save refuses a subscription that has gone ahead in a rename.
-func (d Desk) save(ctx context.Context, batch *store.Batch, changed []*subscription.Subscription) error {
+func (d Importer) save(ctx context.Context, batch *store.Batch, changed []*subscription.Subscription) error {
 	if slices.ContainsFunc(changed, func(s *subscription.Subscription) bool { return s.ProviderID != d.Provider.ID }) {
 		return fault.New(fault.Conflict, "the provider is being renamed; import again under its new id")
 	}
@@ -169,7 +169,7 @@ type matches struct {
 	links map[string]*store.Snapshot
 }
 
-func (d Desk) match(ctx context.Context, p oldlink.Panel, customers []Customer) (m matches, err error) {
+func (d Importer) match(ctx context.Context, p oldlink.Panel, customers []Customer) (m matches, err error) {
 	m = matches{panel: p, links: map[string]*store.Snapshot{}}
 	var tokens []string
 	var refs []*firestore.DocumentRef

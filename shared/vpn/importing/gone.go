@@ -20,7 +20,7 @@ type List struct {
 	Matched int64 `json:"matched"`
 }
 
-func (d Desk) list(ctx context.Context, r List) (Results, error) {
+func (d Importer) list(ctx context.Context, r List) (Results, error) {
 	results := Results{Items: []Result{}}
 	p, err := d.panelOf(ctx, r.Run)
 	if err != nil || p.ID == "" {
@@ -29,7 +29,7 @@ func (d Desk) list(ctx context.Context, r List) (Results, error) {
 	if r.After != "" && !store.ValidID(r.After) {
 		return results, fault.New(fault.Invalid, "after: expected a uuid")
 	}
-	imported := d.DB.Collection(subscription.Collection).Where("importedFrom", "==", p.ID)
+	imported := subscription.All(d.DB).Where("importedFrom", "==", p.ID)
 	if r.After == "" {
 		if n, err := store.Count(ctx, imported); err != nil || n <= r.Matched {
 			return results, err
@@ -49,7 +49,7 @@ type Gone struct {
 }
 
 // turnOff disables them, but for those whose end has been set in Signpost. Its reply has only those that it changes.
-func (d Desk) turnOff(ctx context.Context, r Gone) (results Results, err error) {
+func (d Importer) turnOff(ctx context.Context, r Gone) (results Results, err error) {
 	if len(r.UUIDs) > MaxCustomers {
 		return results, errTooMany
 	}

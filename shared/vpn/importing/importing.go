@@ -14,10 +14,11 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/vpn/link/oldlink"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 )
 
-// Desk imports for one provider.
-type Desk struct {
+// Importer imports for one provider.
+type Importer struct {
 	DB       *firestore.Client
 	Provider *provider.Provider
 	// By is who imports, for the history. URL is where Signpost is served.
@@ -47,7 +48,7 @@ type Run struct {
 }
 
 // Do carries out a step, whose request is in JSON.
-func (d Desk) Do(ctx context.Context, request []byte) (any, error) {
+func (d Importer) Do(ctx context.Context, request []byte) (any, error) {
 	run, err := decode[Run](request)
 	switch {
 	case err != nil:
@@ -57,7 +58,7 @@ func (d Desk) Do(ctx context.Context, request []byte) (any, error) {
 	case len(run.Fingerprint) != 64:
 		return nil, fault.New(fault.Invalid, "fingerprint: expected a SHA-256")
 	}
-	if err := d.Provider.MaySell(); err != nil {
+	if err := offering.Of(d.Provider).MaySell(); err != nil {
 		return nil, err
 	}
 	switch run.Step {
@@ -92,7 +93,7 @@ func decode[T any](text []byte) (request T, err error) {
 }
 
 // find returns the run's panel, which has no ID if it is new, and how many the provider has.
-func (d Desk) find(ctx context.Context, run Run) (p oldlink.Panel, panels int, err error) {
+func (d Importer) find(ctx context.Context, run Run) (p oldlink.Panel, panels int, err error) {
 	all, err := oldlink.Panels(ctx, d.DB, d.Provider.ID)
 	if at := slices.IndexFunc(all, func(p oldlink.Panel) bool { return p.Fingerprint == run.Fingerprint }); at >= 0 {
 		p = all[at]
@@ -101,7 +102,7 @@ func (d Desk) find(ctx context.Context, run Run) (p oldlink.Panel, panels int, e
 }
 
 // panelOf is find for a step that comes after the first.
-func (d Desk) panelOf(ctx context.Context, run Run) (oldlink.Panel, error) {
+func (d Importer) panelOf(ctx context.Context, run Run) (oldlink.Panel, error) {
 	p, _, err := d.find(ctx, run)
 	p.ProviderID = d.Provider.ID
 	if err == nil && p.ID == "" && !run.DryRun {

@@ -11,6 +11,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/quota"
 	"github.com/signpost-vpn/signpost/shared/vpn/link/oldlink"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/profile"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
@@ -55,7 +56,7 @@ type PanelReply struct {
 	SoldByDefault bool `json:"soldByDefault"`
 }
 
-func (d Desk) importPanel(ctx context.Context, r Panel) (reply PanelReply, err error) {
+func (d Importer) importPanel(ctx context.Context, r Panel) (reply PanelReply, err error) {
 	switch {
 	case r.Kind != oldlink.Marzban && r.Kind != oldlink.XUI:
 		return reply, fault.New(fault.Invalid, "kind: expected %s or %s", oldlink.Marzban, oldlink.XUI)
@@ -84,7 +85,7 @@ func (d Desk) importPanel(ctx context.Context, r Panel) (reply PanelReply, err e
 	return reply, d.remember(ctx, r)
 }
 
-func (d Desk) remember(ctx context.Context, r Panel) error {
+func (d Importer) remember(ctx context.Context, r Panel) error {
 	return store.Transact(ctx, d.DB, func(batch *store.Batch) error {
 		if err := quota.Hold(ctx, d.DB, batch, d.Provider.ID); err != nil {
 			return err
@@ -109,7 +110,7 @@ func (r Panel) patch(p *provider.Provider, last oldlink.Panel) (map[string]any, 
 			groups = append(groups, s.Group)
 		}
 	}
-	servers := slices.DeleteFunc(slices.Clone(p.TypedServers()), func(item any) bool {
+	servers := slices.DeleteFunc(slices.Clone(offering.Of(p).TypedServers()), func(item any) bool {
 		mark := markOf(item)
 		listed = append(listed, mark)
 		return slices.Contains(last.Servers, mark) && !slices.Contains(marks, mark)
@@ -122,13 +123,13 @@ func (r Panel) patch(p *provider.Provider, last oldlink.Panel) (map[string]any, 
 		}
 	}
 	vpn := map[string]any{"servers": servers}
-	reply.SharedServers = len(profile.Of(p.VPN()).For(nil).Servers)
-	reply.SoldByDefault = slices.ContainsFunc(p.VPN().Texts("groups"), func(group string) bool { return slices.Contains(groups, group) })
+	reply.SharedServers = len(profile.Of(offering.Of(p).VPN()).For(nil).Servers)
+	reply.SoldByDefault = slices.ContainsFunc(offering.Of(p).VPN().Texts("groups"), func(group string) bool { return slices.Contains(groups, group) })
 	if reply.Known {
 		return map[string]any{"vpn": vpn}, reply
 	}
 	// A provider that had no server sells these from now on.
-	if len(p.TypedServers()) == 0 && len(groups) <= int(provider.GroupsType.Max) {
+	if len(offering.Of(p).TypedServers()) == 0 && len(groups) <= int(offering.GroupsType.Max) {
 		vpn["groups"], reply.SoldByDefault = strings.Join(groups, ","), true
 	}
 	return r.withFirstSettings(p, vpn), reply
@@ -142,7 +143,7 @@ func markOf(item any) string {
 }
 
 func (r Panel) withFirstSettings(p *provider.Provider, vpn map[string]any) map[string]any {
-	if _, exists := p.Tariff(Tariff); !exists {
+	if _, exists := offering.Of(p).Tariff(Tariff); !exists {
 		tariffs := schema.AsList(schema.ValueAt(schema.ValueAt(p.Raw, "vpn"), "tariffs"))
 		vpn["tariffs"] = append(slices.Clone(tariffs), map[string]any{"id": Tariff, "name": "Imported", "deviceLimit": 0})
 	}

@@ -22,11 +22,11 @@ type Tokens struct {
 }
 
 // tokens makes only those that the request lacks, so that a second run cuts nothing off.
-func (d Desk) tokens(ctx context.Context, r Tokens) (Tokens, error) {
+func (d Importer) tokens(ctx context.Context, r Tokens) (Tokens, error) {
 	if r.DryRun || r.Host == "" || len(r.Host) > 260 {
 		return r, fault.New(fault.Invalid, "tokens need a host, and are not made in a dry run")
 	}
-	nodes := node.Desk{DB: d.DB, Provider: d.Provider, URL: d.URL}
+	nodes := node.Machines{DB: d.DB, Provider: d.Provider, URL: d.URL}
 	hasNode, err := d.owns(ctx, token.Node, r.Node)
 	if err == nil && !hasNode {
 		r.Node, err = newNodeToken(ctx, nodes, schema.Shorten(r.Name, 45))
@@ -43,7 +43,7 @@ func (d Desk) tokens(ctx context.Context, r Tokens) (Tokens, error) {
 	return r, err
 }
 
-func (d Desk) owns(ctx context.Context, kind token.Kind, text string) (bool, error) {
+func (d Importer) owns(ctx context.Context, kind token.Kind, text string) (bool, error) {
 	grant, err := token.Check(ctx, d.DB, kind, text)
 	if fault.Is(err, fault.InvalidToken) {
 		return false, nil
@@ -52,7 +52,7 @@ func (d Desk) owns(ctx context.Context, kind token.Kind, text string) (bool, err
 }
 
 // newNodeToken takes over a node of that name which has never run, as a killed run leaves one. Beside one that has, it takes another name.
-func newNodeToken(ctx context.Context, nodes node.Desk, name string) (string, error) {
+func newNodeToken(ctx context.Context, nodes node.Machines, name string) (string, error) {
 	for label, number := name, 2; ; label, number = fmt.Sprint(name, " ", number), number+1 {
 		n, err := nodes.Node(ctx, label)
 		var access node.Access

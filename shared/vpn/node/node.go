@@ -13,8 +13,8 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 )
 
-// Desk reaches one provider's machines, and no others.
-type Desk struct {
+// Machines reaches one provider's machines, and no others.
+type Machines struct {
 	DB       *firestore.Client
 	Provider *provider.Provider
 	// URL is where nodes and relays reach Signpost.
@@ -22,7 +22,7 @@ type Desk struct {
 }
 
 // issue makes a token unless check objects. No other is added between the check and the commit.
-func (d Desk) issue(ctx context.Context, kind token.Kind, name string, check func() error) (string, error) {
+func (d Machines) issue(ctx context.Context, kind token.Kind, name string, check func() error) (string, error) {
 	text := token.New(kind)
 	return text, store.Transact(ctx, d.DB, func(batch *store.Batch) error {
 		added, err := token.Add(ctx, d.DB, batch, text, token.Grant{Kind: kind, Owner: d.Provider.ID, Name: name})

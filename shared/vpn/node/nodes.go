@@ -12,9 +12,8 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/app/device"
+	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
-	"github.com/signpost-vpn/signpost/shared/upkeep"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 )
 
@@ -44,13 +43,13 @@ type Access struct {
 }
 
 // Nodes returns the provider's nodes with their health.
-func (d Desk) Nodes(ctx context.Context) ([]health.Node, error) {
+func (d Machines) Nodes(ctx context.Context) ([]health.Node, error) {
 	nodes, err := health.List(ctx, d.DB, d.Provider.ID)
 	return append([]health.Node{}, nodes...), err
 }
 
 // AddNode makes the token of a new node.
-func (d Desk) AddNode(ctx context.Context, request map[string]any) (Access, error) {
+func (d Machines) AddNode(ctx context.Context, request map[string]any) (Access, error) {
 	values, problems := schema.Read(NodeFields, request)
 	if err := fault.Fields(problems...); err != nil {
 		return Access{}, err
@@ -76,14 +75,14 @@ func (d Desk) AddNode(ctx context.Context, request map[string]any) (Access, erro
 }
 
 // Install returns the command that puts the deployed release of the program on a server.
-func (d Desk) Install() string { return download.Command(shellWord(d.URL)) }
+func (d Machines) Install() string { return download.Command(shellWord(d.URL)) }
 
 func shellWord(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }
 
 var errNoNode = fault.Say(fault.NotFound, lang.T("there is no such node", "такого узла нет"))
 
 // Node returns the node with a label.
-func (d Desk) Node(ctx context.Context, label string) (health.Node, error) {
+func (d Machines) Node(ctx context.Context, label string) (health.Node, error) {
 	nodes, err := d.Nodes(ctx)
 	if err != nil {
 		return health.Node{}, err
@@ -96,7 +95,7 @@ func (d Desk) Node(ctx context.Context, label string) (health.Node, error) {
 }
 
 // ReplaceNodeToken ends a node's token at once, and returns a new one. The node keeps its history.
-func (d Desk) ReplaceNodeToken(ctx context.Context, label string) (Access, error) {
+func (d Machines) ReplaceNodeToken(ctx context.Context, label string) (Access, error) {
 	n, err := d.Node(ctx, label)
 	if err != nil {
 		return Access{}, err
@@ -109,14 +108,12 @@ func (d Desk) ReplaceNodeToken(ctx context.Context, label string) (Access, error
 }
 
 // RetireNode revokes one node's token.
-func (d Desk) RetireNode(ctx context.Context, label string) error {
+func (d Machines) RetireNode(ctx context.Context, label string) error {
 	if _, err := d.Node(ctx, label); err != nil {
 		return err
 	}
 	if _, err := health.Retire(ctx, d.DB, d.Provider.ID, label); err != nil {
 		return err
 	}
-	// A retired node is no problem any more.
-	_, err := (&upkeep.Reconciler{DB: d.DB, Devices: device.NewRegistry(d.DB)}).Provider(ctx, d.Provider.ID)
-	return err
+	return provider.AskForRecheck(ctx, d.DB, d.Provider.ID) // A retired node is no problem any more.
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/profile"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 	"github.com/signpost-vpn/signpost/shared/vpn/routing"
@@ -50,13 +51,13 @@ type Format struct {
 }
 
 // Offer reads the provider's links and routing.
-func (d Desk) Offer() Offer {
-	p := profile.Of(d.Provider.VPN())
+func (d Machines) Offer() Offer {
+	p := profile.Of(offering.Of(d.Provider).VPN())
 	offer := Offer{Servers: []Server{}, Routing: map[string][]string{}, Problems: []fault.Problem{}}
 	for _, s := range p.Servers {
 		offer.Servers = append(offer.Servers, describeServer(s))
 	}
-	for _, e := range profile.Entries(d.Provider.VPN()) {
+	for _, e := range profile.Entries(offering.Of(d.Provider).VPN()) {
 		if !e.Enabled {
 			offer.SwitchedOff = append(offer.SwitchedOff, describeServer(e.Server()))
 		}
@@ -93,10 +94,10 @@ type Survey struct {
 }
 
 // Survey reads the provider's nodes, and matches its links to them.
-func (d Desk) Survey(ctx context.Context) (Survey, error) {
+func (d Machines) Survey(ctx context.Context) (Survey, error) {
 	fleet, err := health.FleetOf(ctx, d.DB, d.Provider.ID)
 	s := Survey{Offer: d.Offer(), Nodes: fleet.Nodes, Notes: map[string][]fault.Problem{}}
-	matching := fleet.Match(profile.Servers(d.Provider.VPN()))
+	matching := fleet.Match(profile.Servers(offering.Of(d.Provider).VPN()))
 	for i, match := range matching.Servers {
 		s.Servers[i].Nodes, s.Servers[i].Problem, s.Servers[i].Doubt = match.Nodes, aboutServers(match.Problem), aboutServers(match.Doubt)
 		s.Servers[i].Unguarded = aboutServers(match.Unguarded)

@@ -20,7 +20,7 @@ type RelayAccess struct {
 }
 
 // Relays returns the domains that have a relay token, sorted.
-func (d Desk) Relays(ctx context.Context) ([]string, error) {
+func (d Machines) Relays(ctx context.Context) ([]string, error) {
 	grants, err := token.List(ctx, d.DB, token.Relay, d.Provider.ID)
 	domains := []string{}
 	for _, g := range grants {
@@ -32,7 +32,7 @@ func (d Desk) Relays(ctx context.Context) ([]string, error) {
 
 // AddRelay returns the Caddyfile for canonical domains, of which the first names
 // the relay. Earlier tokens stay, so that asking again does not cut a running relay off.
-func (d Desk) AddRelay(ctx context.Context, domains ...string) (RelayAccess, error) {
+func (d Machines) AddRelay(ctx context.Context, domains ...string) (RelayAccess, error) {
 	upstream, err := relay.Upstream(d.URL)
 	if err != nil {
 		return RelayAccess{}, err
@@ -52,7 +52,7 @@ func (d Desk) AddRelay(ctx context.Context, domains ...string) (RelayAccess, err
 }
 
 // RevokeRelay ends the tokens of the relay on a canonical domain.
-func (d Desk) RevokeRelay(ctx context.Context, name string) error {
+func (d Machines) RevokeRelay(ctx context.Context, name string) error {
 	n, err := token.Revoke(ctx, d.DB, d.Provider.ID, name, token.Relay)
 	if err == nil && n == 0 {
 		return fault.Say(fault.NotFound, lang.T("there is no such relay", "такого ретранслятора нет"))

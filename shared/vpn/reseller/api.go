@@ -14,18 +14,20 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/vpn/link"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
 
-// Shop is the reseller API: it carries out resellers' requests. An instance should have only one, so
+// API is the reseller API: it carries out resellers' requests. An instance should have only one, so
 // that requests for one balance queue instead of racing.
-type Shop struct {
+type API struct {
 	DB    *firestore.Client
-	Sites subscription.Sites
+	Sites link.Sites
 
 	balances store.Lock
-	links    fresh.Cache[Links]
+	links    fresh.Cache[Contacts]
 	// justAnswered has the ids of the calls that were answered in time, in case Firestore has yet to hear of that.
 	justAnswered sync.Map
 }
@@ -50,7 +52,7 @@ var (
 // order is a checked request about one client.
 type order struct {
 	schema.Values
-	api   *Shop
+	api   *API
 	owner subscription.Owner
 	// These are set while a change is being decided.
 	batch    *store.Batch
@@ -60,7 +62,7 @@ type order struct {
 // object is the data of a reply.
 type object = map[string]any
 
-func (s *Shop) read(r Request, fields ...schema.Field) (order, error) {
+func (s *API) read(r Request, fields ...schema.Field) (order, error) {
 	values, err := schema.ReadRequest(slices.Concat(clientFields, fields), r.Input)
 	owner := subscription.Owner{ResellerID: r.ResellerID, TelegramID: values.Int("telegram_id"), ClientKey: values.Text("client_key")}
 	return order{Values: values, api: s, owner: owner}, err
@@ -77,7 +79,7 @@ func clientOf(owner subscription.Owner) object {
 
 // change runs act on the subscription that the request names, or on none for a
 // purchase, and saves the one that it returns.
-func (s *Shop) change(ctx context.Context, r Request, kind string, fields []schema.Field, act func(order, *subscription.Subscription) (*subscription.Subscription, object, error)) (any, error) {
+func (s *API) change(ctx context.Context, r Request, kind string, fields []schema.Field, act func(order, *subscription.Subscription) (*subscription.Subscription, object, error)) (any, error) {
 	o, err := s.read(r, fields...)
 	if err != nil {
 		return nil, err
@@ -136,7 +138,7 @@ func (o order) charge(ctx context.Context, p *provider.Provider, kind string, li
 		return 0, err
 	}
 	if list.builtIn {
-		if _, err := provider.KeepBuiltInPrices(ctx, o.api.DB, o.batch, p.ID, monthList, deviceList); err != nil {
+		if _, err := offering.KeepBuiltInPrices(ctx, o.api.DB, o.batch, p.ID, monthList, deviceList); err != nil {
 			return 0, reading.Explain(ctx, o.api.DB, p.ID, err)
 		}
 	}
@@ -147,7 +149,7 @@ func (o order) charge(ctx context.Context, p *provider.Provider, kind string, li
 	return price, o.reseller.post(ctx, o.api.DB, o.batch, p, e)
 }
 
-func (s *Shop) withProvider(ctx context.Context, resellerID string) (*Reseller, *provider.Provider, error) {
+func (s *API) withProvider(ctx context.Context, resellerID string) (*Reseller, *provider.Provider, error) {
 	r, err := Load(ctx, s.DB, resellerID)
 	if err != nil {
 		return nil, nil, err
@@ -157,7 +159,7 @@ func (s *Shop) withProvider(ctx context.Context, resellerID string) (*Reseller, 
 }
 
 // Balance answers /balance.
-func (s *Shop) Balance(ctx context.Context, r Request) (any, error) {
+func (s *API) Balance(ctx context.Context, r Request) (any, error) {
 	reseller, err := Load(ctx, s.DB, r.ResellerID)
 	if err != nil {
 		return nil, err

@@ -25,15 +25,15 @@ type Call struct {
 	id        string
 	arrivedAt time.Time
 	replayed  bool
-	// shop and receipt are set once a keyless order may have been stored.
-	shop    *Shop
+	// api and receipt are set once a keyless order may have been stored.
+	api     *API
 	receipt *firestore.DocumentRef
 }
 
 type callKey struct{}
 
 // BeginCall notes that a request arrives now. Work on it with the context that is returned, and call End just before replying.
-// Without this, a request arrives when a method of Shop is called, and is answered when that returns.
+// Without this, a request arrives when a method of API is called, and is answered when that returns.
 func BeginCall(ctx context.Context) (context.Context, *Call) {
 	c := &Call{id: rand.Text(), arrivedAt: time.Now()}
 	return context.WithValue(ctx, callKey{}, c), c
@@ -67,13 +67,13 @@ func waitFor(ctx context.Context, done <-chan struct{}, longest time.Duration) {
 // until then, because neither a crash nor an outage leaves a chance to store the opposite.
 func (c *Call) noteAnswered(ctx context.Context) (done <-chan struct{}) {
 	stored := make(chan struct{})
-	c.shop.justAnswered.Store(c.id, true)
-	time.AfterFunc(repeatWithin, func() { c.shop.justAnswered.Delete(c.id) })
+	c.api.justAnswered.Store(c.id, true)
+	time.AfterFunc(repeatWithin, func() { c.api.justAnswered.Delete(c.id) })
 	go func() {
 		defer close(stored)
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), noteTimeout)
 		defer cancel()
-		err := store.Transact(ctx, c.shop.DB, func(batch *store.Batch) error {
+		err := store.Transact(ctx, c.api.DB, func(batch *store.Batch) error {
 			batch.Merge(c.receipt, map[string]any{"answered": firestore.ArrayUnion(c.id)})
 			return nil
 		})

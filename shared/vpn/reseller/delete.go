@@ -12,6 +12,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/webhook/outbox"
 )
 
@@ -88,18 +89,18 @@ func retire(ctx context.Context, db *firestore.Client, id string, archive *fires
 		}
 		return snap, err
 	}
-	tokens := db.Collection("tokens").Where("owner", "==", id).Where("kind", "==", token.Reseller)
-	hook := db.Collection(outbox.Hooks).Where(firestore.DocumentID, "==", db.Collection(outbox.Hooks).Doc(id))
-	for _, q := range []firestore.Query{tokens, hook, db.Collection(outbox.Events).Where("resellerId", "==", id)} {
+	tokens := token.Owned(db, token.Reseller, id, "")
+	hook := outbox.AllHooks(db).Where(firestore.DocumentID, "==", outbox.AllHooks(db).Doc(id))
+	for _, q := range []firestore.Query{tokens, hook, outbox.AllEvents(db).Where("resellerId", "==", id)} {
 		if err := store.Drain(ctx, db, q, stillDeleted, store.DeleteAll); err != nil {
 			return err
 		}
 	}
-	sold := db.Collection("subscriptions").Where("owner.resellerId", "==", id)
+	sold := subscription.SoldBy(db, id)
 	if err := store.Drain(ctx, db, sold, stillDeleted, store.SetAll(store.Fields{"owner.resellerId": archive.ID})); err != nil {
 		return fmt.Errorf("detach the clients of %s: %w", id, err)
 	}
-	return store.Drain(ctx, db, resellers(db).Doc(id).Collection("ledger").Query, stillDeleted, func(batch *store.Batch, page []*store.Snapshot) error {
+	return store.Drain(ctx, db, Entries(db, id), stillDeleted, func(batch *store.Batch, page []*store.Snapshot) error {
 		for _, entry := range page {
 			batch.Create(archive.Collection("ledger").Doc(entry.Ref.ID), entry.Data())
 			batch.Delete(entry)

@@ -10,6 +10,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 )
 
 // KeepEarlierPrices writes the built-in prices into the document of a provider that sold at them under format 3
@@ -30,7 +31,7 @@ func KeepEarlierPrices(ctx context.Context, db *firestore.Client, providerID str
 	kept := len(lists) == 0
 	if !kept {
 		err = store.Transact(ctx, db, func(batch *store.Batch) (err error) {
-			kept, err = provider.KeepBuiltInPrices(ctx, db, batch, providerID, lists...)
+			kept, err = offering.KeepBuiltInPrices(ctx, db, batch, providerID, lists...)
 			return err
 		})
 	}
@@ -58,7 +59,7 @@ func KeepAllEarlierPrices(ctx context.Context, db *firestore.Client) error {
 
 // uncheckedResellers includes the deleted ones, whose sales were the provider's too.
 func uncheckedResellers(ctx context.Context, db *firestore.Client, providerID string) (refs []*firestore.DocumentRef, err error) {
-	for _, q := range []firestore.Query{resellers(db).Where("providerId", "==", providerID), formerOf(db, providerID)} {
+	for _, q := range []firestore.Query{OfProvider(db, providerID), formerOf(db, providerID)} {
 		for snap, err := range store.Each(ctx, q.Select("pricesChecked")) {
 			if err != nil {
 				return nil, err
@@ -83,7 +84,7 @@ func markChecked(ctx context.Context, db *firestore.Client, ref *firestore.Docum
 
 // listsToKeep leaves out the months of a provider that has priced its own tariffs and has sold only devices at a built-in price.
 func listsToKeep(ctx context.Context, p *provider.Provider, sellers []*firestore.DocumentRef) ([]string, error) {
-	if !p.LacksPrices(monthList) && !p.LacksPrices(deviceList) {
+	if !offering.Of(p).LacksPrices(monthList) && !offering.Of(p).LacksPrices(deviceList) {
 		return nil, nil
 	}
 	soldMonths, err := soldAtBuiltIn(ctx, sellers, monthList, "buy", "renew")
@@ -94,7 +95,7 @@ func listsToKeep(ctx context.Context, p *provider.Provider, sellers []*firestore
 	switch {
 	case err != nil, !soldDevices:
 		return nil, err
-	case p.UsesBuiltInPrices(monthList):
+	case offering.Of(p).UsesBuiltInPrices(monthList):
 		return []string{monthList, deviceList}, nil
 	default:
 		return []string{deviceList}, nil
@@ -103,7 +104,7 @@ func listsToKeep(ctx context.Context, p *provider.Provider, sellers []*firestore
 
 // soldAtBuiltIn reports whether a ledger has an entry of one of the kinds at the price in a built-in list.
 func soldAtBuiltIn(ctx context.Context, sellers []*firestore.DocumentRef, list string, kinds ...string) (bool, error) {
-	prices := provider.BuiltInPrices(list)
+	prices := offering.BuiltInPrices(list)
 	var amounts []int64
 	for _, price := range prices {
 		amounts = append(amounts, -price)

@@ -11,7 +11,7 @@ import (
 )
 
 // QuoteDevices answers /vpn/hwid/quote.
-func (s *Shop) QuoteDevices(ctx context.Context, r Request) (any, error) {
+func (s *API) QuoteDevices(ctx context.Context, r Request) (any, error) {
 	reseller, p, err := s.withProvider(ctx, r.ResellerID)
 	if err != nil {
 		return nil, err
@@ -20,7 +20,7 @@ func (s *Shop) QuoteDevices(ctx context.Context, r Request) (any, error) {
 }
 
 // Devices answers /vpn/hwid/devices.
-func (s *Shop) Devices(ctx context.Context, r Request) (any, error) {
+func (s *API) Devices(ctx context.Context, r Request) (any, error) {
 	o, err := s.read(r, uuidField)
 	if err != nil {
 		return nil, err
@@ -40,7 +40,7 @@ func (s *Shop) Devices(ctx context.Context, r Request) (any, error) {
 }
 
 // ResetDevice answers /vpn/hwid/reset.
-func (s *Shop) ResetDevice(ctx context.Context, r Request) (any, error) {
+func (s *API) ResetDevice(ctx context.Context, r Request) (any, error) {
 	fields := []schema.Field{uuidField, {Key: "hwid", Type: schema.Text(256), Required: true}}
 	return s.change(ctx, r, "reset", fields, func(o order, sub *subscription.Subscription) (*subscription.Subscription, object, error) {
 		if !sub.Forget(o.Text("hwid")) {
@@ -51,7 +51,7 @@ func (s *Shop) ResetDevice(ctx context.Context, r Request) (any, error) {
 }
 
 // ResetDevices answers /vpn/hwid/reset-all.
-func (s *Shop) ResetDevices(ctx context.Context, r Request) (any, error) {
+func (s *API) ResetDevices(ctx context.Context, r Request) (any, error) {
 	return s.change(ctx, r, "reset-all", []schema.Field{uuidField}, func(_ order, sub *subscription.Subscription) (*subscription.Subscription, object, error) {
 		sub.Devices = nil
 		return sub, object{"deleted_all": true}, nil
@@ -59,7 +59,7 @@ func (s *Shop) ResetDevices(ctx context.Context, r Request) (any, error) {
 }
 
 // IncreaseDevices answers /vpn/hwid/increase.
-func (s *Shop) IncreaseDevices(ctx context.Context, r Request) (any, error) {
+func (s *API) IncreaseDevices(ctx context.Context, r Request) (any, error) {
 	fields := []schema.Field{uuidField, {Key: "delta", Type: schema.Int(1, 100), Required: true}}
 	return s.change(ctx, r, "increase", fields, func(o order, sub *subscription.Subscription) (*subscription.Subscription, object, error) {
 		p, err := o.reseller.provider(ctx, s.DB)

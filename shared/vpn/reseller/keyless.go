@@ -82,7 +82,7 @@ func (k *keylessReceipt) prune(now time.Time) {
 }
 
 // loadKeyless takes the receipt of an earlier reseller with that id for none, and adds what only this instance knows yet.
-func (s *Shop) loadKeyless(ctx context.Context, ref *firestore.DocumentRef, r *Reseller) (keylessReceipt, *store.Snapshot, error) {
+func (s *API) loadKeyless(ctx context.Context, ref *firestore.DocumentRef, r *Reseller) (keylessReceipt, *store.Snapshot, error) {
 	k, snap, err := store.Load[keylessReceipt](ctx, ref)
 	if !k.ResellerCreatedAt.Equal(r.CreatedAt) {
 		k = keylessReceipt{ResellerCreatedAt: r.CreatedAt}
@@ -96,7 +96,7 @@ func (s *Shop) loadKeyless(ctx context.Context, ref *firestore.DocumentRef, r *R
 }
 
 // commitKeyless commits a decision, unless the call has had its effect already or repeats another.
-func (s *Shop) commitKeyless(ctx context.Context, call *Call, ref *firestore.DocumentRef, d decision) (json.RawMessage, error) {
+func (s *API) commitKeyless(ctx context.Context, call *Call, ref *firestore.DocumentRef, d decision) (json.RawMessage, error) {
 	k, snap, err := s.loadKeyless(ctx, ref, d.reseller)
 	if err != nil {
 		return nil, err
@@ -121,6 +121,6 @@ func (s *Shop) commitKeyless(ctx context.Context, call *Call, ref *firestore.Doc
 	k.prune(time.Now())
 	k.ExpireAt = time.Now().Add(receiptLife)
 	d.batch.Put(snap, k)
-	call.shop, call.receipt = s, ref
+	call.api, call.receipt = s, ref
 	return d.reply, d.batch.Commit(ctx)
 }

@@ -70,7 +70,7 @@ func (r *Reseller) announceIfLow(ctx context.Context, db *firestore.Client, batc
 // Adjust is the operator's or the provider's credit, or a debit if amount is negative. With a
 // key, a repeat within 24 hours changes nothing. Without one, only the repeat of a call
 // that was not answered in time does. It returns the reseller as JSON.
-func (s *Shop) Adjust(ctx context.Context, id string, amount Kopecks, note, key string) (json.RawMessage, error) {
+func (s *API) Adjust(ctx context.Context, id string, amount Kopecks, note, key string) (json.RawMessage, error) {
 	e := Entry{Kind: "credit", Amount: amount, Note: note}
 	if amount < 0 {
 		e.Kind = "debit"

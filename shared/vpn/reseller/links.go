@@ -11,38 +11,38 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 )
 
-// Links are where a reseller's customers renew and get help. Either may be empty.
-type Links struct {
+// Contacts are where a reseller's customers renew and get help. Either may be empty.
+type Contacts struct {
 	BotURL     string `firestore:"botUrl,omitempty" json:"botUrl"`
 	SupportURL string `firestore:"supportUrl,omitempty" json:"supportUrl"`
 }
 
 var linkFields = []schema.Field{{Key: "botUrl", Type: schema.Link}, {Key: "supportUrl", Type: schema.Link}}
 
-// LinksOf returns a reseller's links. One that has been deleted has none.
-func LinksOf(ctx context.Context, db *firestore.Client, id string) (Links, error) {
+// ContactsOf returns a reseller's links. One that has been deleted has none.
+func ContactsOf(ctx context.Context, db *firestore.Client, id string) (Contacts, error) {
 	r, err := Load(ctx, db, id)
 	if fault.Is(err, fault.NotFound) || fault.Is(err, fault.Invalid) {
-		return Links{}, nil
+		return Contacts{}, nil
 	}
 	if err != nil {
-		return Links{}, err
+		return Contacts{}, err
 	}
 	return r.Links, nil
 }
 
-// RecentLinks is LinksOf, up to three seconds old. It spares an app's fetch the read of the reseller.
-func (s *Shop) RecentLinks(ctx context.Context, id string) (Links, error) {
-	return s.links.Get(ctx, id, func(ctx context.Context) (Links, error) { return LinksOf(ctx, s.DB, id) })
+// RecentContacts is ContactsOf, up to three seconds old. It spares an app's fetch the read of the reseller.
+func (s *API) RecentContacts(ctx context.Context, id string) (Contacts, error) {
+	return s.links.Get(ctx, id, func(ctx context.Context) (Contacts, error) { return ContactsOf(ctx, s.DB, id) })
 }
 
 // GetLinks answers GET /links.
-func (s *Shop) GetLinks(ctx context.Context, r Request) (any, error) {
-	return LinksOf(ctx, s.DB, r.ResellerID)
+func (s *API) GetLinks(ctx context.Context, r Request) (any, error) {
+	return ContactsOf(ctx, s.DB, r.ResellerID)
 }
 
 // SetLinks answers POST /links. A link that is left out stays, and an empty one is removed.
-func (s *Shop) SetLinks(ctx context.Context, r Request) (any, error) {
+func (s *API) SetLinks(ctx context.Context, r Request) (any, error) {
 	values, err := schema.ReadRequest(linkFields, r.Input)
 	if err != nil {
 		return nil, err

@@ -56,7 +56,7 @@ type decision struct {
 // Every request leaves a receipt, with a key or without. The client library resends a commit
 // whose reply was lost, and only a receipt tells "it landed" from "somebody else
 // was first". A refusal leaves no receipt, so the key can be tried again.
-func (s *Shop) once(ctx context.Context, resellerID, scope, key string, request any, act func(*store.Batch, *Reseller) (any, error)) (reply json.RawMessage, err error) {
+func (s *API) once(ctx context.Context, resellerID, scope, key string, request any, act func(*store.Batch, *Reseller) (any, error)) (reply json.RawMessage, err error) {
 	if len(key) > maxKey {
 		return nil, fault.Fields(fault.At("Idempotency-Key", lang.Text{EN: "expected at most 256 bytes"}))
 	}
@@ -94,7 +94,7 @@ func (s *Shop) once(ctx context.Context, resellerID, scope, key string, request 
 }
 
 // commitKeyed commits a decision, unless its key has been used.
-func (s *Shop) commitKeyed(ctx context.Context, call *Call, ref *firestore.DocumentRef, d decision) (json.RawMessage, error) {
+func (s *API) commitKeyed(ctx context.Context, call *Call, ref *firestore.DocumentRef, d decision) (json.RawMessage, error) {
 	earlier, snap, err := store.Load[receipt](ctx, ref)
 	done := earlier.holdsFor(d.reseller)
 	switch {

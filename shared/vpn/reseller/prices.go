@@ -14,23 +14,24 @@ import (
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 )
 
-// The keys of provider.PriceFields.
+// The keys of offering.PriceFields.
 const (
 	monthList  = "prices"
 	deviceList = "devicePrices"
 )
 
 // SetPrices gives a reseller price lists of its own, by the keys of
-// provider.PriceFields. A nil list goes back to the provider's.
+// offering.PriceFields. A nil list goes back to the provider's.
 func SetPrices(ctx context.Context, db *firestore.Client, id string, lists map[string]any) error {
-	values, problems := schema.Read(provider.PriceFields, lists)
+	values, problems := schema.Read(offering.PriceFields, lists)
 	if err := fault.Fields(problems...); err != nil {
 		return err
 	}
 	fields := store.Fields{}
-	for _, list := range provider.PriceFields {
+	for _, list := range offering.PriceFields {
 		if values.Has(list.Key) {
 			fields[list.Key] = values.Plain()[list.Key]
 		} else if _, given := lists[list.Key]; given {
@@ -40,7 +41,7 @@ func SetPrices(ctx context.Context, db *firestore.Client, id string, lists map[s
 	return update(ctx, db, id, fields)
 }
 
-// HasOwnPrices reports whether the reseller has its own list under a key of provider.PriceFields.
+// HasOwnPrices reports whether the reseller has its own list under a key of offering.PriceFields.
 func (r *Reseller) HasOwnPrices(key string) bool { return r.snap.Data()[key] != nil }
 
 // priceList is what a reseller pays, by quantity.
@@ -54,44 +55,44 @@ type priceList struct {
 }
 
 // DefaultPrices returns what the reseller pays for months of the default tariff, and for added devices.
-func (s *Shop) DefaultPrices(ctx context.Context, id string) (months, devices map[int64]Kopecks, err error) {
+func (s *API) DefaultPrices(ctx context.Context, id string) (months, devices map[int64]Kopecks, err error) {
 	r, p, err := s.withProvider(ctx, id)
 	if err != nil {
 		return nil, nil, err
 	}
-	t, _ := p.Tariff(provider.DefaultTariff)
+	t, _ := offering.Of(p).Tariff(offering.DefaultTariff)
 	return r.monthPrices(p, t).prices, r.devicePrices(p).prices, nil
 }
 
 // monthPrices are a tariff's. A reseller's own list is for the default tariff.
-func (r *Reseller) monthPrices(p *provider.Provider, t provider.Tariff) priceList {
-	if t.ID == provider.DefaultTariff {
+func (r *Reseller) monthPrices(p *provider.Provider, t offering.Tariff) priceList {
+	if t.ID == offering.DefaultTariff {
 		return r.ownOr(p, monthList, t.Prices, t.StoppedBy)
 	}
 	return r.list(p, t.Prices, t.StoppedBy)
 }
 
 func (r *Reseller) devicePrices(p *provider.Provider) priceList {
-	return r.ownOr(p, deviceList, p.VPN().Kopecks(deviceList), p.PricesStoppedBy(deviceList))
+	return r.ownOr(p, deviceList, offering.Of(p).VPN().Kopecks(deviceList), offering.Of(p).PricesStoppedBy(deviceList))
 }
 
 // ownOr returns the reseller's own list under a key, or else the provider's.
 func (r *Reseller) ownOr(p *provider.Provider, key string, providers map[int64]int64, stoppedBy string) priceList {
-	own, _ := schema.Read(provider.PriceFields, map[string]any{key: r.snap.Data()[key]})
+	own, _ := schema.Read(offering.PriceFields, map[string]any{key: r.snap.Data()[key]})
 	if own[key] != nil {
 		return r.list(p, own.Kopecks(key), stoppedBy)
 	}
 	list := r.list(p, providers, stoppedBy)
-	list.builtIn = p.UsesBuiltInPrices(key)
+	list.builtIn = offering.Of(p).UsesBuiltInPrices(key)
 	return list
 }
 
 // tariffAsked returns the tariff that an order names, or else the first that is on sale to the reseller.
-func (r *Reseller) tariffAsked(p *provider.Provider, id string) (provider.Tariff, error) {
+func (r *Reseller) tariffAsked(p *provider.Provider, id string) (offering.Tariff, error) {
 	if id == "" && !r.HasOwnPrices(monthList) {
-		return p.FirstOnSale(), nil
+		return offering.Of(p).FirstOnSale(), nil
 	}
-	return p.TariffAsked(id)
+	return offering.Of(p).TariffAsked(id)
 }
 
 func (r *Reseller) list(p *provider.Provider, kopecks map[int64]int64, stoppedBy string) priceList {

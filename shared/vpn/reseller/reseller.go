@@ -29,6 +29,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider/quota"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller/sales"
 )
 
@@ -60,8 +61,8 @@ type Reseller struct {
 	// Sales is nil until there is one.
 	Sales *sales.Record `firestore:"sales,omitempty" json:"-"`
 	// Suspended is its provider's switch. It can then neither sell nor delete.
-	Suspended bool  `firestore:"suspended,omitempty" json:"suspended,omitempty"`
-	Links     Links `firestore:"links,omitempty" json:"-"`
+	Suspended bool     `firestore:"suspended,omitempty" json:"suspended,omitempty"`
+	Links     Contacts `firestore:"links,omitempty" json:"-"`
 	// LowAnnounced is set from the event about a low balance until the next credit.
 	LowAnnounced bool `firestore:"lowAnnounced,omitempty" json:"-"`
 	// PricesChecked is set if KeepEarlierPrices has nothing more to find in its ledger or in those of its provider's other resellers.
@@ -110,7 +111,7 @@ func Create(ctx context.Context, db *firestore.Client, id, providerID string) (s
 	if err != nil {
 		return "", err
 	}
-	if err := p.MaySell(); err != nil {
+	if err := offering.Of(p).MaySell(); err != nil {
 		return "", err
 	}
 	if err := retire(ctx, db, id, former(db, id)); err != nil {
@@ -147,7 +148,7 @@ func checkRoom(ctx context.Context, db *firestore.Client, batch *store.Batch, pr
 	if err := quota.Hold(ctx, db, batch, providerID); err != nil {
 		return err
 	}
-	n, err := store.Count(ctx, resellers(db).Where("providerId", "==", providerID))
+	n, err := store.Count(ctx, OfProvider(db, providerID))
 	if err == nil && n >= maxResellers {
 		return errTooMany
 	}
@@ -175,7 +176,7 @@ func (r *Reseller) maySell(p *provider.Provider) error {
 	if r.Suspended {
 		return errSuspended
 	}
-	return p.MaySell()
+	return offering.Of(p).MaySell()
 }
 
 func update(ctx context.Context, db *firestore.Client, id string, fields store.Fields) error {

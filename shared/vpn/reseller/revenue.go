@@ -9,6 +9,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller/sales"
 )
 
@@ -19,13 +20,13 @@ func (e Entry) addTo(record *sales.Record) *sales.Record {
 	case e.Kind == "increase":
 		return record.WithTariff(e.At, sales.Devices, int64(-e.Amount))
 	default:
-		return record.WithTariff(e.At, cmp.Or(e.Tariff, provider.DefaultTariff), int64(-e.Amount))
+		return record.WithTariff(e.At, cmp.Or(e.Tariff, offering.DefaultTariff), int64(-e.Amount))
 	}
 }
 
 // Of returns a provider's resellers, for reading only.
 func Of(ctx context.Context, db *firestore.Client, providerID string) ([]Reseller, error) {
-	return listBrief(ctx, resellers(db).Where("providerId", "==", providerID))
+	return listBrief(ctx, OfProvider(db, providerID))
 }
 
 // FormerOf returns those that it has deleted, whose sales still count as its revenue.
@@ -55,7 +56,7 @@ func (r *Reseller) RunsLow(p *provider.Provider) bool {
 		week += Kopecks(day.Kopecks)
 	}
 	var cheapest Kopecks
-	for _, t := range p.Tariffs() {
+	for _, t := range offering.Of(p).Tariffs() {
 		for _, price := range r.monthPrices(p, t).prices {
 			cheapest = min(cmp.Or(cheapest, price), price)
 		}

@@ -8,11 +8,12 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 // Quote answers /vpn/quote.
-func (s *Shop) Quote(ctx context.Context, r Request) (any, error) {
+func (s *API) Quote(ctx context.Context, r Request) (any, error) {
 	values, err := schema.ReadRequest([]schema.Field{tariffField}, r.Input)
 	if err != nil {
 		return nil, err
@@ -26,13 +27,13 @@ func (s *Shop) Quote(ctx context.Context, r Request) (any, error) {
 }
 
 // Tariffs answers /vpn/tariffs, with those that can be bought or tried.
-func (s *Shop) Tariffs(ctx context.Context, r Request) (any, error) {
+func (s *API) Tariffs(ctx context.Context, r Request) (any, error) {
 	reseller, p, err := s.withProvider(ctx, r.ResellerID)
 	if err != nil {
 		return nil, err
 	}
 	items := []object{}
-	for _, t := range p.Tariffs() {
+	for _, t := range offering.Of(p).Tariffs() {
 		list := reseller.monthPrices(p, t)
 		if list.closed != nil || len(list.prices) == 0 && t.TrialDays == 0 {
 			continue
@@ -46,7 +47,7 @@ func (s *Shop) Tariffs(ctx context.Context, r Request) (any, error) {
 }
 
 // Buy answers /vpn/buy.
-func (s *Shop) Buy(ctx context.Context, r Request) (any, error) {
+func (s *API) Buy(ctx context.Context, r Request) (any, error) {
 	return s.sell(ctx, r, "buy", []schema.Field{monthsField}, func(sale sale, sub *subscription.Subscription) error {
 		return sale.addMonths(ctx, "buy", sub)
 	})
@@ -60,7 +61,7 @@ var (
 )
 
 // Renew answers /vpn/renew.
-func (s *Shop) Renew(ctx context.Context, r Request) (any, error) {
+func (s *API) Renew(ctx context.Context, r Request) (any, error) {
 	return s.sell(ctx, r, "renew", []schema.Field{uuidField, monthsField}, func(sale sale, sub *subscription.Subscription) error {
 		if sub.Disabled {
 			return errDisabled
@@ -79,13 +80,13 @@ func (s *Shop) Renew(ctx context.Context, r Request) (any, error) {
 type sale struct {
 	order
 	provider *provider.Provider
-	tariff   provider.Tariff
+	tariff   offering.Tariff
 	list     priceList
 	now      time.Time
 }
 
 // sell runs act on the subscription that the request names, or on a new one that has no time yet.
-func (s *Shop) sell(ctx context.Context, r Request, kind string, fields []schema.Field, act func(sale, *subscription.Subscription) error) (any, error) {
+func (s *API) sell(ctx context.Context, r Request, kind string, fields []schema.Field, act func(sale, *subscription.Subscription) error) (any, error) {
 	return s.change(ctx, r, kind, append(fields, tariffField), func(o order, sub *subscription.Subscription) (*subscription.Subscription, object, error) {
 		p, err := o.reseller.provider(ctx, s.DB)
 		if err != nil {
@@ -101,8 +102,8 @@ func (s *Shop) sell(ctx context.Context, r Request, kind string, fields []schema
 			directory.HandOut(sub)
 		}
 		asked := cmp.Or(o.Text(tariffField.Key), sub.Tariff)
-		if asked == "" && kind == "trial" && p.VPN().Int("trialDays") > 0 {
-			asked = provider.DefaultTariff // Its trial is on offer, even if it has no prices.
+		if asked == "" && kind == "trial" && offering.Of(p).VPN().Int("trialDays") > 0 {
+			asked = offering.DefaultTariff // Its trial is on offer, even if it has no prices.
 		}
 		t, err := o.reseller.tariffAsked(p, asked)
 		if err != nil {
@@ -131,7 +132,7 @@ func (s sale) addMonths(ctx context.Context, kind string, sub *subscription.Subs
 // today's, or else that of its last purchase. With neither, the time that is left stays as it is.
 func (s sale) changeOver(sub *subscription.Subscription) {
 	oldPrice, known := sub.MonthlyKopecks, sub.MonthlyKopecks > 0
-	old, found := s.provider.Tariff(sub.Tariff)
+	old, found := offering.Of(s.provider).Tariff(sub.Tariff)
 	if price, onSale := s.reseller.monthPrices(s.provider, old).monthly(); found && onSale {
 		oldPrice, known = price, true
 	}

@@ -16,7 +16,7 @@ import (
 )
 
 // Trial answers /vpn/trial.
-func (s *Shop) Trial(ctx context.Context, r Request) (any, error) {
+func (s *API) Trial(ctx context.Context, r Request) (any, error) {
 	return s.sell(ctx, r, "trial", nil, func(sale sale, sub *subscription.Subscription) error {
 		if err := sale.list.checkOpen(tariffField.Key); err != nil {
 			return err

@@ -20,7 +20,7 @@ func terms(sub *subscription.Subscription, url string) object {
 }
 
 // Delete answers /vpn/delete. It refunds nothing.
-func (s *Shop) Delete(ctx context.Context, r Request) (any, error) {
+func (s *API) Delete(ctx context.Context, r Request) (any, error) {
 	return s.change(ctx, r, "delete", []schema.Field{uuidField}, func(o order, sub *subscription.Subscription) (*subscription.Subscription, object, error) {
 		if o.reseller.Suspended {
 			return nil, nil, errSuspended
@@ -34,7 +34,7 @@ func (s *Shop) Delete(ctx context.Context, r Request) (any, error) {
 const maxInfo = 5000
 
 // Info answers /vpn/info.
-func (s *Shop) Info(ctx context.Context, r Request) (any, error) {
+func (s *API) Info(ctx context.Context, r Request) (any, error) {
 	o, err := s.read(r)
 	if err != nil {
 		return nil, err
@@ -57,12 +57,12 @@ func (s *Shop) Info(ctx context.Context, r Request) (any, error) {
 const listPage = 100
 
 // List answers /vpn/list. It goes by uuid, so a purchase or a deletion between two pages shifts nothing.
-func (s *Shop) List(ctx context.Context, r Request) (any, error) {
+func (s *API) List(ctx context.Context, r Request) (any, error) {
 	values, err := schema.ReadRequest([]schema.Field{{Key: "cursor", Type: schema.UUID}}, r.Input)
 	if err != nil {
 		return nil, err
 	}
-	q := s.DB.Collection(subscription.Collection).Where("owner.resellerId", "==", r.ResellerID).OrderBy(firestore.DocumentID, firestore.Asc)
+	q := subscription.All(s.DB).Where("owner.resellerId", "==", r.ResellerID).OrderBy(firestore.DocumentID, firestore.Asc)
 	if values.Has("cursor") {
 		q = q.StartAfter(values.Text("cursor"))
 	}
@@ -91,7 +91,7 @@ type described struct {
 	createdAt time.Time
 }
 
-func (s *Shop) describe(ctx context.Context, resellerID string, q firestore.Query) (list []described, err error) {
+func (s *API) describe(ctx context.Context, resellerID string, q firestore.Query) (list []described, err error) {
 	_, p, err := s.withProvider(ctx, resellerID)
 	if err != nil {
 		return nil, err

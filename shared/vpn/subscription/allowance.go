@@ -17,7 +17,8 @@ const neverResets = "never"
 
 var daysBetweenResets = map[string]int64{"day": 1, "week": 7, "year": 365}
 
-func (s *Subscription) usedUp() bool {
+// IsUsedUp reports whether the subscription is out of traffic.
+func (s *Subscription) IsUsedUp() bool {
 	return s.TrafficLimitBytes > 0 && s.Upload >= s.TrafficLimitBytes-s.Download
 }
 
@@ -87,16 +88,16 @@ func (s *Subscription) skipResets(now time.Time) (periods int64) {
 // StoreResets writes the subscriptions that were out of traffic and have had their reset, until a
 // deadline. That takes them off the list of the limited, and tells the nodes of earlier releases.
 func StoreResets(ctx context.Context, db *firestore.Client, deadline time.Time) error {
-	due := collection(db).Where("usedUp", "==", true).Where("trafficResetAt", "<=", time.Now()).OrderBy("trafficResetAt", firestore.Asc)
+	due := All(db).Where("usedUp", "==", true).Where("trafficResetAt", "<=", time.Now()).OrderBy("trafficResetAt", firestore.Asc)
 	return forEachPage(ctx, due.Select("providerId", "trafficResetAt"), deadline, func(providerID string, ids []string) error {
 		return store.Transact(ctx, db, func(batch *store.Batch) error {
-			found, err := briefByID(ctx, db, ids)
+			found, err := BriefByID(ctx, db, ids)
 			if err != nil {
 				return err
 			}
 			var reset []*Subscription
 			for _, s := range found {
-				if s.ProviderID == providerID && s.UsedUp != s.usedUp() {
+				if s.ProviderID == providerID && s.UsedUp != s.IsUsedUp() {
 					reset = append(reset, s)
 				}
 			}

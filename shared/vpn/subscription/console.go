@@ -35,8 +35,11 @@ func (s *Subscription) differsFromNodes(stored news) bool {
 // HasUnsentEdit reports whether the subscription is not known to be as its nodes last heard of it.
 func (s *Subscription) HasUnsentEdit() bool { return s.snap != nil && s.told == news{} }
 
-// sendEditsWithin is how long a reader waits for that.
-const sendEditsWithin = 3 * time.Second
+const (
+	// sendEditsWithin is how long a reader waits while edits are sent.
+	sendEditsWithin = 3 * time.Second
+	editsSentAtOnce = 200
+)
 
 // SendEdits tells a provider's nodes of the subscriptions that have an unsent edit. It may
 // fail: the reader still gets its answer, and the next one tries again.
@@ -49,9 +52,9 @@ func SendEdits(ctx context.Context, db *firestore.Client, providerID string, ids
 func sendEdits(ctx context.Context, db *firestore.Client, providerID string, ids []string) error {
 	ctx, cancel := context.WithTimeout(ctx, sendEditsWithin)
 	defer cancel()
-	for page := range slices.Chunk(ids, writtenAtOnce) {
+	for page := range slices.Chunk(ids, editsSentAtOnce) {
 		err := store.Transact(ctx, db, func(batch *store.Batch) error {
-			found, err := briefByID(ctx, db, page)
+			found, err := BriefByID(ctx, db, page)
 			if err != nil {
 				return err
 			}

@@ -19,7 +19,7 @@ type standing struct {
 }
 
 func (s *Subscription) standing() standing {
-	return standing{s.Owner, s.Link, s.ExpireAt, s.usedUp(), s.Disabled}
+	return standing{s.Owner, s.Link, s.ExpireAt, s.IsUsedUp(), s.Disabled}
 }
 
 // DeleteForReseller is Delete at the request of the subscription's own reseller, which needs no event about that.
@@ -44,7 +44,7 @@ func (s *Subscription) events(now time.Time) (events []outbox.Event) {
 	default:
 		events = append(events, s.event(outbox.Enabled))
 	}
-	if !isNew && s.usedUp() && !s.asRead.usedUp {
+	if !isNew && s.IsUsedUp() && !s.asRead.usedUp {
 		events = append(events, s.event(outbox.Limited))
 	}
 	if !isNew && s.Link != s.asRead.link {
@@ -83,7 +83,7 @@ func (s *Subscription) Notice(now time.Time) (e outbox.Event, due bool) {
 func (s *Subscription) StillWarrants(e outbox.Event, now time.Time) bool {
 	switch e.Type {
 	case outbox.Limited:
-		return s.usedUp()
+		return s.IsUsedUp()
 	case outbox.Disabled:
 		return s.Disabled
 	case outbox.Enabled:

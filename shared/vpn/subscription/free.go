@@ -7,8 +7,11 @@ import (
 	"slices"
 	"time"
 
+	"cloud.google.com/go/firestore"
+
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
@@ -25,7 +28,7 @@ type Freeing struct {
 
 // Freeing returns what the subscription's provider lets its customer do now.
 func (s *Subscription) Freeing(p *provider.Provider, now time.Time) Freeing {
-	allowed, freed := int(p.VPN().Int("slotsFreedPerMonth")), s.freedLately(now)
+	allowed, freed := int(offering.Of(p).VPN().Int("slotsFreedPerMonth")), s.freedLately(now)
 	switch {
 	case allowed == 0, s.DeviceLimit == 0, s.Disabled:
 		return Freeing{}
@@ -50,21 +53,21 @@ func (s *Subscription) SlotKey(d Device) string {
 	return domain.Hash(fmt.Sprint(s.Credential, "/", lastFreed, "/", d.HWID))[:12]
 }
 
-// FreeSlot frees the slot that has a SlotKey, if there is one and the visitor may.
-func (l *Links) FreeSlot(ctx context.Context, v Visit, key string) error {
-	return store.Transact(ctx, l.DB, func(batch *store.Batch) error {
-		s, err := load(ctx, l.DB, v.Subscription.UUID)
+// FreeSlot frees the slot that has a SlotKey, if there is one and the customer may.
+func FreeSlot(ctx context.Context, db *firestore.Client, p *provider.Provider, uuid, key string) error {
+	return store.Transact(ctx, db, func(batch *store.Batch) error {
+		s, err := Load(ctx, db, uuid)
 		if err != nil {
 			return err
 		}
 		at, now := slices.IndexFunc(s.Devices, func(d Device) bool { return s.SlotKey(d) == key }), time.Now()
-		if at < 0 || s.Freeing(v.Provider, now).Left == 0 {
+		if at < 0 || s.Freeing(p, now).Left == 0 {
 			return nil
 		}
 		d := s.Devices[at]
 		s.Forget(d.HWID)
 		s.SlotsFreedAt = append(s.freedLately(now), now)
 		s.History = history.With(s.History, history.Entry{By: history.ByCustomer, Action: history.DeviceFreed, From: cmp.Or(d.DeviceModel, d.Platform)})
-		return Save(ctx, l.DB, batch, s)
+		return Save(ctx, db, batch, s)
 	})
 }

@@ -18,14 +18,14 @@ const endedFor = 24 * time.Hour
 func PruneFeeds(ctx context.Context, db *firestore.Client, deadline time.Time) error {
 	// The stub of a deleted subscription has the zero time.
 	endedBy := time.Now().Add(-endedFor)
-	dead := collection(db).Where("expireAt", "<", endedBy).Where("version", ">", 0).
+	dead := All(db).Where("expireAt", "<", endedBy).Where("version", ">", 0).
 		OrderBy("expireAt", firestore.Asc).OrderBy("version", firestore.Asc).Select("providerId", "expireAt", "version")
 	return forEachPage(ctx, dead, deadline, func(providerID string, ids []string) error { return prune(ctx, db, providerID, ids, endedBy) })
 }
 
 func prune(ctx context.Context, db *firestore.Client, providerID string, ids []string, endedBy time.Time) error {
 	return store.Transact(ctx, db, func(batch *store.Batch) error {
-		found, err := briefByID(ctx, db, ids)
+		found, err := BriefByID(ctx, db, ids)
 		if err != nil {
 			return err
 		}

@@ -25,7 +25,7 @@ func decode(snap *store.Snapshot, unread ...string) (*Subscription, error) {
 		s, err = decodeTyped(snap)
 	}
 	s.UUID, s.snap, s.unread = snap.Ref.ID, snap, unread
-	stored, wasUsedUp := s.news(), s.usedUp()
+	stored, wasUsedUp := s.news(), s.IsUsedUp()
 	s.passResets(time.Now())
 	s.told, s.asRead = s.news(), s.standing()
 	if wasUsedUp {
@@ -40,7 +40,7 @@ func decode(snap *store.Snapshot, unread ...string) (*Subscription, error) {
 // ReadAt is Firestore's time when the subscription was read.
 func (s *Subscription) ReadAt() time.Time { return s.snap.ReadTime }
 
-// Each yields the results of a query on Collection one by one, without the
+// Each yields the results of a query on All one by one, without the
 // given fields. Save leaves those fields as they are.
 func Each(ctx context.Context, q firestore.Query, without ...string) iter.Seq2[*Subscription, error] {
 	if len(without) > 0 {
@@ -59,7 +59,7 @@ func Each(ctx context.Context, q firestore.Query, without ...string) iter.Seq2[*
 	}
 }
 
-// Query runs a query on Collection that has a small result.
+// Query runs a query on All that has a small result.
 func Query(ctx context.Context, q firestore.Query) ([]*Subscription, error) {
 	return collect(Each(ctx, q))
 }
@@ -80,8 +80,8 @@ func collect(all iter.Seq2[*Subscription, error]) ([]*Subscription, error) {
 	return list, nil
 }
 
-// briefByID reads subscriptions without their bulky fields. An id that has no document is left out.
-func briefByID(ctx context.Context, db *firestore.Client, ids []string) (map[string]*Subscription, error) {
+// BriefByID reads subscriptions without their bulky fields. An id that has no document is left out.
+func BriefByID(ctx context.Context, db *firestore.Client, ids []string) (map[string]*Subscription, error) {
 	return ByID(ctx, db, ids, bulkyFields...)
 }
 
@@ -93,7 +93,7 @@ func ByID(ctx context.Context, db *firestore.Client, ids []string, without ...st
 	}
 	refs := make([]*firestore.DocumentRef, len(ids))
 	for i, id := range ids {
-		refs[i] = collection(db).Doc(id)
+		refs[i] = All(db).Doc(id)
 	}
 	snaps, err := store.GetFields(ctx, db, refs, store.FieldsOf[Subscription](without...))
 	if err != nil {
@@ -112,20 +112,20 @@ func ByID(ctx context.Context, db *firestore.Client, ids []string, without ...st
 
 // LoadBrief reads a subscription without its devices and history. A deleted one is not found.
 func LoadBrief(ctx context.Context, db *firestore.Client, id string) (*Subscription, error) {
-	found, err := briefByID(ctx, db, []string{id})
+	found, err := BriefByID(ctx, db, []string{id})
 	if err != nil {
 		return nil, err
 	}
 	if s := found[id]; s != nil && !s.Deleted {
 		return s, nil
 	}
-	return nil, errNotFound
+	return nil, ErrNotFound
 }
 
 // LoadAny reads a subscription, or the stub of a deleted one.
 func LoadAny(ctx context.Context, db *firestore.Client, id string) (*Subscription, error) {
 	if !store.ValidID(id) {
-		return nil, errNotFound
+		return nil, ErrNotFound
 	}
 	s, err := loadStored(ctx, db, id)
 	if err != nil || !s.HasUnsentEdit() {
@@ -136,41 +136,42 @@ func LoadAny(ctx context.Context, db *firestore.Client, id string) (*Subscriptio
 }
 
 func loadStored(ctx context.Context, db *firestore.Client, id string) (*Subscription, error) {
-	snap, err := store.Get(ctx, collection(db).Doc(id))
+	snap, err := store.Get(ctx, All(db).Doc(id))
 	if err != nil {
 		return nil, err
 	}
 	if !snap.Exists() {
-		return nil, errNotFound
+		return nil, ErrNotFound
 	}
 	return decode(snap)
 }
 
-// load does not find a deleted subscription.
-func load(ctx context.Context, db *firestore.Client, id string) (*Subscription, error) {
+// Load does not find a deleted subscription.
+func Load(ctx context.Context, db *firestore.Client, id string) (*Subscription, error) {
 	s, err := LoadAny(ctx, db, id)
 	if err == nil && s.Deleted {
-		return nil, errNotFound
+		return nil, ErrNotFound
 	}
 	return s, err
 }
 
 // LoadFor reads a client's subscription. Anybody else's subscription is not found.
 func LoadFor(ctx context.Context, db *firestore.Client, owner Owner, id string) (*Subscription, error) {
-	s, err := load(ctx, db, id)
+	s, err := Load(ctx, db, id)
 	if err == nil && s.Owner != owner {
-		return nil, errNotFound
+		return nil, ErrNotFound
 	}
 	return s, err
 }
 
-func soldBy(db *firestore.Client, resellerID string) firestore.Query {
-	return collection(db).Where("owner.resellerId", "==", resellerID)
+// SoldBy is the query for a reseller's subscriptions.
+func SoldBy(db *firestore.Client, resellerID string) firestore.Query {
+	return All(db).Where("owner.resellerId", "==", resellerID)
 }
 
 // OwnedBy is the query for a client's subscriptions.
 func OwnedBy(db *firestore.Client, owner Owner) firestore.Query {
-	return soldBy(db, owner.ResellerID).Where("owner.telegramId", "==", owner.TelegramID).Where("owner.clientKey", "==", owner.ClientKey)
+	return SoldBy(db, owner.ResellerID).Where("owner.telegramId", "==", owner.TelegramID).Where("owner.clientKey", "==", owner.ClientKey)
 }
 
 // ListFor returns a client's subscriptions, oldest first.
@@ -180,7 +181,7 @@ func ListFor(ctx context.Context, db *firestore.Client, owner Owner) ([]*Subscri
 
 // ListSoldBy returns a reseller's subscriptions, oldest first.
 func ListSoldBy(ctx context.Context, db *firestore.Client, resellerID string) ([]*Subscription, error) {
-	return listOldestFirst(ctx, db, soldBy(db, resellerID))
+	return listOldestFirst(ctx, db, SoldBy(db, resellerID))
 }
 
 func listOldestFirst(ctx context.Context, db *firestore.Client, q firestore.Query) ([]*Subscription, error) {

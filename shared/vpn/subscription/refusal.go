@@ -42,38 +42,3 @@ type Refusal struct {
 	Platform    string    `firestore:"platform" json:"platform"`
 	UserAgent   string    `firestore:"userAgent" json:"userAgent"`
 }
-
-// refusalNotedEvery spares a write for an app that keeps asking.
-const refusalNotedEvery = 10 * time.Minute
-
-// refusedFor is empty if the app gets its servers.
-func (v Visit) refusedFor(hasHWID bool) Cause {
-	switch status := v.Subscription.Status(time.Now()); {
-	case status != Active:
-		return Cause(status)
-	case !hasHWID && v.Provider.VPN().Flag("requireHwid"):
-		return NoHWID
-	case v.OverLimit:
-		return NoFreeSlot
-	case !hasHWID && v.Subscription.IsFull():
-		return NoFreeSlot // It cannot be one of the devices that have the slots.
-	default:
-		return ""
-	}
-}
-
-// noteRefusal reports whether the device is refused, and that is worth a write.
-func (v Visit) noteRefusal(d Device) bool {
-	r := Refusal{At: time.Now().UTC(), Cause: v.refusedFor(d.HWID != ""), DeviceModel: d.DeviceModel, Platform: d.Platform, UserAgent: d.UserAgent}
-	if r.Cause == "" {
-		return false
-	}
-	if last := v.Subscription.LastRefusal; last != nil && r.At.Sub(last.At) < refusalNotedEvery {
-		same := *last
-		if same.At = r.At; same == r {
-			return false
-		}
-	}
-	v.Subscription.LastRefusal = &r
-	return true
-}

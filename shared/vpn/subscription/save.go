@@ -9,6 +9,8 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/feed"
 )
 
 // LastYear is the last that Firestore has dates for.
@@ -31,9 +33,9 @@ func Save(ctx context.Context, db *firestore.Client, batch *store.Batch, subscri
 		return err
 	}
 	for _, s := range subscriptions {
-		s.UsedUp, s.NewsSum = s.usedUp(), s.news().sum()
+		s.UsedUp, s.NewsSum = s.IsUsedUp(), s.news().sum()
 		if s.snap == nil {
-			batch.Create(collection(db).Doc(s.UUID), s)
+			batch.Create(All(db).Doc(s.UUID), s)
 		} else {
 			batch.PutExcept(s.snap, s, s.unread)
 		}
@@ -44,11 +46,30 @@ func Save(ctx context.Context, db *firestore.Client, batch *store.Batch, subscri
 // Change applies a change to a subscription. It must be safe to repeat.
 func Change(ctx context.Context, db *firestore.Client, id string, change func(*Subscription)) (s *Subscription, err error) {
 	err = store.Transact(ctx, db, func(batch *store.Batch) error {
-		if s, err = load(ctx, db, id); err != nil {
+		if s, err = Load(ctx, db, id); err != nil {
 			return err
 		}
 		change(s)
 		return Save(ctx, db, batch, s)
 	})
 	return s, err
+}
+
+// Move gives a provider's subscriptions to its new id, each with a version of that id's feed.
+func Move(ctx context.Context, b provider.Belongings, to string) error {
+	if err := feed.Close(ctx, b, to); err != nil {
+		return err
+	}
+	return b.Drain(ctx, Of(b.DB, b.ProviderID).Select(), func(batch *store.Batch, page []*store.Snapshot) error {
+		next, snap, err := feed.Load(ctx, b.DB, to)
+		if err != nil {
+			return err
+		}
+		for _, stored := range page {
+			next.Version++
+			batch.Update(stored, store.Fields{"providerId": to, "version": next.Version})
+		}
+		batch.Put(snap, next)
+		return nil
+	})
 }

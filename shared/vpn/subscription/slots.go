@@ -31,9 +31,9 @@ func (s *Subscription) Forget(hwid string) bool {
 	return len(s.Devices) < before
 }
 
-// admit gives a device a slot if it has one or there is room, and reports
+// Admit gives a device a slot if it has one or there is room, and reports
 // whether that changed anything worth a write.
-func (s *Subscription) admit(d Device) (admitted, changed bool) {
+func (s *Subscription) Admit(d Device) (admitted, changed bool) {
 	hashed := HashedHWID + domain.Hash(d.HWID)
 	at := slices.IndexFunc(s.Devices, func(known Device) bool { return known.HWID == d.HWID || known.HWID == hashed })
 	if at < 0 {

@@ -1,10 +1,9 @@
-// Package subscription keeps sold subscriptions: their time, traffic and
-// devices, what apps get from their link, and what VPN nodes are told.
+// Package subscription is the record of what is sold: its time, traffic and slots, and
+// where its customer is. Saving one tells its nodes and its reseller.
 //
-// It owns these collections:
+// It owns this collection:
 //
-//	subscriptions/{uuid}    a subscription; a deleted one stays as a stub, for nodes to learn of it
-//	trafficReports/{hash}   a node's report that has been counted, under a TTL policy
+//	subscriptions/{uuid}   a subscription; a deleted one stays as a stub, for nodes to learn of it
 package subscription
 
 import (
@@ -128,13 +127,13 @@ type Subscription struct {
 func New(providerID string, owner Owner, deviceLimit, trafficLimitBytes int64) *Subscription {
 	s := &Subscription{ProviderID: providerID, Owner: owner, CreatedAt: time.Now(), DeviceLimit: deviceLimit, TrafficLimitBytes: trafficLimitBytes}
 	s.Rotate()
-	s.UUID = uuidOf(s.Link)
+	s.UUID = UUIDOf(s.Link)
 	return s
 }
 
-// uuidOf returns the UUID of a subscription whose first link is the given one, so
+// UUIDOf returns the UUID of a subscription whose first link is the given one, so
 // that a link leads to its document without a query. The UUID does not give the link away.
-func uuidOf(link string) string {
+func UUIDOf(link string) string {
 	const random = 4 // The version that subscriptions have always had.
 	return uuid.NewHash(sha256.New(), uuid.NameSpaceURL, []byte("signpost/link/v1/"+link), random).String()
 }
@@ -146,7 +145,7 @@ func (s *Subscription) Status(now time.Time) Status {
 		return Disabled
 	case !now.Before(s.ExpireAt):
 		return Expired
-	case s.usedUp():
+	case s.IsUsedUp():
 		return Limited
 	default:
 		return Active
@@ -168,9 +167,19 @@ func (s *Subscription) Delete() {
 	*s = Subscription{UUID: s.UUID, ProviderID: s.ProviderID, CreatedAt: s.CreatedAt, Deleted: true, Version: s.Version, IssueKey: s.IssueKey, snap: s.snap, told: s.told, asRead: s.asRead}
 }
 
-// Collection holds the subscriptions.
-const Collection = "subscriptions"
+// All is every provider's subscriptions.
+func All(db *firestore.Client) *firestore.CollectionRef { return db.Collection("subscriptions") }
 
-func collection(db *firestore.Client) *firestore.CollectionRef { return db.Collection(Collection) }
+// Of is the query for a provider's subscriptions, the stubs of deleted ones included.
+func Of(db *firestore.Client, providerID string) firestore.Query {
+	return All(db).Where("providerId", "==", providerID)
+}
 
-var errNotFound = fault.New(fault.NotFound, "there is no such subscription")
+// ErrNotFound is also the answer about somebody else's subscription.
+var ErrNotFound = fault.New(fault.NotFound, "there is no such subscription")
+
+// LastTraffic is the latest report that had any of a subscription's bytes.
+type LastTraffic struct {
+	At   time.Time `firestore:"at" json:"at"`
+	Node string    `firestore:"node" json:"node"`
+}

@@ -12,15 +12,16 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/feed"
 )
 
 // TariffID returns the id of the subscription's tariff.
-func (s *Subscription) TariffID() string { return cmp.Or(s.Tariff, provider.DefaultTariff) }
+func (s *Subscription) TariffID() string { return cmp.Or(s.Tariff, offering.DefaultTariff) }
 
 // TakeTariff puts the subscription on a tariff, and copies its limits.
-func (s *Subscription) TakeTariff(t provider.Tariff, now time.Time) {
-	if s.Tariff = t.ID; t.ID == provider.DefaultTariff {
+func (s *Subscription) TakeTariff(t offering.Tariff, now time.Time) {
+	if s.Tariff = t.ID; t.ID == offering.DefaultTariff {
 		s.Tariff = ""
 	}
 	s.DeviceLimit, s.TariffDevices = t.DeviceLimit, t.DeviceLimit
@@ -29,7 +30,7 @@ func (s *Subscription) TakeTariff(t provider.Tariff, now time.Time) {
 }
 
 // ChangeTariff is TakeTariff, but the devices that were added to the old tariff's limit are added to the new one's.
-func (s *Subscription) ChangeTariff(old, next provider.Tariff, now time.Time) {
+func (s *Subscription) ChangeTariff(old, next offering.Tariff, now time.Time) {
 	added := int64(0)
 	if included := cmp.Or(s.TariffDevices, old.DeviceLimit); included > 0 && next.DeviceLimit > 0 {
 		added = max(0, s.DeviceLimit-included)
@@ -58,7 +59,7 @@ func (s *Subscription) ConvertTimeLeft(now time.Time, oldPrice, newPrice int64) 
 
 // AllGroups returns the server groups of the subscription's tariff, and then its own. p is its provider.
 func (s *Subscription) AllGroups(ctx context.Context, db *firestore.Client, p *provider.Provider) ([]string, error) {
-	t, found := p.Tariff(s.Tariff)
+	t, found := offering.Of(p).Tariff(s.Tariff)
 	if found {
 		return slices.Concat(t.Groups, s.Groups), nil
 	}
@@ -67,7 +68,7 @@ func (s *Subscription) AllGroups(ctx context.Context, db *firestore.Client, p *p
 }
 
 // mostTariffsKept is how many the feed holds before it forgets the removed ones that nobody has.
-const mostTariffsKept = 2 * provider.MaxTariffs
+const mostTariffsKept = 2 * offering.MaxTariffs
 
 // FollowTariffs adds to batch the news that a provider's tariffs have other groups, if they do.
 func FollowTariffs(ctx context.Context, db *firestore.Client, batch *store.Batch, p *provider.Provider) error {
@@ -77,7 +78,7 @@ func FollowTariffs(ctx context.Context, db *firestore.Client, batch *store.Batch
 	}
 	groups := feed.TariffGroups{}
 	maps.Copy(groups, f.TariffGroups)
-	for _, t := range p.Tariffs() {
+	for _, t := range offering.Of(p).Tariffs() {
 		if groups[t.ID] = t.Groups; len(t.Groups) == 0 {
 			delete(groups, t.ID)
 		}
@@ -101,10 +102,10 @@ func FollowTariffs(ctx context.Context, db *firestore.Client, batch *store.Batch
 
 func forgetUnused(ctx context.Context, db *firestore.Client, p *provider.Provider, groups feed.TariffGroups) error {
 	for id := range groups {
-		if _, found := p.Tariff(id); found {
+		if _, found := offering.Of(p).Tariff(id); found {
 			continue
 		}
-		n, err := store.Count(ctx, collection(db).Where("providerId", "==", p.ID).Where("tariff", "==", id).Limit(1))
+		n, err := store.Count(ctx, Of(db, p.ID).Where("tariff", "==", id).Limit(1))
 		if err != nil {
 			return err
 		}

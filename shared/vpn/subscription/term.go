@@ -73,8 +73,8 @@ func (s *Subscription) Extend(now time.Time, months int) {
 	}
 }
 
-// start begins the term that has waited.
-func (s *Subscription) start(now time.Time) {
+// StartTerm begins the term that has waited.
+func (s *Subscription) StartTerm(now time.Time) {
 	s.EndAfter(now, *s.Waiting)
 	s.countResetsFrom(now)
 }

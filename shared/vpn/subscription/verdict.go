@@ -11,6 +11,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/profile"
 )
 
@@ -43,7 +44,7 @@ func (s *Subscription) Judge(ctx context.Context, db *firestore.Client, p *provi
 	if err != nil {
 		return health.Verdict{}, err
 	}
-	all := profile.Of(p.VPN())
+	all := profile.Of(offering.Of(p).VPN())
 	servers := all.For(groups).Servers
 	v, stops := fleet.Judge(servers, groups), s.ownStops()
 	if len(servers) == 0 && len(all.Servers) > 0 {
@@ -76,7 +77,7 @@ func (s *Subscription) ownStops() (stops []health.Finding) {
 	if !time.Now().Before(s.ExpireAt) {
 		stops = append(stops, health.Finding{Stops: true, Text: hasExpired.F(s.ExpireAt.UTC().Format(minuteLayout))})
 	}
-	if s.usedUp() {
+	if s.IsUsedUp() {
 		stops = append(stops, health.Finding{Stops: true, Text: isUsedUp})
 	}
 	return stops
@@ -92,7 +93,7 @@ func (s *Subscription) deviceHint(p *provider.Provider) lang.Text {
 		r = *s.LastRefusal
 	}
 	device := lang.T("The device %q", "Устройство %q").F(cmp.Or(r.DeviceModel, r.Platform, r.UserAgent, "?"))
-	requiresHWID, hasDevices := p.VPN().Flag("requireHwid"), len(s.Devices) > 0
+	requiresHWID, hasDevices := offering.Of(p).VPN().Flag("requireHwid"), len(s.Devices) > 0
 	switch {
 	case r.Cause == NoFreeSlot && s.IsFull():
 		return hadNoSlot.F(device, r.At.UTC().Format(minuteLayout))

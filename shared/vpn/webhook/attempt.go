@@ -65,7 +65,7 @@ func (t *turn) record(ctx context.Context, batch *store.Batch, h *hook, secret s
 		h.DeliveredAt = time.Now()
 	}
 	for _, o := range outcomes {
-		e, snap, err := store.Load[outbox.Event](ctx, t.DB.Collection(outbox.Events).Doc(t.resellerID+"~"+o.ID))
+		e, snap, err := store.Load[outbox.Event](ctx, outbox.AllEvents(t.DB).Doc(t.resellerID+"~"+o.ID))
 		if err != nil {
 			return err
 		}

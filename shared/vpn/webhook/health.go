@@ -8,6 +8,7 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 	"github.com/signpost-vpn/signpost/shared/vpn/webhook/outbox"
 )
 
@@ -47,13 +48,13 @@ func HealthOf(ctx context.Context, db *firestore.Client, resellerID string) (Hea
 
 // HealthOfAll returns that of each of a provider's resellers, in the order of their ids.
 func HealthOfAll(ctx context.Context, db *firestore.Client, providerID string) (all []Health, err error) {
-	resellers, err := db.Collection("resellers").Where("providerId", "==", providerID).Select("createdAt").Documents(ctx).GetAll()
+	resellers, err := reseller.OfProvider(db, providerID).Select("createdAt").Documents(ctx).GetAll()
 	if err != nil || len(resellers) == 0 {
 		return nil, err
 	}
 	refs := make([]*firestore.DocumentRef, len(resellers))
 	for i, r := range resellers {
-		refs[i] = db.Collection(outbox.Hooks).Doc(r.Ref.ID)
+		refs[i] = outbox.AllHooks(db).Doc(r.Ref.ID)
 	}
 	hooks, err := db.GetAll(ctx, refs)
 	if err != nil {

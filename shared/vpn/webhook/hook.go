@@ -20,15 +20,15 @@ import (
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
+	"github.com/signpost-vpn/signpost/shared/vpn/link"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/webhook/outbox"
 )
 
 // Service keeps resellers' addresses, and delivers to them.
 type Service struct {
 	DB    *firestore.Client
-	Sites subscription.Sites
+	Sites link.Sites
 	Guard outbound.Guard
 	// Budget is how long one invocation sends.
 	Budget time.Duration
@@ -94,7 +94,7 @@ func (h hook) state() State {
 }
 
 func (s *Service) load(ctx context.Context, resellerID string) (hook, *store.Snapshot, error) {
-	return store.Load[hook](ctx, s.DB.Collection(outbox.Hooks).Doc(resellerID))
+	return store.Load[hook](ctx, outbox.AllHooks(s.DB).Doc(resellerID))
 }
 
 // loadOwn is load, but takes the hook of an earlier reseller with that id for none.
@@ -190,7 +190,7 @@ func (s *Service) remove(ctx context.Context, resellerID string) error {
 }
 
 func (s *Service) eventsOf(resellerID string) firestore.Query {
-	return s.DB.Collection(outbox.Events).Where("resellerId", "==", resellerID)
+	return outbox.AllEvents(s.DB).Where("resellerId", "==", resellerID)
 }
 
 // dropEvents deletes what waits for a reseller that no longer listens. It stops if a new address is set.

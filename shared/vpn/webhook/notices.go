@@ -41,11 +41,11 @@ func startPositions(now time.Time) []position {
 
 // noticeEnds stores the notices that have come due. It writes nothing unless it finds something.
 func (s *Service) noticeEnds(ctx context.Context, now time.Time) error {
-	all := s.DB.Collection(subscription.Collection).Query
+	all := subscription.All(s.DB).Query
 	if err := s.walk(ctx, s.DB.Doc(noticesPath), all, now); err != nil {
 		return fmt.Errorf("look for subscriptions that end: %w", err)
 	}
-	newHooks, err := s.DB.Collection(outbox.Hooks).OrderBy("catchingUpSince", firestore.Asc).Select().Documents(ctx).GetAll()
+	newHooks, err := outbox.AllHooks(s.DB).OrderBy("catchingUpSince", firestore.Asc).Select().Documents(ctx).GetAll()
 	errs := []error{err}
 	for _, snap := range newHooks {
 		if err := s.walk(ctx, snap.Ref, all.Where("owner.resellerId", "==", snap.Ref.ID), now); err != nil {
@@ -92,7 +92,7 @@ func (s *Service) walk(ctx context.Context, ref *firestore.DocumentRef, subscrip
 
 // resumeEarlierHooks has each hook of format 2, which had only its own walk, go on from where that stopped.
 func (s *Service) resumeEarlierHooks(ctx context.Context) error {
-	for listed, err := range store.All(ctx, s.DB.Collection(outbox.Hooks).Where("enabled", "==", true).Select()) {
+	for listed, err := range store.All(ctx, outbox.AllHooks(s.DB).Where("enabled", "==", true).Select()) {
 		if err != nil {
 			return err
 		}

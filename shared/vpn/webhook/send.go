@@ -10,6 +10,7 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 	"github.com/signpost-vpn/signpost/shared/vpn/webhook/outbox"
 )
 
@@ -158,12 +159,12 @@ func (t *turn) sendAll(ctx context.Context, h hook) error {
 // copyToResellers gives each of a provider's resellers its own copy of an event, and then deletes that.
 func (s *Service) copyToResellers(ctx context.Context, eventID string) error {
 	return store.Transact(ctx, s.DB, func(batch *store.Batch) error {
-		e, snap, err := store.Load[outbox.Event](ctx, s.DB.Collection(outbox.Events).Doc(eventID))
+		e, snap, err := store.Load[outbox.Event](ctx, outbox.AllEvents(s.DB).Doc(eventID))
 		if err != nil || !snap.Exists() {
 			return err
 		}
 		batch.Delete(snap)
-		for r, err := range store.All(ctx, s.DB.Collection("resellers").Where("providerId", "==", e.ProviderID).Select()) {
+		for r, err := range store.All(ctx, reseller.OfProvider(s.DB, e.ProviderID).Select()) {
 			if err != nil {
 				return err
 			}

@@ -21,7 +21,7 @@ func (s *Service) Watch(ctx context.Context) error {
 func (s *Service) wakeSenders(ctx context.Context) error {
 	var first []*firestore.DocumentRef
 	seen := map[string]bool{}
-	for snap, err := range store.Each(ctx, s.DB.Collection(outbox.Events).Where("dueAt", "<=", time.Now()).Select()) {
+	for snap, err := range store.Each(ctx, outbox.AllEvents(s.DB).Where("dueAt", "<=", time.Now()).Select()) {
 		if err != nil {
 			return err
 		}

@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 )
 
 // The buildpack's own main does the same, on every interface.
@@ -60,7 +60,7 @@ func BuildWithGeneratedMain(app, source, flags string) (string, error) {
 // BuildAsDeployed builds the whole checkout under the Functions Framework. It
 // says nothing of which files gcloud uploads; the rehearsal builds those.
 func BuildAsDeployed(t testing.TB) string {
-	app, err := BuildWithGeneratedMain(t.TempDir(), Absolute("."), functions.BuildFlags)
+	app, err := BuildWithGeneratedMain(t.TempDir(), Absolute("."), serve.BuildFlags)
 	Must(t, err)
 	return app
 }

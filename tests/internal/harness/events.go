@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/local/child"
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	"github.com/signpost-vpn/signpost/internal/local/stack"
@@ -48,8 +49,8 @@ func (w *World) SpoilCommits(seed uint64, share float64) (stop func()) {
 	return func() { w.Meter.AroundCommit.Store(nil) }
 }
 
-func Function(name string) functions.Function {
-	return functions.Catalog()[slices.IndexFunc(functions.Catalog(), func(f functions.Function) bool { return f.Name == name })]
+func Function(name string) serve.Function {
+	return functions.Catalog()[slices.IndexFunc(functions.Catalog(), func(f serve.Function) bool { return f.Name == name })]
 }
 
 const AcmesMigration = "migration-acme"
@@ -109,7 +110,7 @@ func (r *Remote) Kill() {
 
 func InProcesses(remotes map[string]*Remote) func(*Setup) {
 	return func(o *Setup) {
-		o.Triggers = func(f functions.Function, direct stack.Deliver) stack.Deliver {
+		o.Triggers = func(f serve.Function, direct stack.Deliver) stack.Deliver {
 			if remotes[f.Name] == nil {
 				return direct
 			}

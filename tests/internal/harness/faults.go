@@ -15,7 +15,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 )
 
 // The ways in which a faultProxy can fail.
@@ -111,7 +111,7 @@ func Outage(w *World, proxy *FaultProxy, trouble string) (instance string) {
 	w.Provider("full", Object{"maxDevices": 1}, "full.example")
 	w.Provider("basic", Object{"isPremium": false}, "basic.example")
 	w.Register("ann", "full.example")
-	instance = w.Instance(func(s *functions.Settings) { s.FirestoreEmulator = proxy.Address })
+	instance = w.Instance(func(s *serve.Settings) { s.FirestoreEmulator = proxy.Address })
 	for _, name := range []string{"roomy.example", "full.example", "basic.example", "nobody.example"} {
 		ConfigAt(w.T, instance, name, "")
 	}
@@ -154,8 +154,8 @@ func (s *SecretManager) AccessSecretVersion(_ context.Context, r *secretmanagerp
 	return &secretmanagerpb.AccessSecretVersionResponse{Payload: &secretmanagerpb.SecretPayload{Data: []byte(secret), DataCrc32C: &sum}}, nil
 }
 
-func SecretAt(address string, kids ...string) func(*functions.Settings) {
-	return func(s *functions.Settings) {
+func SecretAt(address string, kids ...string) func(*serve.Settings) {
+	return func(s *serve.Settings) {
 		s.AppSecret, s.AppSecretKids, s.SecretManagerEmulator = "sm://app/versions/1", kids, address
 	}
 }

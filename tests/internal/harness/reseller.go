@@ -32,7 +32,7 @@ type Reseller struct {
 func (w *World) AddReseller(id string, rubles int) Reseller {
 	token, err := reseller.Create(w.Ctx, w.DB, id, "acme")
 	Must(w.T, err)
-	_, err = (&reseller.Shop{DB: w.DB}).Adjust(w.Ctx, id, reseller.Kopecks(100*rubles), "", "")
+	_, err = (&reseller.API{DB: w.DB}).Adjust(w.Ctx, id, reseller.Kopecks(100*rubles), "", "")
 	Must(w.T, err)
 	return Reseller{w, id, token, w.URL}
 }

@@ -16,10 +16,11 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	"github.com/signpost-vpn/signpost/internal/local/stack"
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/link"
 	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
 
@@ -30,8 +31,8 @@ var SigningKey, _ = redirectformat.NewKey()
 // World is a whole stack on a project of its own.
 type World struct {
 	*stack.Stack
-	Settings     functions.Settings
-	MainInstance *functions.Instance
+	Settings     serve.Settings
+	MainInstance *serve.Instance
 	// Oversized is set by a test that expects an event too large to deliver.
 	Oversized bool
 
@@ -50,9 +51,9 @@ type World struct {
 
 // Setup is what a test can change before its world starts.
 type Setup struct {
-	Settings functions.Settings
+	Settings serve.Settings
 	// Triggers, if set, chooses how each trigger gets its events. Returning nil leaves it out.
-	Triggers func(f functions.Function, direct stack.Deliver) stack.Deliver
+	Triggers func(f serve.Function, direct stack.Deliver) stack.Deliver
 }
 
 var Serial atomic.Int64
@@ -61,7 +62,7 @@ func NewWorld(t Tester, options ...func(*Setup)) *World {
 	t.Helper()
 	ctx, cancel := context.WithCancel(context.Background())
 	w := &World{T: t, Ctx: ctx, Meter: &Meter{t: t}, barrier: make(chan struct{}, 100)}
-	o := Setup{Settings: functions.Settings{AppSecret: AppSecret, SigningKey: SigningKey, TrustedProxies: stack.Loopback, Dial: w.Meter.dial()}}
+	o := Setup{Settings: serve.Settings{AppSecret: AppSecret, SigningKey: SigningKey, TrustedProxies: stack.Loopback, Dial: w.Meter.dial()}}
 	o.Settings.Project = fmt.Sprintf("demo-%d-%d", os.Getpid(), Serial.Add(1))
 	for _, option := range options {
 		option(&o)
@@ -71,7 +72,7 @@ func NewWorld(t Tester, options ...func(*Setup)) *World {
 	w.Stack, err = stack.Listen(ctx, project, 0)
 	Must(t, err)
 	o.Settings.FirestoreEmulator = cmp.Or(o.Settings.FirestoreEmulator, Firestore().Host)
-	o.Settings.SubscriptionURL = cmp.Or(o.Settings.SubscriptionURL, w.DomainURL(subscription.DomainMark))
+	o.Settings.SubscriptionURL = cmp.Or(o.Settings.SubscriptionURL, w.DomainURL(link.DomainMark))
 	Must(t, w.Complete(&o.Settings))
 	w.Settings = o.Settings
 	w.MainInstance = w.Open()
@@ -79,7 +80,7 @@ func NewWorld(t Tester, options ...func(*Setup)) *World {
 	for _, f := range functions.Catalog() {
 		byName[f.Service()] = w.MainInstance.Handler(f)
 	}
-	w.Serve(w.MainInstance.Public(), byName)
+	w.Serve(functions.Public(w.MainInstance), byName)
 	w.startTriggers(o)
 	w.DB, err = store.Open(ctx, project, Firestore().Host)
 	Must(t, err)
@@ -120,7 +121,7 @@ func ParallelWorld(t *testing.T, options ...func(*Setup)) *World {
 // Without loses every event of the named triggers.
 func Without(names ...string) func(*Setup) {
 	return func(o *Setup) {
-		o.Triggers = func(f functions.Function, direct stack.Deliver) stack.Deliver {
+		o.Triggers = func(f serve.Function, direct stack.Deliver) stack.Deliver {
 			if slices.Contains(names, f.Name) {
 				return nil
 			}
@@ -130,12 +131,12 @@ func Without(names ...string) func(*Setup) {
 }
 
 // Open returns another instance on the same project.
-func (w *World) Open(changes ...func(*functions.Settings)) *functions.Instance {
+func (w *World) Open(changes ...func(*serve.Settings)) *serve.Instance {
 	settings := w.Settings
 	for _, change := range changes {
 		change(&settings)
 	}
-	in, err := functions.Open(w.Ctx, settings)
+	in, err := serve.Open(w.Ctx, settings)
 	Must(w.T, err)
 	w.T.Cleanup(func() { _ = in.Close() })
 	return in
@@ -150,8 +151,8 @@ func (w *World) Metered() *firestore.Client {
 }
 
 // Instance starts another instance, with cold caches, and returns its address.
-func (w *World) Instance(changes ...func(*functions.Settings)) string {
-	server := httptest.NewServer(w.Open(changes...).Public())
+func (w *World) Instance(changes ...func(*serve.Settings)) string {
+	server := httptest.NewServer(functions.Public(w.Open(changes...)))
 	w.T.Cleanup(server.Close)
 	return server.URL
 }

@@ -70,7 +70,7 @@ func resellerToken(ctx context.Context, db *firestore.Client) (string, error) {
 		return token.Issue(ctx, db, token.Grant{Kind: token.Reseller, Owner: ID, Name: "dev"}, true)
 	}
 	if err == nil {
-		_, err = (&reseller.Shop{DB: db}).Adjust(ctx, ID, 10_000_00, "demo money", "")
+		_, err = (&reseller.API{DB: db}).Adjust(ctx, ID, 10_000_00, "demo money", "")
 	}
 	return text, err
 }

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 )
 
 // The accounts that are not a function's own.
@@ -20,10 +20,10 @@ var accounts = []struct {
 	name  string
 	roles []string
 }{
-	{string(functions.Data), []string{"datastore.user"}},
-	{string(functions.DataAndSecret), []string{"datastore.user"}},
-	{string(functions.DataAndSigning), []string{"datastore.user"}},
-	{string(functions.DataAndPush), []string{"datastore.user", "firebasecloudmessaging.admin"}},
+	{string(serve.Data), []string{"datastore.user"}},
+	{string(serve.DataAndSecret), []string{"datastore.user"}},
+	{string(serve.DataAndSigning), []string{"datastore.user"}},
+	{string(serve.DataAndPush), []string{"datastore.user", "firebasecloudmessaging.admin"}},
 	{invoker, []string{"eventarc.eventReceiver"}},
 	{builder, []string{"logging.logWriter", "artifactregistry.writer", "storage.objectViewer"}},
 }
@@ -101,7 +101,7 @@ func (d *deployment) grantRoles(ctx context.Context) error {
 
 // ensureCallers opens a function to everyone, or to the invoker alone. It is a step
 // apart from the build, so it also finishes what an interrupted run left undone.
-func (d *deployment) ensureCallers(ctx context.Context, f functions.Function) error {
+func (d *deployment) ensureCallers(ctx context.Context, f serve.Function) error {
 	region := "--region=" + d.Region
 	var rights policy
 	if err := d.look(ctx, d.gcloud("run services get-iam-policy", f.Service(), region, "--format=json"), &rights); err != nil {
@@ -109,7 +109,7 @@ func (d *deployment) ensureCallers(ctx context.Context, f functions.Function) er
 	}
 	everyone := grant{"allUsers", "roles/run.invoker"}
 	wanted := everyone
-	if f.Caller == functions.Platform {
+	if f.Caller == serve.Platform {
 		wanted.member = d.member(invoker)
 		if rights.has(everyone) {
 			if err := d.run(ctx, d.gcloud("run services remove-iam-policy-binding "+f.Service(), everyone.flags(region)...)); err != nil {

@@ -11,6 +11,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 )
 
 // Addresses are what an app needs to reach Signpost. None is a secret: every app ships the key.
@@ -27,7 +28,7 @@ type Addresses struct {
 }
 
 // newAddresses leaves out the functions for which functionURL has no address.
-func newAddresses(s functions.Settings, apiKey string, functionURL func(service string) string) Addresses {
+func newAddresses(s serve.Settings, apiKey string, functionURL func(service string) string) Addresses {
 	a := Addresses{URL: s.PublicURL, APIKey: apiKey, Functions: map[string]string{}}
 	auth := "https://"
 	if s.AuthEmulator != "" {
@@ -38,7 +39,7 @@ func newAddresses(s functions.Settings, apiKey string, functionURL func(service 
 	a.SignUpURL = auth + "identitytoolkit.googleapis.com/v1/accounts:signUp" + key
 	a.RefreshURL = auth + "securetoken.googleapis.com/v1/token" + key
 	for _, f := range functions.Catalog() {
-		if f.Caller == functions.Platform {
+		if f.Caller == serve.Platform {
 			continue
 		}
 		if address := functionURL(f.Service()); address != "" {
@@ -49,14 +50,14 @@ func newAddresses(s functions.Settings, apiKey string, functionURL func(service 
 }
 
 // LocalAddresses are those of the local stack, which takes any key and any region.
-func LocalAddresses(s functions.Settings, stackURL string) Addresses {
+func LocalAddresses(s serve.Settings, stackURL string) Addresses {
 	return newAddresses(s, "local-api-key", func(service string) string {
 		return strings.TrimRight(stackURL, "/") + "/" + s.Project + "/us-central1/" + service
 	})
 }
 
 // ReadAddresses asks Google for those of a deployment.
-func ReadAddresses(ctx context.Context, s functions.Settings) (Addresses, error) {
+func ReadAddresses(ctx context.Context, s serve.Settings) (Addresses, error) {
 	p, err := Inspect(ctx, s.Project)
 	if err != nil {
 		return Addresses{}, err
@@ -64,7 +65,7 @@ func ReadAddresses(ctx context.Context, s functions.Settings) (Addresses, error)
 	return p.shell.addresses(ctx, s, p.deployed)
 }
 
-func (s *shell) addresses(ctx context.Context, settings functions.Settings, deployed deployedFunctions) (Addresses, error) {
+func (s *shell) addresses(ctx context.Context, settings serve.Settings, deployed deployedFunctions) (Addresses, error) {
 	key, err := s.apiKey(ctx)
 	if err != nil {
 		return Addresses{}, err
@@ -95,7 +96,7 @@ func (d *deployment) showAddresses(ctx context.Context) error {
 	if d.DryRun {
 		return nil
 	}
-	settings := functions.Settings{Project: d.Project}
+	settings := serve.Settings{Project: d.Project}
 	settings.PublicURL = cmp.Or(d.URL, settings.HostingURL())
 	addresses, err := d.addresses(ctx, settings, d.deployed)
 	if err != nil {

@@ -15,7 +15,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 )
 
 const (
@@ -35,7 +35,7 @@ type Options struct {
 	// Source is a checkout of Signpost.
 	Source string
 	// Functions are all of the catalog, or with Partial only some, and then nothing else is touched.
-	Functions []functions.Function
+	Functions []serve.Function
 	Partial   bool
 	DryRun    bool
 	// Force deploys functions that are unchanged too.

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 )
 
 // deployedFunction is a function as Google describes it.
@@ -42,7 +43,7 @@ func (f deployedFunction) isSignposts() bool {
 	if f.Labels[fingerprintLabel] != "" {
 		return true
 	}
-	inCatalog := slices.ContainsFunc(functions.Catalog(), func(c functions.Function) bool { return c.Service() == path.Base(f.Name) })
+	inCatalog := slices.ContainsFunc(functions.Catalog(), func(c serve.Function) bool { return c.Service() == path.Base(f.Name) })
 	return inCatalog && len(f.settings()) > 0
 }
 

@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 )
 
 // fingerprintLabel holds the fingerprint of the source and the flags that a function was deployed with.
@@ -23,7 +23,7 @@ func (d *deployment) deployFunctions(ctx context.Context) (err error) {
 		return err
 	}
 	var finished atomic.Int64
-	deploy := func(f functions.Function) error {
+	deploy := func(f serve.Function) error {
 		outcome, err := d.deployFunction(ctx, f)
 		if err != nil {
 			d.note("%s failed.", f.Service())
@@ -58,7 +58,7 @@ func (d *deployment) deployFunctions(ctx context.Context) (err error) {
 }
 
 // deployFunction brings one function up to date, and says what that took.
-func (d *deployment) deployFunction(ctx context.Context, f functions.Function) (outcome string, err error) {
+func (d *deployment) deployFunction(ctx context.Context, f serve.Function) (outcome string, err error) {
 	flags := d.functionFlags(f)
 	fingerprint := d.fingerprint(append([]string{d.sourceSum}, flags...)...)
 	outcome = "is unchanged"
@@ -70,20 +70,20 @@ func (d *deployment) deployFunction(ctx context.Context, f functions.Function) (
 		}
 		outcome = "deployed in " + time.Since(started).Round(time.Second).String()
 	}
-	if d.DryRun && f.Caller != functions.Platform {
+	if d.DryRun && f.Caller != serve.Platform {
 		return outcome, nil // gcloud would have opened it.
 	}
 	return outcome, d.ensureCallers(ctx, f)
 }
 
-func (d *deployment) needsBuild(f functions.Function, fingerprint string) bool {
+func (d *deployment) needsBuild(f serve.Function, fingerprint string) bool {
 	deployed := d.deployed[f.Service()]
 	changed := deployed.Labels[fingerprintLabel] != fingerprint
 	editedByHand := !maps.Equal(deployed.settings(), settingsAmong(d.variables))
 	return d.Force || changed || editedByHand || !deployed.healthy()
 }
 
-func (d *deployment) functionFlags(f functions.Function) []string {
+func (d *deployment) functionFlags(f serve.Function) []string {
 	pairs := f.Size.RuntimeEnv()
 	for _, name := range slices.Sorted(maps.Keys(d.variables)) {
 		pairs = append(pairs, name+"="+d.variables[name])
@@ -94,14 +94,14 @@ func (d *deployment) functionFlags(f functions.Function) []string {
 		"--build-service-account=projects/" + d.Project + "/serviceAccounts/" + d.email(builder),
 		fmt.Sprintf("--memory=%dMi", f.Size.MemoryMiB), "--cpu=1", fmt.Sprint("--concurrency=", f.Size.Concurrency),
 		fmt.Sprint("--max-instances=", f.Size.MaxInstances), "--timeout=" + seconds(f.Size.Timeout),
-		"--set-env-vars=" + gcloudList(pairs...), "--set-build-env-vars=" + gcloudList("GOFLAGS="+functions.BuildFlags),
+		"--set-env-vars=" + gcloudList(pairs...), "--set-build-env-vars=" + gcloudList("GOFLAGS="+serve.BuildFlags),
 	}
 	switch {
 	case f.Document != "":
 		return append(flags, "--no-allow-unauthenticated", "--retry", "--trigger-location="+d.location, "--trigger-service-account="+d.email(invoker),
 			"--trigger-event-filters=type=google.cloud.firestore.document.v1.written", "--trigger-event-filters=database=(default)",
 			"--trigger-event-filters-path-pattern=document="+f.Document)
-	case f.Caller == functions.Platform:
+	case f.Caller == serve.Platform:
 		return append(flags, "--trigger-http", "--no-allow-unauthenticated")
 	default:
 		return append(flags, "--trigger-http", "--allow-unauthenticated")

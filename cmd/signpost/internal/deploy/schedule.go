@@ -7,7 +7,7 @@ import (
 
 	"google.golang.org/grpc/codes"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 )
 
 // job is a job of Cloud Scheduler.
@@ -65,7 +65,7 @@ func (d *deployment) startSchedules(ctx context.Context) error {
 }
 
 // ensureJob returns the job as it was before.
-func (d *deployment) ensureJob(ctx context.Context, f functions.Function) (found job, err error) {
+func (d *deployment) ensureJob(ctx context.Context, f serve.Function) (found job, err error) {
 	exists, err := d.find(ctx, d.scheduler("describe", f.Service(), "--format=json"), &found)
 	if err != nil {
 		return found, err
@@ -87,7 +87,7 @@ func (d *deployment) ensureJob(ctx context.Context, f functions.Function) (found
 }
 
 // runJob runs a job to its end, and again if it was refused because its rights are new.
-func (d *deployment) runJob(ctx context.Context, f functions.Function, lastAttempt time.Time) error {
+func (d *deployment) runJob(ctx context.Context, f serve.Function, lastAttempt time.Time) error {
 	return d.patiently(ctx, func() error {
 		if err := d.run(ctx, d.scheduler("run", f.Service())); err != nil {
 			return err
@@ -111,7 +111,7 @@ func (d *deployment) runJob(ctx context.Context, f functions.Function, lastAttem
 	})
 }
 
-func (d *deployment) awaitAttempt(ctx context.Context, f functions.Function, after time.Time) (ended job, err error) {
+func (d *deployment) awaitAttempt(ctx context.Context, f serve.Function, after time.Time) (ended job, err error) {
 	err = d.patiently(ctx, func() error {
 		ended = job{}
 		if err := d.look(ctx, d.scheduler("describe", f.Service(), "--format=json"), &ended); err != nil {

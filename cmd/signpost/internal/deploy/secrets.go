@@ -4,7 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/secrets"
 	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
@@ -12,17 +12,17 @@ import (
 // secret is one of Signpost's in Secret Manager.
 type secret struct {
 	name    string
-	readers []functions.Access
+	readers []serve.Access
 	random  func() (string, error)
 }
 
 var (
 	appSecret = secret{
 		name:    "signpost-app-secret",
-		readers: []functions.Access{functions.DataAndSecret, functions.DataAndSigning},
+		readers: []serve.Access{serve.DataAndSecret, serve.DataAndSigning},
 		random:  func() (string, error) { return rand.Text() + rand.Text(), nil },
 	}
-	signingKey = secret{name: "signpost-signing-key", readers: []functions.Access{functions.DataAndSigning}, random: redirectformat.NewKey}
+	signingKey = secret{name: "signpost-signing-key", readers: []serve.Access{serve.DataAndSigning}, random: redirectformat.NewKey}
 )
 
 // SecretVersion is the value of SIGNPOST_APP_SECRET for a default version.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 )
 
 // longestAckDeadline is the most that Pub/Sub allows, in seconds.
@@ -20,8 +21,8 @@ type hastySubscription struct {
 }
 
 // hastySubscriptions follows each deployed trigger among some functions to its Pub/Sub subscription.
-func (s *shell) hastySubscriptions(ctx context.Context, among []functions.Function, deployed deployedFunctions) (hasty []hastySubscription, err error) {
-	var triggered []functions.Function
+func (s *shell) hastySubscriptions(ctx context.Context, among []serve.Function, deployed deployedFunctions) (hasty []hastySubscription, err error) {
+	var triggered []serve.Function
 	for _, f := range among {
 		if deployed[f.Service()].EventTrigger.Trigger != "" {
 			triggered = append(triggered, f)

@@ -11,17 +11,18 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/deploy"
-	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/shared/client"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/reading"
 	"github.com/signpost-vpn/signpost/shared/upkeep"
 )
 
 // Doctor examines one project.
 type Doctor struct {
 	DB       *firestore.Client
-	Settings functions.Settings
+	Settings serve.Settings
 	// Deployed is false for the local stack.
 	Deployed bool
 	// Check takes each result with the way to mend a failure, and reports whether it passed.
@@ -66,7 +67,7 @@ func (d *Doctor) Examine(ctx context.Context) {
 func (d *Doctor) examineProviders(ctx context.Context) {
 	reports, err := d.inspectProviders(ctx)
 	d.Check("Providers can be read", err, "Try again.")
-	deleted, err := upkeep.Deleted(ctx, d.DB)
+	deleted, err := reading.Deleted(ctx, d.DB)
 	deleted = slices.DeleteFunc(deleted, trialID.MatchString)
 	if err == nil && len(deleted) > 0 {
 		err = fmt.Errorf("these have lost their document, and all that they had is being kept: %s", strings.Join(deleted, ", "))

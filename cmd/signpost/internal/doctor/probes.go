@@ -15,6 +15,7 @@ import (
 	"github.com/cenkalti/backoff/v5"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/client"
 	"github.com/signpost-vpn/signpost/shared/provider"
@@ -67,17 +68,17 @@ func (d *Doctor) probeRules(ctx context.Context) error {
 }
 
 // withRoutes returns the functions that probeRoutes can ask.
-func withRoutes() []functions.Function {
-	return slices.DeleteFunc(functions.Catalog(), func(f functions.Function) bool { return len(f.Routes) == 0 || f.Routes[0].Method == "" })
+func withRoutes() []serve.Function {
+	return slices.DeleteFunc(functions.Catalog(), func(f serve.Function) bool { return len(f.Routes) == 0 || f.Routes[0].Method == "" })
 }
 
 // oneOfEachKind keeps the first function of each caller, and of each service account.
 // A function that is woken holds a CPU for some minutes, and waking them all
 // would take more than a new project's quota.
-func oneOfEachKind(all []functions.Function) (some []functions.Function) {
+func oneOfEachKind(all []serve.Function) (some []serve.Function) {
 	for _, f := range all {
-		hasCaller := slices.ContainsFunc(some, func(kept functions.Function) bool { return kept.Caller == f.Caller })
-		hasAccount := slices.ContainsFunc(some, func(kept functions.Function) bool { return kept.Access == f.Access })
+		hasCaller := slices.ContainsFunc(some, func(kept serve.Function) bool { return kept.Caller == f.Caller })
+		hasAccount := slices.ContainsFunc(some, func(kept serve.Function) bool { return kept.Access == f.Access })
 		if !hasCaller || !hasAccount {
 			some = append(some, f)
 		}
@@ -87,7 +88,7 @@ func oneOfEachKind(all []functions.Function) (some []functions.Function) {
 
 // probeRoutes uses a method that no route takes: the right function answers 405
 // and names its own, and nothing can change.
-func (d *Doctor) probeRoutes(ctx context.Context, asked []functions.Function) error {
+func (d *Doctor) probeRoutes(ctx context.Context, asked []serve.Function) error {
 	var silent []string
 	for _, f := range asked {
 		route := f.Routes[0]

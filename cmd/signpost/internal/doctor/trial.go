@@ -16,6 +16,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/reading"
 	"github.com/signpost-vpn/signpost/shared/upkeep"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
@@ -139,7 +140,7 @@ func (t *trial) cleanUp(ctx context.Context) error {
 
 // abandonedTrials returns the providers of doctors that were killed, before or while they cleaned up.
 func (t *trial) abandonedTrials(ctx context.Context) ([]string, error) {
-	ids, err := upkeep.Deleted(ctx, t.DB)
+	ids, err := reading.Deleted(ctx, t.DB)
 	if err != nil {
 		return nil, err
 	}

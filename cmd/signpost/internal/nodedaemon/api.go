@@ -13,6 +13,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/traffic"
 )
 
 // API is Signpost's node routes.
@@ -39,9 +40,9 @@ func (a API) changes(ctx context.Context, cursor int64) (page subscription.Chang
 }
 
 // report returns the version that the provider's feed has reached.
-func (a API) report(ctx context.Context, report subscription.Report, vitals health.Vitals) (int64, error) {
+func (a API) report(ctx context.Context, report traffic.Report, vitals health.Vitals) (int64, error) {
 	body, err := json.Marshal(struct {
-		subscription.Report
+		traffic.Report
 		Vitals health.Vitals `json:"vitals"`
 	}{report, vitals})
 	if err != nil {

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/traffic"
 )
 
 // report sends the node's traffic and vitals. It reports whether the reply shows that a poll would bring nothing.
@@ -23,7 +23,7 @@ func (n *node) report(ctx context.Context) (upToDate bool) {
 func (n *node) sendAll(ctx context.Context) (version int64, err error) {
 	vitals := n.vitals(ctx)
 	// Signpost would no longer know a report this old for a repeat.
-	if time.Since(n.state.SendingSince) > subscription.ReportLife {
+	if time.Since(n.state.SendingSince) > traffic.ReportLife {
 		n.state.Unconfirmed = nil
 	}
 	if len(n.state.Unconfirmed) > 0 {
@@ -32,10 +32,10 @@ func (n *node) sendAll(ctx context.Context) (version int64, err error) {
 		}
 	}
 	if len(n.state.Unreported) == 0 {
-		return n.API.report(ctx, subscription.Report{ID: rand.Text(), Usage: []subscription.Usage{}}, vitals)
+		return n.API.report(ctx, traffic.Report{ID: rand.Text(), Usage: []traffic.Usage{}}, vitals)
 	}
 	for usage := range slices.Chunk(slices.Collect(maps.Values(n.state.Unreported)), health.MaxReportEntries) {
-		n.state.Unconfirmed = append(n.state.Unconfirmed, subscription.Report{ID: rand.Text(), Usage: usage})
+		n.state.Unconfirmed = append(n.state.Unconfirmed, traffic.Report{ID: rand.Text(), Usage: usage})
 	}
 	n.state.SendingSince = time.Now()
 	clear(n.state.Unreported)

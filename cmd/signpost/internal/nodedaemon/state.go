@@ -12,6 +12,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/atomicfile"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/feed"
+	"github.com/signpost-vpn/signpost/shared/vpn/traffic"
 )
 
 const stateFormat = 2
@@ -25,14 +26,14 @@ type state struct {
 	Users        map[string]subscription.User `json:"users"`
 	TariffGroups feed.TariffGroups            `json:"tariffGroups,omitempty"`
 	// Readings are Xray's counters as they were last read, by email, and nil until then.
-	Readings   map[string]xrayapi.Counter    `json:"readings"`
-	Unreported map[string]subscription.Usage `json:"unreported"`
+	Readings   map[string]xrayapi.Counter `json:"readings"`
+	Unreported map[string]traffic.Usage   `json:"unreported"`
 	// Unconfirmed are the reports that Signpost may or may not have counted, made at SendingSince.
-	Unconfirmed  []subscription.Report `json:"unconfirmed,omitempty"`
-	SendingSince time.Time             `json:"sendingSince,omitzero"`
+	Unconfirmed  []traffic.Report `json:"unconfirmed,omitempty"`
+	SendingSince time.Time        `json:"sendingSince,omitzero"`
 
 	// Sending is format 1's only unconfirmed report.
-	Sending *subscription.Report `json:"sending,omitempty"`
+	Sending *traffic.Report `json:"sending,omitempty"`
 }
 
 func loadState(path string) (state, error) {
@@ -51,7 +52,7 @@ func loadState(path string) (state, error) {
 		return s, fmt.Errorf("%s is in format %d, from a newer Signpost", path, s.Format)
 	}
 	if s.Unreported == nil {
-		s.Unreported = map[string]subscription.Usage{}
+		s.Unreported = map[string]traffic.Usage{}
 	}
 	return s, nil
 }
@@ -60,7 +61,7 @@ func loadState(path string) (state, error) {
 func (s *state) upgrade() {
 	s.Format, s.Readings = stateFormat, map[string]xrayapi.Counter{}
 	if s.Sending != nil {
-		s.Unconfirmed, s.Sending = []subscription.Report{*s.Sending}, nil
+		s.Unconfirmed, s.Sending = []traffic.Report{*s.Sending}, nil
 	}
 }
 

@@ -18,7 +18,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/outbound"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/link"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
@@ -39,7 +39,7 @@ func Answer(project, relayOf, token string) string {
 // Checker checks domains for one deployment.
 type Checker struct {
 	Project string
-	Sites   subscription.Sites
+	Sites   link.Sites
 	Guard   outbound.Guard
 }
 
@@ -123,14 +123,11 @@ func failed(why lang.Text) Result { return Result{Checked: true, Why: why} }
 var NotAsked = lang.T("it could not be asked yet", "его пока не удалось проверить")
 
 // Failures returns why each domain is not known to serve links. One that fails is asked
-// twice, since a single request can be lost. A nil Checker asks nobody.
-func (c *Checker) Failures(ctx context.Context, providerID string, names []string) map[string]lang.Text {
+// twice, since a single request can be lost.
+func (c Checker) Failures(ctx context.Context, providerID string, names []string) map[string]lang.Text {
 	failures := map[string]lang.Text{}
 	for _, name := range names {
 		failures[name] = NotAsked
-	}
-	if c == nil {
-		return failures
 	}
 	for range 2 {
 		for name, result := range c.Check(ctx, providerID, slices.Sorted(maps.Keys(failures))...) {

@@ -47,7 +47,7 @@ func panels(db *firestore.Client) *firestore.CollectionRef { return db.Collectio
 
 // Panels returns those that a provider has imported.
 func Panels(ctx context.Context, db *firestore.Client, providerID string) ([]Panel, error) {
-	all, snaps, err := store.List[Panel](ctx, panels(db).Where("providerId", "==", providerID))
+	all, snaps, err := store.List[Panel](ctx, PanelsOf(db, providerID))
 	for i := range all {
 		all[i].ID, all[i].snap = snaps[i].Ref.ID, snaps[i]
 	}
@@ -103,4 +103,14 @@ func (p Panel) Read(ctx context.Context, db *firestore.Client, token string) (Cl
 		return Claim{}, nil
 	}
 	return Claim{UUID: p.UUIDOf(name), Mark: p.Mark(name), MadeAt: madeAt}, nil
+}
+
+// PanelsOf is the query for the panels that a provider has imported.
+func PanelsOf(db *firestore.Client, providerID string) firestore.Query {
+	return panels(db).Where("providerId", "==", providerID)
+}
+
+// TokensOf is the query for the stored tokens of those panels.
+func TokensOf(db *firestore.Client, providerID string) firestore.Query {
+	return db.Collection("oldLinks").Where("providerId", "==", providerID)
 }

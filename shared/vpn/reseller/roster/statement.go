@@ -28,11 +28,11 @@ type Statement struct {
 }
 
 // Statement returns a page of a reseller's ledger.
-func (d Desk) Statement(ctx context.Context, id, cursor string) (Statement, error) {
+func (d Roster) Statement(ctx context.Context, id, cursor string) (Statement, error) {
 	if _, err := d.load(ctx, id); err != nil {
 		return Statement{}, err
 	}
-	q := d.Shop.DB.Collection("resellers").Doc(id).Collection("ledger").OrderBy("number", firestore.Desc).Limit(statementPage)
+	q := reseller.Entries(d.API.DB, id).OrderBy("number", firestore.Desc).Limit(statementPage)
 	if cursor != "" {
 		number, err := strconv.ParseInt(cursor, 10, 64)
 		if err != nil {
@@ -49,7 +49,7 @@ func (d Desk) Statement(ctx context.Context, id, cursor string) (Statement, erro
 }
 
 // Ledger returns all of a reseller's entries, oldest first, or an error if there are more than most.
-func (d Desk) Ledger(ctx context.Context, id string, most int64) (entries Ledger, err error) {
+func (d Roster) Ledger(ctx context.Context, id string, most int64) (entries Ledger, err error) {
 	r, err := d.load(ctx, id)
 	if err != nil {
 		return nil, err
@@ -57,7 +57,7 @@ func (d Desk) Ledger(ctx context.Context, id string, most int64) (entries Ledger
 	if r.Entries > most {
 		return nil, fault.Say(fault.TooLarge, lang.T("the statement has over %d entries; ask the operator for it", "в выписке больше %d строк; запросите её у оператора").F(most))
 	}
-	for e, err := range reseller.Ledger(ctx, d.Shop.DB, r) {
+	for e, err := range reseller.Ledger(ctx, d.API.DB, r) {
 		if err != nil {
 			return nil, err
 		}

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 )
 
 // How far back a Record goes.
@@ -58,7 +58,7 @@ func date(t time.Time) string { return t.UTC().Format(time.DateOnly) }
 
 // With is WithTariff for the default tariff.
 func (r *Record) With(at time.Time, kopecks int64) *Record {
-	return r.WithTariff(at, provider.DefaultTariff, kopecks)
+	return r.WithTariff(at, offering.DefaultTariff, kopecks)
 }
 
 // WithTariff returns the record with one more sale. r may be nil.

@@ -9,6 +9,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
@@ -101,16 +102,16 @@ func (e edit) recordEnd(before, s *subscription.Subscription) error {
 	switch {
 	case s.Waiting != nil && (before.Waiting == nil || *before.Waiting != *s.Waiting):
 		e.record(firstUseField.Key, nil, nil)
-		return e.provider.MaySell()
+		return offering.Of(e.provider).MaySell()
 	case s.NeverExpires() && !before.NeverExpires():
 		e.record(neverField.Key, nil, nil)
-		return e.provider.MaySell()
+		return offering.Of(e.provider).MaySell()
 	case !s.ExpireAt.Equal(before.ExpireAt):
 		e.record(expiryField.Key, before.ExpireAt.UTC(), s.ExpireAt)
 	}
 	// The far date of a term that waits is no time that has been sold.
 	if s.ExpireAt.After(before.ExpireAt) || before.Waiting != nil && e.endsGiven() > 0 {
-		return e.provider.MaySell()
+		return offering.Of(e.provider).MaySell()
 	}
 	return nil
 }
@@ -121,8 +122,8 @@ var (
 )
 
 // checkTariff returns the tariff that the request asks for, unless a limit that must be copied from it is in doubt.
-func (e edit) checkTariff() (provider.Tariff, error) {
-	t, err := e.provider.TariffAsked(e.Text(tariffField.Key))
+func (e edit) checkTariff() (offering.Tariff, error) {
+	t, err := offering.Of(e.provider).TariffAsked(e.Text(tariffField.Key))
 	for _, limit := range []string{devicesField.Key, trafficField.Key} {
 		if t.StoppedBy != "" && !e.Has(limit) {
 			return t, fault.Fields(fault.At(limit, termsInDoubt.F(t.StoppedBy)))
@@ -138,7 +139,7 @@ func (e edit) setLimits(s *subscription.Subscription) error {
 			return err
 		}
 		e.record(tariffField.Key, s.TariffID(), next.ID)
-		old, _ := e.provider.Tariff(s.Tariff)
+		old, _ := offering.Of(e.provider).Tariff(s.Tariff)
 		s.ChangeTariff(old, next, e.now)
 	}
 	if groups := slices.Compact(slices.Sorted(slices.Values(e.Texts(groupsField.Key)))); e.Has(groupsField.Key) && !slices.Equal(groups, s.Groups) {

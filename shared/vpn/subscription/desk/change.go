@@ -13,6 +13,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
+	"github.com/signpost-vpn/signpost/shared/vpn/traffic"
 )
 
 // note adds an entry to the history of the subscription that is being changed.
@@ -28,7 +29,7 @@ func (d Desk) change(ctx context.Context, id string, act func(*subscription.Subs
 		}
 		// A new limit must be held against all that has been used.
 		batch, stored := store.NewBatch(d.DB), *s
-		if err := subscription.TakeHeldTraffic(ctx, d.DB, batch, s); err != nil {
+		if err := traffic.TakeUnwritten(ctx, d.DB, batch, s); err != nil {
 			return err
 		}
 		err = act(s, func(action string, from, to any) {

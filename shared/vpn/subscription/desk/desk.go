@@ -17,13 +17,14 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/link"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 // Desk reaches one provider's subscriptions, and no others.
 type Desk struct {
 	DB       *firestore.Client
-	Sites    subscription.Sites
+	Sites    link.Sites
 	Provider *provider.Provider
 	// By is who works at the desk, for the history.
 	By string
@@ -63,7 +64,7 @@ type Item struct {
 }
 
 // Directory says where the provider's links are.
-func (d Desk) Directory(ctx context.Context) (subscription.Directory, error) {
+func (d Desk) Directory(ctx context.Context) (link.Directory, error) {
 	return d.Sites.Directory(ctx, d.DB, d.Provider)
 }
 
@@ -85,7 +86,7 @@ func describe(s *subscription.Subscription, url string) Item {
 var errNotFound = fault.Say(fault.NotFound, lang.T("there is no such subscription", "такой подписки нет"))
 
 func (d Desk) all() firestore.Query {
-	return d.DB.Collection(subscription.Collection).Where("providerId", "==", d.Provider.ID)
+	return subscription.Of(d.DB, d.Provider.ID)
 }
 
 // load does not find a deleted subscription, or another provider's.

@@ -8,6 +8,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
+	"github.com/signpost-vpn/signpost/shared/vpn/traffic"
 )
 
 // Detail is all that a provider sees of one subscription.
@@ -51,7 +52,7 @@ func (d Desk) Get(ctx context.Context, id string) (Detail, error) {
 }
 
 func (d Desk) detail(ctx context.Context, s *subscription.Subscription) (Detail, error) {
-	s, err := subscription.WithHeldTraffic(ctx, d.DB, s)
+	s, err := traffic.WithUnwritten(ctx, d.DB, s)
 	if err != nil {
 		return Detail{}, err
 	}

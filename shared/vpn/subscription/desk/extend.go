@@ -15,6 +15,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/quota"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
@@ -84,7 +85,7 @@ func (d Desk) Extend(ctx context.Context, key string, request map[string]any, bu
 		if err := quota.Hold(ctx, d.DB, batch, e.ProviderID); err != nil {
 			return err
 		}
-		earlier, snaps, err := store.List[Extension](ctx, d.DB.Collection(extensions).Where("providerId", "==", e.ProviderID).Where("keyHash", "==", e.KeyHash))
+		earlier, snaps, err := store.List[Extension](ctx, ExtensionsOf(d.DB, e.ProviderID).Where("keyHash", "==", e.KeyHash))
 		switch {
 		case err != nil:
 			return err
@@ -110,13 +111,13 @@ var errTooManyExtensions = fault.Say(fault.Conflict, lang.T(
 	"дни ещё добавляются по %d прежним запросам; повторите через несколько минут").F(maxUnfinished))
 
 func (d Desk) mayExtend(ctx context.Context, e Extension) error {
-	if err := d.Provider.MaySell(); err != nil {
+	if err := offering.Of(d.Provider).MaySell(); err != nil {
 		return err
 	}
 	if err := d.checkReach(ctx, e); err != nil {
 		return err
 	}
-	unfinished, err := store.Count(ctx, d.DB.Collection(extensions).Where("providerId", "==", d.Provider.ID).Where("done", "==", false))
+	unfinished, err := store.Count(ctx, ExtensionsOf(d.DB, d.Provider.ID).Where("done", "==", false))
 	if err == nil && unfinished >= maxUnfinished {
 		return errTooManyExtensions
 	}
@@ -125,7 +126,7 @@ func (d Desk) mayExtend(ctx context.Context, e Extension) error {
 
 // Extensions returns the provider's latest extensions, newest first.
 func (d Desk) Extensions(ctx context.Context) ([]Extension, error) {
-	list, snaps, err := store.List[Extension](ctx, d.DB.Collection(extensions).Where("providerId", "==", d.Provider.ID).OrderBy("startedAt", firestore.Desc).Limit(5))
+	list, snaps, err := store.List[Extension](ctx, ExtensionsOf(d.DB, d.Provider.ID).OrderBy("startedAt", firestore.Desc).Limit(5))
 	for i := range list {
 		list[i].ID = snaps[i].Ref.ID
 	}
@@ -171,7 +172,7 @@ func work(ctx context.Context, db *firestore.Client, ref *firestore.DocumentRef,
 }
 
 func (e *Extension) extendPage(ctx context.Context, db *firestore.Client, batch *store.Batch) error {
-	l := lookup{query: db.Collection(subscription.Collection).Where("providerId", "==", e.ProviderID), direction: firestore.Asc}
+	l := lookup{query: subscription.Of(db, e.ProviderID), direction: firestore.Asc}
 	var page []*subscription.Subscription
 	for s, err := range subscription.Each(ctx, l.after(place{UUID: e.Cursor}).Limit(extendedAtOnce), subscription.DevicesField) {
 		if err != nil {
@@ -215,4 +216,9 @@ func (e *Extension) change(s *subscription.Subscription) bool {
 	s.History = history.With(s.History, entry)
 	*count++
 	return true
+}
+
+// ExtensionsOf is the query for a provider's extensions.
+func ExtensionsOf(db *firestore.Client, providerID string) firestore.Query {
+	return db.Collection(extensions).Where("providerId", "==", providerID)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
@@ -85,7 +86,7 @@ func (d Desk) checkReach(ctx context.Context, e Extension) error {
 		}
 		return err
 	}
-	if _, exists := d.Provider.Tariff(e.Tariff); !exists {
+	if _, exists := offering.Of(d.Provider).Tariff(e.Tariff); !exists {
 		if err := check("tariff", "tariff", e.Tariff); err != nil {
 			return err
 		}

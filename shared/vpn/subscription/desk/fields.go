@@ -8,7 +8,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
@@ -18,7 +18,7 @@ var (
 	telegramField = schema.Field{Key: "telegram_id", Type: schema.Int(math.MinInt64, math.MaxInt64), Label: lang.T("Telegram id", "Telegram id")}
 	tariffField   = schema.Field{Key: "tariff", Type: schema.Slug, Label: lang.T("Tariff", "Тариф")}
 	groupsField   = schema.Field{
-		Key: "groups", Type: provider.GroupsType, Label: lang.T("More server groups", "Дополнительные группы серверов"),
+		Key: "groups", Type: offering.GroupsType, Label: lang.T("More server groups", "Дополнительные группы серверов"),
 		Help: lang.T("Beside those of the tariff.", "Помимо групп тарифа."),
 	}
 

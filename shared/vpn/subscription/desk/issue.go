@@ -13,6 +13,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/feed"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
@@ -112,7 +113,7 @@ func (d Desk) issuedUnder(ctx context.Context, key string) (*subscription.Subscr
 }
 
 func (d Desk) newSubscription(values schema.Values) (*subscription.Subscription, error) {
-	if err := d.Provider.MaySell(); err != nil {
+	if err := offering.Of(d.Provider).MaySell(); err != nil {
 		return nil, err
 	}
 	s := subscription.New(d.Provider.ID, subscription.Owner{}, 0, 0)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
+	"github.com/signpost-vpn/signpost/shared/vpn/link"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/webhook"
 )
@@ -28,7 +29,7 @@ func (p Progress) Total() int64 { return p.Moved + p.Waiting }
 
 // moves is a provider's migrations as its customers meet them.
 type moves struct {
-	subscription.Directory
+	link.Directory
 	// told are the resellers who have taken the latest news.
 	told []string
 }

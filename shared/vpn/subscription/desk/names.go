@@ -79,7 +79,7 @@ func beginWords(starts, words []string) bool {
 
 // IndexNames lets search find the names of format 2 by any of their words.
 func IndexNames(ctx context.Context, db *firestore.Client) error {
-	named := db.Collection(subscription.Collection).Where("nameKey", ">", "").OrderBy("nameKey", firestore.Asc)
+	named := subscription.All(db).Where("nameKey", ">", "").OrderBy("nameKey", firestore.Asc)
 	for snap, err := range store.Each(ctx, named.Select("nameStarts")) {
 		if err != nil {
 			return err

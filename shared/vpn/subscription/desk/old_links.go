@@ -12,8 +12,8 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/hostname"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/link"
 	"github.com/signpost-vpn/signpost/shared/vpn/link/oldlink"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 func (d Desk) onOldLinks(now time.Time) firestore.Query {
@@ -39,7 +39,7 @@ func (d Desk) withOldLinkRead(ctx context.Context, text string) (string, error) 
 	// The token is the last part of the path, or has a format after it.
 	parts := strings.Split(strings.TrimRight(u.Path, "/"), "/")
 	for _, token := range slices.Backward(parts[max(0, len(parts)-2):]) {
-		s, err := subscription.ByOldLink(ctx, d.DB, panels, host, token)
+		s, err := link.ByOldLink(ctx, d.DB, panels, host, token)
 		if err == nil {
 			return s.UUID, nil
 		}

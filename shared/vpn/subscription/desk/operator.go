@@ -12,15 +12,15 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/vpn/link"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
 
 // Operator may work at any provider's desk.
 type Operator struct {
 	DB    *firestore.Client
-	Sites subscription.Sites
+	Sites link.Sites
 }
 
 // OfProvider returns a provider's desk.

@@ -9,11 +9,11 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/link"
 )
 
 // placedDirectory is Directory for a count by place.
-func (d Desk) placedDirectory(ctx context.Context) (subscription.Directory, error) {
+func (d Desk) placedDirectory(ctx context.Context) (link.Directory, error) {
 	directory, err := d.Directory(ctx)
 	if err != nil {
 		return directory, err

@@ -11,6 +11,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/vpn/link/linkcheck"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/profile"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
@@ -19,7 +20,7 @@ import (
 // Sells reports whether the provider has a use for subscription links. One that
 // has none lists its domains only for the config API.
 func (d Desk) Sells(ctx context.Context) (bool, error) {
-	if len(profile.Entries(d.Provider.VPN())) > 0 {
+	if len(profile.Entries(offering.Of(d.Provider).VPN())) > 0 {
 		return true, nil
 	}
 	n, err := store.Count(ctx, running(d.all(), time.Now()).Limit(1))
@@ -64,7 +65,7 @@ func (d Desk) registeredHWIDs(ctx context.Context, seed maphash.Seed) (map[uint6
 
 // FailingTargets returns those of some domains to which no migration should start yet.
 // There are none unless Signpost serves the provider's links, on the provider's own domains.
-func (d Desk) FailingTargets(ctx context.Context, checker *linkcheck.Checker, names []string) (migration.Failures, error) {
+func (d Desk) FailingTargets(ctx context.Context, checker linkcheck.Checker, names []string) (migration.Failures, error) {
 	if len(names) == 0 || d.Sites.Pinned() {
 		return nil, nil
 	}
@@ -85,7 +86,7 @@ func (d Desk) WouldWait(ctx context.Context, checker linkcheck.Checker, e migrat
 		return nil, nil
 	}
 	destination := directory.AfterStart(d.Provider, e.Route).CommonDestination(e.To)
-	failures, err := d.FailingTargets(ctx, &checker, []string{destination})
+	failures, err := d.FailingTargets(ctx, checker, []string{destination})
 	if len(failures) == 0 {
 		return nil, err
 	}

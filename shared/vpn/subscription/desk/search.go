@@ -10,7 +10,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lazy"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
-	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
@@ -116,7 +116,7 @@ func (d Desk) lookups(f Search, plan migration.Plan, now time.Time) []lookup {
 		q = q.Where("owner.resellerId", "==", f.resellerID())
 	}
 	// The default tariff is not stored, so no query finds it.
-	if f.Tariff != "" && f.Tariff != provider.DefaultTariff && f.Reseller == "" {
+	if f.Tariff != "" && f.Tariff != offering.DefaultTariff && f.Reseller == "" {
 		q = q.Where("tariff", "==", f.Tariff)
 	}
 	if f.EndingInDays > 0 {
@@ -163,7 +163,7 @@ func (d Desk) search(text string) (all []lookup) {
 		equal("link", link, func(s *subscription.Subscription) bool { return s.Link == link })
 	}
 	if id := strings.ToLower(uuidText().FindString(text)); id != "" {
-		equal(firestore.DocumentID, d.DB.Collection(subscription.Collection).Doc(id), func(s *subscription.Subscription) bool { return s.UUID == id })
+		equal(firestore.DocumentID, subscription.All(d.DB).Doc(id), func(s *subscription.Subscription) bool { return s.UUID == id })
 		// What a customer copies from an app's list of servers has the credential in it.
 		equal("credential", id, func(s *subscription.Subscription) bool { return s.Credential == id })
 	}

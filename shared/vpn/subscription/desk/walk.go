@@ -160,7 +160,7 @@ func (w *walk) refresh(ctx context.Context, items Items) (Items, error) {
 	for some := range slices.Chunk(items, store.MaxIn) {
 		var refs []*firestore.DocumentRef
 		for _, item := range some {
-			refs = append(refs, w.desk.DB.Collection(subscription.Collection).Doc(item.UUID))
+			refs = append(refs, subscription.All(w.desk.DB).Doc(item.UUID))
 		}
 		for s, err := range subscription.Each(ctx, w.desk.all().Where(firestore.DocumentID, "in", refs), subscription.HistoryField) {
 			if err != nil {

@@ -8,7 +8,6 @@ package feed
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 
 	"cloud.google.com/go/firestore"
 
@@ -42,12 +41,6 @@ type TariffGroups map[string][]string
 // FiledUnder returns the ids under which a provider's traffic reports may be filed, the present one first.
 func (f Feed) FiledUnder(providerID string) []string {
 	return append([]string{cmp.Or(f.FirstID, providerID)}, f.MergedIDs...)
-}
-
-// Vacated returns the feed that an id is left with once its provider has gone. It gives
-// no version twice, and the id's next owner inherits nothing that is filed under FirstID.
-func (f Feed) Vacated() Feed {
-	return Feed{Version: f.Version, Horizon: f.Version, Cuts: f.Cuts + 1, FirstID: rand.Text()}
 }
 
 // CutAt notes that changes up to a version may be missing from the feed.

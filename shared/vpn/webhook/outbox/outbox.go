@@ -126,3 +126,9 @@ func Listens(ctx context.Context, db *firestore.Client, resellerID string) (bool
 	}
 	return snap.Data()["enabled"] == true, nil
 }
+
+// AllEvents is every reseller's events.
+func AllEvents(db *firestore.Client) *firestore.CollectionRef { return db.Collection(Events) }
+
+// AllHooks is every reseller's webhook.
+func AllHooks(db *firestore.Client) *firestore.CollectionRef { return db.Collection(Hooks) }

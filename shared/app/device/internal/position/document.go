@@ -37,9 +37,9 @@ const (
 )
 
 // Read returns where a device is, with whatever its app has reported since the server last wrote.
-func Read(data map[string]any) Place {
+func Read(data map[string]any) Position {
 	doc := schema.Values(data)
-	p := Place{
+	p := Position{
 		Hash: doc.Text(keptField), Flagged: doc.Flag(flagField), Target: doc.Text(targetField),
 		First: doc.Text(firstField), CameFrom: doc.Text(cameFromField), Unsure: doc.Flag(unsureField), Left: doc.Texts(leftField), offered: doc.Texts(offeredField), stored: data,
 	}
@@ -72,7 +72,7 @@ func Read(data map[string]any) Place {
 	return p
 }
 
-func (p *Place) takeReport(written string, wroteHash, clearedFlag bool) {
+func (p *Position) takeReport(written string, wroteHash, clearedFlag bool) {
 	named := ""
 	if wroteHash {
 		named = p.Offered(written)
@@ -93,7 +93,7 @@ func (p *Place) takeReport(written string, wroteHash, clearedFlag bool) {
 }
 
 // Changes returns the writes that make the document say what p does. It is nil if there is none.
-func (p Place) Changes() store.Fields {
+func (p Position) Changes() store.Fields {
 	var changes store.Fields
 	for field, value := range p.fields() {
 		if reflect.DeepEqual(value, p.stored[field]) {
@@ -117,7 +117,7 @@ func (p Place) Changes() store.Fields {
 }
 
 // fields returns the value of each field, or nil for one that is left out.
-func (p Place) fields() map[string]any {
+func (p Position) fields() map[string]any {
 	if p.Hash == "" {
 		return nil // An import without a domain is left as it came.
 	}

@@ -50,7 +50,7 @@ func (w Write) Restore(now map[string]any) store.Fields {
 
 // storeBeneath returns the fields that store p as the server's last word in a document,
 // and leave the app's hash, and a flag that it has cleared, for Read to take as a report.
-func (p Place) storeBeneath(now map[string]any, cleared bool) store.Fields {
+func (p Position) storeBeneath(now map[string]any, cleared bool) store.Fields {
 	p.stored = now
 	fields := store.Fields{}
 	maps.Copy(fields, p.Changes())

@@ -1,0 +1,82 @@
+package serve
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+
+	firebase "firebase.google.com/go/v4"
+	"firebase.google.com/go/v4/auth"
+
+	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
+)
+
+// identify checks a request's bearer token and its rate limit, and notes in c whose it is.
+func (in *Instance) identify(ctx context.Context, caller Caller, c *Call) (err error) {
+	words := strings.Fields(c.R.Header.Get("Authorization"))
+	if len(words) != 2 || !strings.EqualFold(words[0], "Bearer") {
+		return fault.New(fault.InvalidToken, "expected the header Authorization: Bearer <token>")
+	}
+	if caller == App {
+		c.Caller, err = in.identifyApp(ctx, c.R, words[1])
+		return err
+	}
+	if err := in.tokenLimit.Allow(ctx, words[1]); err != nil {
+		return err
+	}
+	if c.Grant, err = token.Check(ctx, in.DB, token.Kind(caller), words[1]); err != nil {
+		return err
+	}
+	c.Caller, c.TokenHash = c.Grant.Owner, domain.Hash(words[1])
+	return nil
+}
+
+func (in *Instance) identifyApp(ctx context.Context, r *http.Request, idToken string) (string, error) {
+	if err := in.deviceLimit.Allow(ctx, in.Proxies.Key(r)); err != nil {
+		return "", err
+	}
+	if in.Settings.RequireAppCheck {
+		if err := in.checkApp(ctx, r.Header.Get("X-Firebase-AppCheck")); err != nil {
+			return "", err
+		}
+	}
+	if strings.HasPrefix(idToken, "sp_") {
+		return "", fault.New(fault.InvalidToken, "this is a token of Signpost's own, but a Firebase ID token is needed here")
+	}
+	if in.Settings.Local() && in.Settings.AuthEmulator == "" {
+		return "", errors.New("against the emulator, ID tokens need FIREBASE_AUTH_EMULATOR_HOST")
+	}
+	client, err := firebaseClient(ctx, in, &in.auth, (*firebase.App).Auth)
+	if err != nil {
+		return "", err
+	}
+	verified, err := client.VerifyIDToken(ctx, idToken)
+	switch {
+	case err == nil:
+		return verified.UID, nil
+	case auth.IsIDTokenExpired(err):
+		return "", fault.New(fault.InvalidToken, "the Firebase ID token has expired; get a new one")
+	case auth.IsIDTokenInvalid(err), auth.IsUserNotFound(err):
+		return "", fault.New(fault.InvalidToken, "the token is not a Firebase ID token of this project")
+	default:
+		return "", fmt.Errorf("verify an ID token: %w", err)
+	}
+}
+
+func (in *Instance) checkApp(ctx context.Context, appCheckToken string) error {
+	if appCheckToken == "" {
+		return fault.New(fault.InvalidToken, "expected an App Check token in the header X-Firebase-AppCheck")
+	}
+	client, err := firebaseClient(ctx, in, &in.appCheck, (*firebase.App).AppCheck)
+	if err != nil {
+		return err
+	}
+	if _, err := client.VerifyToken(appCheckToken); err != nil {
+		return fault.New(fault.InvalidToken, "the App Check token is invalid or has expired")
+	}
+	return nil
+}

@@ -1,0 +1,57 @@
+// Package appearance is the app's section of the provider's document: its logo, settings and theme.
+package appearance
+
+import (
+	"fmt"
+
+	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/provider"
+)
+
+// Look is what an app is told on one domain.
+type Look struct {
+	LogoURL         string
+	Settings, Theme schema.Values
+}
+
+func init() {
+	provider.Extend(provider.Section{Problems: problems, Fields: []schema.Field{
+		logoURL,
+		schema.Labelled("overrides", schema.List(schema.Object(
+			schema.Required(schema.Labelled("domain", schema.Domain, "The domain that differs", "Домен с особыми настройками")),
+			logoURL, settings, theme,
+		), provider.MaxDomains), "What differs on one domain", "Отличия для одного домена"),
+		settings,
+		theme,
+	}})
+}
+
+func problems(p *provider.Provider) []fault.Problem {
+	fallbackHosts := func(owner any) any { return schema.ValueAt(schema.ValueAt(owner, "settings"), "fallbackHosts") }
+	found := provider.LostPorts("settings.fallbackHosts", fallbackHosts(p.Raw))
+	for i, override := range schema.AsList(schema.ValueAt(p.Raw, "overrides")) {
+		found = append(found, provider.LostPorts(fmt.Sprintf("overrides[%d].settings.fallbackHosts", i), fallbackHosts(override))...)
+	}
+	found = found[:min(len(found), schema.MaxProblems)]
+	for i, override := range p.Values.Objects("overrides") {
+		if name := override.Text("domain"); name != "" && !p.Uses(name) {
+			found = append(found, fault.At(fmt.Sprintf("overrides[%d].domain", i), notListed.F(name)))
+		}
+	}
+	return found
+}
+
+var notListed = lang.T("%s is not in domains; list it, or remove this override", "%s нет в списке доменов; добавьте его или удалите эти отличия")
+
+// On returns a provider's settings and theme with one domain's overrides.
+func On(p *provider.Provider, name string) Look {
+	merged := p.Values.Over(schema.Values{"settings": schema.Defaults(settingsFields)})
+	for _, override := range p.Values.Objects("overrides") {
+		if name != "" && override.Text("domain") == name {
+			merged = override.Over(merged)
+		}
+	}
+	return Look{LogoURL: merged.Text("logoUrl"), Settings: merged.Object("settings"), Theme: merged.Object("theme")}
+}

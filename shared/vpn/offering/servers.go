@@ -1,0 +1,42 @@
+package offering
+
+import (
+	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
+	"github.com/signpost-vpn/signpost/shared/vpn/routing"
+)
+
+var (
+	// A link is kept as it was typed, which its provider can read, and repaired when it is served.
+	shareLink = schema.Explained(lang.T("a share link such as vless://{uuid}@host:443", "ссылка вида vless://{uuid}@host:443"),
+		func(text string) (string, error) {
+			link, _ := protocol.Uncomment(text)
+			_, err := protocol.Parse(link)
+			return protocol.SpellPlaceholder(text), err
+		})
+	server = schema.Abbreviable(
+		schema.Required(schema.Labelled("link", shareLink, "Share link", "Ссылка сервера")),
+		schema.Helped(schema.Labelled("group", schema.Slug, "Group", "Группа"), "Without one, everybody gets the server.", "Сервер без группы получают все."),
+		schema.Preset(true, schema.Labelled("enabled", schema.Flag, "The server is on", "Сервер включён")),
+	)
+	// A broken link keeps alive only the server of its own name. Any other that
+	// left in the same edit may be in somebody else's hands by now.
+	serverList = schema.Pasted(server, 200, func(text string, _ bool) []string { return protocol.Split(text) }, protocol.SameName)
+)
+
+// TypedServers returns the items of vpn.servers as they were typed, the unreadable ones too.
+func (p Offering) TypedServers() []any {
+	return serverList.Items(schema.ValueAt(schema.ValueAt(p.Raw, "vpn"), "servers"))
+}
+
+// maxRoutingEntries has room for two of the popular lists together.
+const maxRoutingEntries = 2500
+
+func routingList(list routing.Action) schema.Type {
+	entry := schema.Explained(routing.Expected, func(text string) (string, error) {
+		entry, err := routing.Parse(text, list)
+		return entry.String(), err
+	})
+	return schema.Pasted(entry, maxRoutingEntries, routing.Split, nil)
+}

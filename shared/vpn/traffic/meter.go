@@ -1,0 +1,225 @@
+// Package traffic counts the bytes that nodes report.
+//
+// It owns this collection:
+//
+//	trafficReports/{hash}   a node's report that has been counted, under a TTL policy
+package traffic
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"cloud.google.com/go/firestore"
+
+	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/traffic/unwritten"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
+)
+
+// MaxUsage is the most entries in a report that every release takes.
+const MaxUsage = 200
+
+// ReportLife is how long a report is recognised if it comes again.
+const ReportLife = 30 * 24 * time.Hour
+
+// Report is traffic that a node has seen. Its ID is the node's own choice.
+type Report struct {
+	ID    string  `json:"id"`
+	Usage []Usage `json:"usage"`
+}
+
+// Usage is one subscription's bytes since the node's last report.
+type Usage struct {
+	ID       string `json:"id"`
+	Upload   int64  `json:"upload"`
+	Download int64  `json:"download"`
+}
+
+var (
+	byteCount    = schema.Int(0, 1<<50)
+	reportFields = []schema.Field{
+		{Key: "id", Type: schema.Text(100), Required: true},
+		{Key: "usage", Required: true, Type: schema.List(schema.Object(
+			schema.Field{Key: "id", Type: schema.UUID, Required: true},
+			schema.Field{Key: "upload", Type: byteCount},
+			schema.Field{Key: "download", Type: byteCount},
+		), health.MaxReportEntries)},
+		{Key: "vitals", Type: health.VitalsType},
+	}
+)
+
+// report is a checked Report.
+type report struct {
+	id    string
+	usage map[string]Usage
+	total Usage
+	// vitals is nil from a node that expects its traffic to show at once.
+	vitals *health.Vitals
+}
+
+func readReport(request map[string]any) (report, error) {
+	values, err := schema.ReadRequest(reportFields, request)
+	r := report{id: values.Text("id"), usage: map[string]Usage{}}
+	if values.Has("vitals") {
+		r.vitals = health.VitalsOf(values.Object("vitals"))
+	}
+	for _, entry := range values.Objects("usage") {
+		id, upload, download := entry.Text("id"), entry.Int("upload"), entry.Int("download")
+		if id == "" || upload+download == 0 {
+			continue
+		}
+		r.usage[id] = Usage{Upload: r.usage[id].Upload + upload, Download: r.usage[id].Download + download}
+		r.total = Usage{Upload: r.total.Upload + upload, Download: r.total.Download + download}
+	}
+	return r, err
+}
+
+// Meter counts the traffic that nodes report. An instance should have only one,
+// so that a provider's reports queue instead of racing.
+//
+// It holds traffic back, and writes it to a subscription about once an hour, or
+// as soon as it uses the subscription up.
+type Meter struct {
+	DB *firestore.Client
+
+	providers store.Lock
+}
+
+// Count takes a report from the node with the given token, once however often
+// it is sent. It passes over subscriptions that are gone or are another
+// provider's. It returns the version that the provider's feed has reached.
+func (m *Meter) Count(ctx context.Context, providerID, tokenHash string, request map[string]any) (version int64, err error) {
+	r, err := readReport(request)
+	if err != nil {
+		return 0, err
+	}
+	counted := false
+	for more := true; more; counted = true {
+		err := m.commit(ctx, providerID, func(t *tally) (err error) {
+			if !counted {
+				if err := m.take(ctx, t, tokenHash, r); err != nil {
+					return err
+				}
+			}
+			more, err = t.write(ctx, t.urgent(), t.earliest(writtenEarly))
+			version = t.version()
+			return err
+		})
+		if err != nil {
+			return 0, err
+		}
+	}
+	return version, nil
+}
+
+// writtenEarly is how many subscriptions each report brings up to date before
+// their time. It costs little, and a small provider's figures are then always fresh.
+const writtenEarly = 3
+
+// take adds a report to the held traffic and to its node's health, unless it has been counted.
+func (m *Meter) take(ctx context.Context, t *tally, tokenHash string, r report) error {
+	if len(r.usage) > 0 {
+		var refs []*firestore.DocumentRef
+		for _, id := range t.feed.FiledUnder(t.providerID) {
+			refs = append(refs, m.DB.Collection("trafficReports").Doc(domain.Hash(id+"/"+r.id)))
+		}
+		receipts, err := m.DB.GetAll(ctx, refs)
+		if err != nil {
+			return err
+		}
+		if slices.ContainsFunc(receipts, (*store.Snapshot).Exists) {
+			return nil
+		}
+		t.batch.Create(refs[0], map[string]any{"expireAt": time.Now().Add(ReportLife)})
+	}
+	node, err := health.Record(ctx, m.DB, t.batch, tokenHash, r.vitals, r.total.Upload, r.total.Download)
+	if err != nil {
+		return err
+	}
+	return t.add(ctx, r, schema.Shorten(node, 50))
+}
+
+// WriteDue writes the traffic that has been held long enough to its subscriptions.
+func (m *Meter) WriteDue(ctx context.Context) error {
+	ids, err := unwritten.Due(ctx, m.DB)
+	errs := []error{err}
+	for _, id := range ids {
+		// The traffic of a provider that is being renamed is written under its new id.
+		if err := m.writeDue(ctx, id); err != nil && !errors.Is(err, reading.ErrAway) {
+			errs = append(errs, fmt.Errorf("write the traffic of %s: %w", id, err))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func (m *Meter) writeDue(ctx context.Context, providerID string) error {
+	for more := true; more; {
+		err := m.commit(ctx, providerID, func(t *tally) (err error) {
+			more, err = t.write(ctx, t.due(), nil)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (m *Meter) commit(ctx context.Context, providerID string, decide func(*tally) error) error {
+	return m.providers.Do(ctx, providerID, func() error {
+		return store.Transact(ctx, m.DB, func(batch *store.Batch) error {
+			t, err := loadTally(ctx, m.DB, batch, providerID)
+			if err != nil {
+				return err
+			}
+			if err := decide(t); err != nil {
+				return err
+			}
+			t.save()
+			return nil
+		})
+	})
+}
+
+// WithUnwritten returns a copy of a subscription with all that nodes have reported of it.
+func WithUnwritten(ctx context.Context, db *firestore.Client, s *subscription.Subscription) (*subscription.Subscription, error) {
+	e, err := unwritten.LoadOne(ctx, db, s.ProviderID, s.UUID)
+	current := *s
+	addUnwritten(&current, e)
+	return &current, err
+}
+
+// TakeUnwritten moves a subscription's held traffic into it. It must be saved in the same batch.
+func TakeUnwritten(ctx context.Context, db *firestore.Client, batch *store.Batch, s *subscription.Subscription) error {
+	pending, err := unwritten.Load(ctx, db, s.ProviderID)
+	if err != nil {
+		return err
+	}
+	if e := pending.Entries[s.UUID]; e.Bytes() > 0 {
+		addUnwritten(s, e)
+		delete(pending.Entries, s.UUID)
+		pending.Save(batch)
+	}
+	return nil
+}
+
+// addUnwritten passes over bytes that were reported before a renewal or a reset.
+func addUnwritten(s *subscription.Subscription, e unwritten.Entry) {
+	if !e.LastAt.IsZero() {
+		s.LastTraffic = &subscription.LastTraffic{At: e.LastAt.UTC(), Node: e.Node}
+	}
+	if e.Resets != s.TrafficResets {
+		return
+	}
+	s.Upload, s.Download = plus(s.Upload, e.Upload), plus(s.Download, e.Download)
+	if s.Waiting != nil && e.Bytes() > 0 {
+		s.StartTerm(time.Now())
+	}
+}
