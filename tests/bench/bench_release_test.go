@@ -18,7 +18,7 @@ import (
 func earlierApp(b *testing.B) string {
 	source := b.TempDir()
 	Execute(b, ".", nil, "sh", "-c", `git archive "$0" | tar -x -C "$1"`, cmp.Or(os.Getenv("BENCH_AGAINST"), "f95f20b"), source).OK(b)
-	app, err := BuildWithGeneratedMain(b.TempDir(), source, "")
+	app, err := BuildWithGeneratedMain(b.TempDir(), source, "GOFLAGS=")
 	Must(b, err)
 	return app
 }

@@ -273,7 +273,8 @@ func buildUpload(upload []byte) (app string, err error) {
 		if err := os.CopyFS(filepath.Join(dir, "source"), archive); err != nil {
 			return "", err
 		}
-		return BuildWithGeneratedMain(dir, filepath.Join(dir, "source"), serve.BuildFlags)
+		// Built as the nodes' programs are, it finds most packages in Go's cache, whichever folder it is in.
+		return BuildWithGeneratedMain(dir, filepath.Join(dir, "source"), "GOFLAGS=-trimpath "+serve.BuildFlags, "CGO_ENABLED=0")
 	}))
 	return stored.(func() (string, error))()
 }

@@ -40,8 +40,8 @@ type rehearsal struct {
 	source string
 	// env points both programs at the stand-in.
 	env []string
-	// spareIndexes counts those that only an earlier release asks for. Deploy deletes no index.
-	spareIndexes int
+	// release is the checkout of the last release, if that has been deployed.
+	release string
 }
 
 // newRehearsal builds nothing and runs nothing, unless an option says how.
@@ -61,13 +61,14 @@ func newRehearsal(t testing.TB, options ...func(*cloud.Options)) *rehearsal {
 	server := httptest.NewServer(r.google)
 	t.Cleanup(server.Close)
 
+	gcloud, err := warmGcloud()
+	Must(t, err)
 	home := t.TempDir()
 	token := filepath.Join(home, "token")
 	Must(t, os.WriteFile(token, []byte(operatorToken), 0o600))
-	r.env = append(cloud.Env(server.URL),
-		"HOME="+home, "PATH="+Absolute("tests/web/node_modules/.bin")+":"+os.Getenv("PATH"),
-		"CLOUDSDK_CONFIG="+filepath.Join(home, "gcloud"), "CLOUDSDK_AUTH_ACCESS_TOKEN_FILE="+token, "CLOUDSDK_CORE_CHECK_GCE_METADATA=false",
-		"CLOUDSDK_CORE_DISABLE_USAGE_REPORTING=true", "CLOUDSDK_COMPONENT_MANAGER_DISABLE_UPDATE_CHECK=true",
+	r.env = append(slices.Concat(cloud.Env(server.URL), gcloudOffline),
+		"HOME="+home, "PATH="+gcloud+":"+Absolute("tests/web/node_modules/.bin")+":"+os.Getenv("PATH"),
+		"CLOUDSDK_CONFIG="+filepath.Join(home, "gcloud"), "CLOUDSDK_AUTH_ACCESS_TOKEN_FILE="+token,
 		"FIREBASE_TOKEN="+operatorToken, "METADATA_SERVER_DETECTION=none", "NO_UPDATE_NOTIFIER=1", "CI=true", "GOPROXY=off",
 	)
 	for _, name := range []string{"GOCACHE", "GOMODCACHE"} {
@@ -91,7 +92,7 @@ func requireLoopbackAlone(t testing.TB) {
 	}
 }
 
-// fromScript returns a folder that scripts/rehearse has prepared.
+// fromScript returns a path that scripts/rehearse has prepared.
 func fromScript(t testing.TB, variable string) string {
 	t.Helper()
 	dir := os.Getenv(variable)
@@ -259,6 +260,6 @@ func (r *rehearsal) conform(calls []cloud.Call) string {
 	Must(r.t, err)
 	Must(r.t, os.WriteFile(filepath.Join(r.source, "calls.json"), encoded, 0o600))
 	module := strings.TrimSpace(Execute(r.t, ".", nil, "go", "list", "-m", "-f", "{{.Dir}}", "google.golang.org/api").OK(r.t))
-	const script = `"$(gcloud info --format='value(basic.python_location)')" tests/internal/cloud/conform.py "$1" "$2" < calls.json`
-	return Execute(r.t, r.source, r.env, "/bin/sh", "-c", script, "sh", fromScript(r.t, "REHEARSAL_SDK"), module).OK(r.t)
+	const script = `"$1" tests/internal/cloud/conform.py "$2" "$3" < calls.json`
+	return Execute(r.t, r.source, r.env, "/bin/sh", "-c", script, "sh", fromScript(r.t, "REHEARSAL_PYTHON"), fromScript(r.t, "REHEARSAL_SDK"), module).OK(r.t)
 }

@@ -189,9 +189,8 @@ func (r *rehearsal) checkProject() {
 	member := func(name string) []string { return []string{"serviceAccount:" + r.account(name)} }
 	ruleset := strings.TrimPrefix(Text(r.google.Get("releases/cloud.firestore"), "rulesetName"), "projects/"+r.project+"/")
 	Equal(r.t, "rules", Text(r.google.Get(ruleset), "source.files.0.content"), source("firestore.rules"))
-	indexes := Parse(r.t, source("firestore.indexes.json"))
-	Equal(r.t, "indexes", len(r.google.List("databases/*/collectionGroups/*/indexes/*")), len(Items(indexes, "indexes"))+r.spareIndexes)
-	Equal(r.t, "field overrides", len(r.google.List("databases/*/collectionGroups/*/fields/*")), len(Items(indexes, "fieldOverrides")))
+	Equal(r.t, "indexes", len(r.google.List("databases/*/collectionGroups/*/indexes/*")), r.countWanted("indexes"))
+	Equal(r.t, "field overrides", len(r.google.List("databases/*/collectionGroups/*/fields/*")), r.countWanted("fieldOverrides"))
 	Equal(r.t, "rewrites", len(r.rewrites()), len(Items(Parse(r.t, source("firebase.json")), "hosting.rewrites")))
 	Equal(r.t, "anonymous sign-in", Dig(r.google.Get("config"), "signIn.anonymous.enabled"), any(true))
 	const reader = "roles/secretmanager.secretAccessor"
@@ -199,6 +198,21 @@ func (r *rehearsal) checkProject() {
 	Equal(r.t, "the signing key's readers", r.google.Grants("secrets/signpost-signing-key"), map[string][]string{reader: member("sign")})
 	Equal(r.t, "senders of pushes", r.google.Grants("")["roles/firebasecloudmessaging.admin"], member("push"))
 	Equal(r.t, "the secret is long", len(r.google.Secret(firstSecret)) >= 50, true)
+}
+
+// countWanted counts the different entries of a list in the index files. Deploy deletes none of a release's.
+func (r *rehearsal) countWanted(list string) int {
+	files := []string{filepath.Join(r.source, "firestore.indexes.json")}
+	if r.release != "" {
+		files = append(files, filepath.Join(r.release, "firestore.indexes.json"))
+	}
+	wanted := map[string]bool{}
+	for _, file := range files {
+		for _, entry := range Items(Parse(r.t, ReadFile(r.t, file)), list) {
+			wanted[fmt.Sprint(entry)] = true
+		}
+	}
+	return len(wanted)
 }
 
 // checkAddresses holds `signpost urls` against the stand-in, and against what a deployment printed.

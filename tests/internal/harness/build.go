@@ -36,8 +36,8 @@ replace github.com/signpost-vpn/signpost => %q
 `
 
 // BuildWithGeneratedMain builds the module at source in the folder app, as the
-// buildpack does with the given GOFLAGS, and returns the program.
-func BuildWithGeneratedMain(app, source, flags string) (string, error) {
+// buildpack does with the given variables, and returns the program.
+func BuildWithGeneratedMain(app, source string, env ...string) (string, error) {
 	sums, err := os.ReadFile(filepath.Join(source, "go.sum"))
 	if err != nil {
 		return "", err
@@ -49,7 +49,7 @@ func BuildWithGeneratedMain(app, source, flags string) (string, error) {
 	}
 	for _, args := range [][]string{{"mod", "tidy"}, {"build", "-o", "app"}} {
 		cmd := exec.CommandContext(context.Background(), "go", args...)
-		cmd.Dir, cmd.Env = app, append(os.Environ(), "GOFLAGS="+flags)
+		cmd.Dir, cmd.Env = app, append(os.Environ(), env...)
 		if output, err := cmd.CombinedOutput(); err != nil {
 			return "", fmt.Errorf("%s: %w\n%s", cmd, err, output)
 		}
@@ -60,7 +60,7 @@ func BuildWithGeneratedMain(app, source, flags string) (string, error) {
 // BuildAsDeployed builds the whole checkout under the Functions Framework. It
 // says nothing of which files gcloud uploads; the rehearsal builds those.
 func BuildAsDeployed(t testing.TB) string {
-	app, err := BuildWithGeneratedMain(t.TempDir(), Absolute("."), serve.BuildFlags)
+	app, err := BuildWithGeneratedMain(t.TempDir(), Absolute("."), "GOFLAGS="+serve.BuildFlags)
 	Must(t, err)
 	return app
 }

@@ -11,7 +11,7 @@ type exclusion struct {
 }
 
 // requestLogs hold each URL beside its caller's address, and a URL may carry a link's token or a HWID's hash.
-// Hosting keeps its own only once somebody links it. The name is an earlier release's, whose deploy then leaves this be.
+// Hosting keeps its own only once somebody links it.
 var requestLogs = exclusion{
 	Name:   "signpost-links",
 	Filter: `LOG_ID("run.googleapis.com/requests") OR LOG_ID("firebasehosting.googleapis.com/webrequests")`,
