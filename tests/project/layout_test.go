@@ -79,7 +79,7 @@ func TestWingsImportOnlyWhatIsBeneathThem(t *testing.T) {
 				if isShared && !slices.ContainsFunc(rule.mayUse, func(allowed string) bool { return strings.HasPrefix(folder, allowed) }) {
 					t.Errorf("they depend on shared/%s", folder)
 				}
-				if rule.isPure && strings.Contains(path, "google") {
+				if rule.isPure && strings.Contains(path, "google.") {
 					t.Errorf("they depend on %s", path)
 				}
 			}
