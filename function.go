@@ -12,6 +12,7 @@ import (
 	"sync"
 
 	framework "github.com/GoogleCloudPlatform/functions-framework-go/functions"
+	"github.com/sethvargo/go-envconfig"
 
 	"github.com/signpost-vpn/signpost/functions"
 	"github.com/signpost-vpn/signpost/functions/serve"
@@ -20,12 +21,12 @@ import (
 
 // Files holds the rules and the indexes, so that an installed binary needs no checkout.
 //
-//go:embed firestore.rules firestore.indexes.json
+//go:embed firestore.rules shared/*/indexes.json
 var Files embed.FS
 
 // instance is opened once. Settings that cannot work stop the process.
 var instance = sync.OnceValue(func() *serve.Instance {
-	settings, err := serve.SettingsFromEnv()
+	settings, err := serve.ReadSettings(envconfig.OsLookuper())
 	slog.SetDefault(logging.New(os.Stderr, settings.Project))
 	var in *serve.Instance
 	if err == nil {

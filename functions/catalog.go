@@ -31,6 +31,8 @@ func Deployed(s serve.Settings) []serve.Function {
 // Public serves every deployed function that has routes, as Hosting does.
 func Public(in *serve.Instance) http.Handler {
 	mux := in.Mux(Deployed(in.Settings)...)
-	mux.Handle("/{$}", http.RedirectHandler("/panel/", http.StatusFound)) // On Hosting, firebase.json does this.
+	if in.Settings.Has(serve.VPNPart) {
+		mux.Handle("/{$}", http.RedirectHandler("/panel/", http.StatusFound)) // On Hosting, firebase.json does this.
+	}
 	return mux
 }

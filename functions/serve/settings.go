@@ -57,15 +57,25 @@ type Settings struct {
 
 	// Dial lets tests and benchmarks watch the Firestore connection.
 	Dial []grpc.DialOption
+	// Clock lets tests age the config cache. If it is nil, the cache goes by time.Now.
+	Clock func() time.Time
 }
 
-// SettingsFromEnv reads the settings of this process.
-func SettingsFromEnv() (Settings, error) {
+// ReadSettings reads the settings from an environment.
+func ReadSettings(env envconfig.Lookuper) (Settings, error) {
 	var s Settings
-	if err := envconfig.Process(context.Background(), &s); err != nil {
+	if err := envconfig.ProcessWith(context.Background(), &envconfig.Config{Target: &s, Lookuper: env}); err != nil {
 		return s, fmt.Errorf("read the environment: %w", err)
 	}
 	return s, nil
+}
+
+// Now reads the Clock.
+func (s Settings) Now() time.Time {
+	if s.Clock == nil {
+		return time.Now()
+	}
+	return s.Clock()
 }
 
 // Local reports whether the instance runs against the Firestore emulator. It

@@ -10,7 +10,9 @@ import (
 	"testing"
 	"time"
 
+	signpost "github.com/signpost-vpn/signpost"
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/internal/indexes"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
@@ -117,7 +119,7 @@ func storedBytes(w *World, path string) int {
 		entry += strings.LastIndex(path, "/"+collection.ID+"/") + 1 + perName
 	}
 	exempt := map[string]bool{}
-	for _, override := range Indexes().FieldOverrides {
+	for _, override := range allIndexes.FieldOverrides {
 		exempt[override.CollectionGroup+"."+override.FieldPath] = true
 	}
 	size := name + valueBytes(doc) + perEntry
@@ -126,7 +128,7 @@ func storedBytes(w *World, path string) int {
 			size += 2 * (entry + len(field) + 1 + valueBytes(value)) // Ascending and descending.
 		}
 	}
-	for _, index := range Indexes().Indexes {
+	for _, index := range allIndexes.Indexes {
 		if index.CollectionGroup != collection.ID {
 			continue
 		}
@@ -218,3 +220,5 @@ func BenchmarkBill(b *testing.B) {
 			devices, firestore, 30*devices*(walk.Reads*readPrice+walk.Writes*writePrice), storage, running, transfer, firestore+storage+running+transfer+idle, literal)
 	}
 }
+
+var allIndexes, _ = indexes.Read(signpost.Files, nil) // No world starts if this fails.

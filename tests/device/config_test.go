@@ -190,7 +190,7 @@ func TestWhatAConfigRequestCosts(t *testing.T) {
 	Equal(t, "with room", w.WarmCost(w.URL, "roomy.example", "new"), Cost{})
 	Equal(t, "full, seated", w.WarmCost(w.URL, "full.example", HWIDOf("ann")), Cost{Reads: 1})
 	Equal(t, "full, a stranger", w.WarmCost(w.URL, "full.example", "new"), Cost{Reads: 2})
-	if _, used := w.Meter.UsedIndexes.Load("devices[{hwidHash ASCENDING} {subscriptionDomainHash ASCENDING}]"); !used {
+	if _, used := w.Meter.UsedIndexes.Load("devices hwidHash:ASCENDING subscriptionDomainHash:ASCENDING"); !used {
 		t.Error("the index on hwidHash and subscriptionDomainHash was not used")
 	}
 	cold := w.Instance()

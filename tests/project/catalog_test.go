@@ -53,6 +53,10 @@ func TestHostingFollowsTheCatalog(t *testing.T) {
 	generated(t, "firebase.json", `"rewrites": [`, "\n    ]", "\n"+strings.Join(rewrites, ",\n"))
 }
 
+func TestTheIndexFileFollowsTheParts(t *testing.T) {
+	generated(t, "firestore.indexes.json", "{", "\n}", strings.TrimSuffix(IndexesOf(t).String()[1:], "\n}\n"))
+}
+
 func TestFirebaseToolsAcceptsTheConfig(t *testing.T) {
 	Slow(t, "it loads Firebase's JavaScript")
 	t.Parallel()

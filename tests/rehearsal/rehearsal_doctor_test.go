@@ -3,7 +3,6 @@
 package rehearsal_test
 
 import (
-	"slices"
 	"time"
 
 	"github.com/signpost-vpn/signpost/tests/internal/cloud"
@@ -12,7 +11,7 @@ import (
 
 func (p *platform) doctor() Result {
 	p.t.Helper()
-	return Execute(p.t, Scratch, slices.Concat(p.env, p.emulatorEnv()), Binary(p.t), "doctor", "--project", p.project, "--url", p.hosting)
+	return p.command("doctor", "--url", p.hosting)
 }
 
 // checkDoctorPasses is for a deployment whose functions are still asleep.

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/tests/internal/cloud"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
@@ -40,6 +41,8 @@ type rehearsal struct {
 	source string
 	// env points both programs at the stand-in.
 	env []string
+	// parts are those that deploy is asked for. With none it takes its default.
+	parts []string
 	// release is the checkout of the last release, if that has been deployed.
 	release string
 }
@@ -49,10 +52,11 @@ func newRehearsal(t testing.TB, options ...func(*cloud.Options)) *rehearsal {
 	t.Helper()
 	requireLoopbackAlone(t)
 	o := cloud.Options{
-		Project:      fmt.Sprint("rehearsal-", Serial.Add(1)),
-		FunctionsURL: "http://127.0.0.1",
-		Build:        func(string, []byte) error { return nil },
-		RunJob:       func(Object) int { return http.StatusOK },
+		Project:       fmt.Sprint("rehearsal-", Serial.Add(1)),
+		FunctionsURL:  "http://127.0.0.1",
+		Build:         func(string, []byte) error { return nil },
+		WriteDocument: func(string, []byte) {},
+		RunJob:        func(Object) int { return http.StatusOK },
 	}
 	for _, option := range options {
 		option(&o)
@@ -149,6 +153,9 @@ func (r *rehearsal) execute(program string, args ...string) run {
 // deploy runs `signpost deploy`. It waits two minutes at most, unless a flag says otherwise.
 func (r *rehearsal) deploy(flags ...string) run {
 	r.t.Helper()
+	if r.parts != nil && !slices.Contains(flags, "--only") {
+		flags = append(flags, "--parts", strings.Join(r.parts, ","))
+	}
 	ran := r.execute(Binary(r.t), slices.Concat([]string{"deploy", "--project", r.project, "--region", region, "--wait=2m"}, flags)...)
 	Lacks(r.t, ran.Out+ran.Errors, operatorToken)
 	if secret := r.google.Secret(firstSecret); len(secret) > 0 {
@@ -201,8 +208,13 @@ func (r run) built() (services []string) {
 	return slices.Compact(services)
 }
 
-func allServices() (services []string) {
-	for _, f := range functions.Catalog() {
+// functions are those of the parts that deploy is asked for.
+func (r *rehearsal) functions() []serve.Function {
+	return functions.Deployed(serve.Settings{Parts: r.parts})
+}
+
+func (r *rehearsal) services() (services []string) {
+	for _, f := range r.functions() {
 		services = append(services, f.Service())
 	}
 	slices.Sort(services)

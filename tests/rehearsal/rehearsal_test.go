@@ -5,6 +5,7 @@ package rehearsal_test
 import (
 	"archive/zip"
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"crypto/ecdsa"
 	"debug/elf"
@@ -162,7 +163,7 @@ func (r *rehearsal) checkUpload() {
 
 // checkFunctions holds what gcloud sent against the catalog.
 func (r *rehearsal) checkFunctions() {
-	for _, f := range functions.Catalog() {
+	for _, f := range r.functions() {
 		deployed := r.google.Get(functionPath(f.Service()))
 		config := deployed["serviceConfig"]
 		Equal(r.t, f.Name, []string{Text(deployed, "state"), Text(deployed, "buildConfig.entryPoint"), Text(config, "serviceAccountEmail")},
@@ -171,6 +172,7 @@ func (r *rehearsal) checkFunctions() {
 			[]int{f.Size.Concurrency, f.Size.MaxInstances, int(f.Size.Timeout.Seconds())})
 		runtime := []string{"GOGC=" + Text(config, "environmentVariables.GOGC"), "GOMEMLIMIT=" + Text(config, "environmentVariables.GOMEMLIMIT")}
 		Equal(r.t, f.Name+"'s Go settings", append(runtime, Text(deployed, "buildConfig.environmentVariables.GOFLAGS")), append(f.Size.RuntimeEnv(), serve.BuildFlags))
+		Equal(r.t, f.Name+"'s parts", Text(config, "environmentVariables.SIGNPOST_PARTS"), strings.Join(r.parts, ","))
 		caller := "allUsers"
 		if f.Caller == serve.Platform {
 			caller = "serviceAccount:" + r.account("invoker")
@@ -191,7 +193,10 @@ func (r *rehearsal) checkProject() {
 	Equal(r.t, "rules", Text(r.google.Get(ruleset), "source.files.0.content"), source("firestore.rules"))
 	Equal(r.t, "indexes", len(r.google.List("databases/*/collectionGroups/*/indexes/*")), r.countWanted("indexes"))
 	Equal(r.t, "field overrides", len(r.google.List("databases/*/collectionGroups/*/fields/*")), r.countWanted("fieldOverrides"))
-	Equal(r.t, "rewrites", len(r.rewrites()), len(Items(Parse(r.t, source("firebase.json")), "hosting.rewrites")))
+	rewrites := slices.DeleteFunc(Items(Parse(r.t, source("firebase.json")), "hosting.rewrites"), func(rewrite any) bool {
+		return !slices.Contains(r.services(), Text(rewrite, "run.serviceId"))
+	})
+	Equal(r.t, "rewrites", len(r.rewrites()), len(rewrites))
 	Equal(r.t, "anonymous sign-in", Dig(r.google.Get("config"), "signIn.anonymous.enabled"), any(true))
 	const reader = "roles/secretmanager.secretAccessor"
 	Equal(r.t, "the secret's readers", r.google.Grants("secrets/signpost-app-secret"), map[string][]string{reader: append(member("secret"), member("sign")...)})
@@ -202,7 +207,8 @@ func (r *rehearsal) checkProject() {
 
 // countWanted counts the different entries of a list in the index files. Deploy deletes none of a release's.
 func (r *rehearsal) countWanted(list string) int {
-	files := []string{filepath.Join(r.source, "firestore.indexes.json")}
+	files, err := filepath.Glob(filepath.Join(r.source, "shared", cmp.Or(strings.Join(r.parts, ","), "*"), "indexes.json"))
+	Must(r.t, err)
 	if r.release != "" {
 		files = append(files, filepath.Join(r.release, "firestore.indexes.json"))
 	}

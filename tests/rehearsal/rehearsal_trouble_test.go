@@ -51,6 +51,7 @@ func (r *rehearsal) deployDuring(fault cloud.Fault, flags ...string) run {
 func TestRehearsalOfATroubledDeployment(t *testing.T) {
 	t.Parallel()
 	r := newRehearsal(t)
+	r.parts = []string{"app"} // No trouble needs more functions than these.
 	r.refuseRegions()
 	r.meetRefusals()
 	r.meetDelays()
@@ -137,7 +138,7 @@ func (r *rehearsal) failMidwayAndResume() {
 	Contains(r.t, failed.Out, "subscription-config is unchanged")
 	Equal(r.t, "callers of the function that was left closed", r.callers("subscription-config"), []string{"allUsers"})
 	Equal(r.t, "Hosting before its functions", r.rewrites(), nil)
-	left := slices.DeleteFunc(allServices(), func(service string) bool { return r.google.Get(functionPath(service))["state"] == "ACTIVE" })
+	left := slices.DeleteFunc(r.services(), func(service string) bool { return r.google.Get(functionPath(service))["state"] == "ACTIVE" })
 	Equal(r.t, "the failure kept others from starting", len(left) > 1, true)
 
 	// Meanwhile somebody opens the rules and turns sign-in off, and the scheduler's rights are late.

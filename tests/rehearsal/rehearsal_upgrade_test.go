@@ -41,8 +41,8 @@ func TestRehearsalOfAnUpgrade(t *testing.T) {
 	for _, index := range indexes {
 		Equal(t, "an index of the release", p.google.Get(p.pathOf(index)), index)
 	}
-	Equal(t, "functions deployed", upgrade.built(), allServices())
-	Equal(t, "functions left", p.deployedServices(), append(allServices(), "zeal"))
+	Equal(t, "functions deployed", upgrade.built(), p.services())
+	Equal(t, "functions left", p.deployedServices(), append(p.services(), "zeal"))
 	Equal(t, "the retired job", p.google.Get(retiredJob), nil)
 	Equal(t, "runs of the jobs", upgrade.count(`:run$`), 2)
 	p.checkFunctions()
@@ -52,7 +52,7 @@ func TestRehearsalOfAnUpgrade(t *testing.T) {
 	Contains(t, fmt.Sprint(p.google.List("alertPolicies/*")), addedChannel)
 	Equal(t, "alerts mended", upgrade.count(`^PATCH monitoring/.*/alertPolicies/`), 2)
 
-	for _, service := range allServices() {
+	for _, service := range p.services() {
 		Equal(t, service+"'s settings", p.settings(service), settings)
 	}
 	Equal(t, "versions of the app secret", len(p.google.List("secrets/signpost-app-secret/versions/*")), 2)
@@ -83,9 +83,9 @@ func (r *rehearsal) deployedServices() (services []string) {
 
 // addIndexes gives the checkout an index of each kind that the release lacks.
 func (r *rehearsal) addIndexes() {
-	r.edit("firestore.indexes.json", `"indexes": [`, `"indexes": [{"collectionGroup": "later", "queryScope": "COLLECTION",
+	r.edit("shared/app/indexes.json", `"indexes": [`, `"indexes": [{"collectionGroup": "later", "queryScope": "COLLECTION",
 		"fields": [{"fieldPath": "a", "order": "ASCENDING"}, {"fieldPath": "b", "order": "DESCENDING"}]},`)
-	r.edit("firestore.indexes.json", `"fieldOverrides": [`, `"fieldOverrides": [{"collectionGroup": "later", "fieldPath": "c",
+	r.edit("shared/app/indexes.json", `"fieldOverrides": [`, `"fieldOverrides": [{"collectionGroup": "later", "fieldPath": "c",
 		"indexes": [{"queryScope": "COLLECTION_GROUP", "order": "ASCENDING"}]},`)
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/deploy"
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/parts"
 	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
@@ -31,6 +32,9 @@ type app struct {
 	env     map[string]string
 	json    bool
 	project string
+
+	// needsVPN is set for a command that works only where that part is deployed.
+	needsVPN bool
 
 	settings serve.Settings
 	db       *firestore.Client
@@ -89,11 +93,8 @@ func (a *app) configure(ctx context.Context) (err error) {
 	return err
 }
 
-func (a *app) readSettings() (s serve.Settings, err error) {
-	if err := envconfig.ProcessWith(context.Background(), &envconfig.Config{Target: &s, Lookuper: envconfig.MapLookuper(a.env)}); err != nil {
-		return s, fmt.Errorf("read the environment: %w", err)
-	}
-	return s, nil
+func (a *app) readSettings() (serve.Settings, error) {
+	return serve.ReadSettings(envconfig.MapLookuper(a.env))
 }
 
 func isDemo(project string) bool { return strings.HasPrefix(project, "demo-") }
@@ -108,10 +109,25 @@ func (a *app) connect(ctx context.Context) (err error) {
 	// The client would retry an unreachable server for ever, and say nothing.
 	probe, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
-	if _, err := store.Get(probe, provider.Ref(a.db, "-")); err != nil {
+	recorded, err := parts.Recorded(probe, a.db)
+	if err != nil {
 		return fmt.Errorf("cannot reach Firestore at %s: %w", cmp.Or(a.settings.FirestoreEmulator, "project "+a.settings.Project), err)
 	}
+	if len(recorded) > 0 {
+		a.settings.Parts = recorded
+	}
+	if a.needsVPN && !a.settings.Has(serve.VPNPart) {
+		return errNoVPN
+	}
 	return nil
+}
+
+var errNoVPN = errors.New("this command needs the part vpn, and only app is set up; run deploy or dev with --parts " + parts.All)
+
+// ofVPN marks a command, and those below it, as belonging to the part vpn.
+func (a *app) ofVPN(cmd *cobra.Command) *cobra.Command {
+	cmd.PersistentPreRun = func(*cobra.Command, []string) { a.needsVPN = true }
+	return cmd
 }
 
 func (a *app) reconciler() *upkeep.Reconciler {

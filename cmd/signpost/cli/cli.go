@@ -37,8 +37,8 @@ func Run(ctx context.Context, p Process) int {
 
 func (a *app) rootCommand() *cobra.Command {
 	root := group("signpost", "The backend of a VPN app and its providers",
-		a.devCommand(), a.serveCommand(), a.configCommand(), a.migrateCommand(), a.redirectCommand(), a.relayCommand(),
-		a.resellerCommand(), a.subscriptionCommand(), a.nodeCommand(), a.importCommand(),
+		a.devCommand(), a.serveCommand(), a.configCommand(), a.migrateCommand(), a.redirectCommand(),
+		a.ofVPN(a.relayCommand()), a.ofVPN(a.resellerCommand()), a.ofVPN(a.subscriptionCommand()), a.ofVPN(a.nodeCommand()), a.ofVPN(a.importCommand()),
 		a.providerCommand(), a.domainCommand(), a.deviceCommand(), a.notificationCommand(),
 		a.deployCommand(), a.urlsCommand(), a.doctorCommand(),
 	)

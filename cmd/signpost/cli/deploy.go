@@ -3,12 +3,15 @@ package cli
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/deploy"
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/parts"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/operatorapp"
 	"github.com/signpost-vpn/signpost/internal/ratelimit"
 	"github.com/signpost-vpn/signpost/internal/schema"
@@ -59,13 +62,19 @@ func readVersion(reference func(version string) string) func(text string) (strin
 
 func (a *app) deployCommand() *cobra.Command {
 	o := deploy.Options{Ranges: deploy.PublishedRanges, URL: a.env["SIGNPOST_URL"], Variables: map[string]string{}, Out: a.Stdout}
-	var only string
+	var only, chosen string
 	var cmd *cobra.Command
 	cmd = command("deploy", "Take a Google Cloud project to a running Signpost; safe to run again",
 		func(ctx context.Context, _ []string) (err error) {
 			o.Project, o.Partial = cmp.Or(a.project, a.env["GOOGLE_CLOUD_PROJECT"]), only != ""
 			o.Source = a.path(o.Source)
-			if o.Functions, err = selectFunctions(only); err != nil {
+			if o.Partial && cmd.Flag("parts").Changed {
+				return errors.New("--parts: --only deploys one function and nothing else; leave one of the two out")
+			}
+			if o.Parts, err = parts.Read(chosen); err != nil {
+				return err
+			}
+			if o.Functions, err = selectFunctions(serve.Settings{Parts: o.Parts}, only); err != nil {
 				return fmt.Errorf("--only: %w", err)
 			}
 			for _, s := range deployedSettings {
@@ -87,6 +96,7 @@ func (a *app) deployCommand() *cobra.Command {
 	flags.StringVar(&o.Region, "region", "", "the region, such as europe-west1")
 	flags.StringVar(&o.AlertEmail, "alert-email", "", "the address that hears of failures; if left out, the deployed one stays")
 	flags.StringVar(&o.Source, "source", ".", "the checkout to deploy")
+	flags.StringVar(&chosen, "parts", parts.All, "app for the app's backend alone; vpn adds subscriptions, resellers, nodes and the panel")
 	flags.StringVar(&only, "only", "", "deploy this one function, and nothing else")
 	flags.BoolVar(&o.DryRun, "dry-run", false, "print each command and run none")
 	flags.BoolVar(&o.Force, "force", false, "deploy functions even if their source and settings are unchanged")

@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/demo"
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/parts"
 	"github.com/signpost-vpn/signpost/functions"
 	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/atomicfile"
@@ -35,6 +36,7 @@ const (
 type devOptions struct {
 	port     int
 	dataDir  string
+	parts    string
 	noDemo   bool
 	firebase bool
 }
@@ -45,6 +47,7 @@ func (a *app) devCommand() *cobra.Command {
 		func(ctx context.Context, _ []string) error { return a.dev(ctx, o) })
 	cmd.Flags().IntVar(&o.port, "port", 5001, "the port; 0 picks a free one")
 	cmd.Flags().StringVar(&o.dataDir, "data", "", "keep the database in this folder between runs")
+	cmd.Flags().StringVar(&o.parts, "parts", parts.All, "app for the app's backend alone")
 	cmd.Flags().BoolVar(&o.noDemo, "no-demo", false, "start empty")
 	cmd.Flags().BoolVar(&o.firebase, "firebase", false, "run under Firebase's emulator suite: Auth, Firestore, Hosting and the Emulator UI")
 	return cmd
@@ -98,6 +101,9 @@ func (a *app) devSettings(o devOptions) (serve.Settings, error) {
 		settings.Project = devProject
 	}
 	settings.PublicURL = ""
+	if settings.Parts, err = parts.Read(o.parts); err != nil {
+		return settings, err
+	}
 	if settings.SigningKey == "" {
 		settings.SigningKey, err = devSigningKey(o.dataDir)
 	}
@@ -118,7 +124,7 @@ func devSigningKey(dataDir string) (string, error) {
 	return string(saved), err
 }
 
-// runFunctions completes the settings, and puts every function of the catalog on the stack.
+// runFunctions completes the settings, and puts every function of the parts on the stack.
 func (a *app) runFunctions(ctx context.Context, running *stack.Stack, firestore *emulator.Emulator) (*serve.Instance, error) {
 	a.settings.TrustedProxies = append(a.settings.TrustedProxies, stack.Loopback...)
 	if err := running.Complete(&a.settings); err != nil {
@@ -134,7 +140,7 @@ func (a *app) runFunctions(ctx context.Context, running *stack.Stack, firestore 
 		return nil, err
 	}
 	handlers := map[string]http.Handler{}
-	for _, f := range functions.Catalog() {
+	for _, f := range functions.Deployed(a.settings) {
 		handler := instance.Handler(f)
 		handlers[f.Service()] = handler
 		if f.Schedule != "" {
@@ -158,9 +164,12 @@ func (a *app) attend(ctx context.Context, running *stack.Stack, emulators emulat
 		return err
 	}
 	defer func() { _ = db.Close() }()
+	if err := parts.Record(ctx, db, a.settings.Parts); err != nil {
+		return err
+	}
 	var tips string
 	if !o.noDemo {
-		if tips, err = loadDemo(ctx, db, a.settings.PublicURL, running.URL); err != nil {
+		if tips, err = loadDemo(ctx, db, a.settings, running.URL); err != nil {
 			return fmt.Errorf("load the demo: %w", err)
 		}
 	}

@@ -97,7 +97,9 @@ func (a *app) importCall(ctx context.Context, providerID string) (_ importer.Cal
 		}
 		return importer.OverHTTP(url, token), url, nil
 	}
-	if err := a.connect(ctx); err != nil {
+	if err := a.connect(ctx); errors.Is(err, errNoVPN) {
+		return nil, "", err
+	} else if err != nil {
 		return nil, "", fmt.Errorf("%w; a provider sets SIGNPOST_URL and SIGNPOST_PROVIDER_TOKEN instead", err)
 	}
 	return func(ctx context.Context, request []byte) ([]byte, error) {

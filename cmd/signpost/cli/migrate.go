@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider/claim"
 	"github.com/signpost-vpn/signpost/shared/upkeep"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 )
 
 // stalledAfter is how long a migration may show no progress before the command stops watching.
@@ -53,23 +53,14 @@ func (a *app) migrateCommand() *cobra.Command {
 	return cmd
 }
 
-// customersOn returns the desk of the provider that holds a domain.
-func (a *app) customersOn(ctx context.Context, name string) (desk.Desk, error) {
-	id, err := a.holderOf(ctx, name)
-	if err != nil {
-		return desk.Desk{}, err
-	}
-	return a.desks().OfProvider(ctx, id)
-}
-
 func (a *app) migrate(ctx context.Context, entry migration.Entry, dryRun bool) error {
 	route := entry.Route
-	d, err := a.customersOn(ctx, route.From)
+	p, count, err := a.movesOn(ctx, route.From)
 	if err != nil {
 		return err
 	}
-	id := d.Provider.ID
-	n, err := d.PreviewMigration(ctx, route)
+	id := p.ID
+	n, err := count.PreviewMigration(ctx, route)
 	if err != nil {
 		return err
 	}
@@ -91,29 +82,29 @@ func (a *app) migrate(ctx context.Context, entry migration.Entry, dryRun bool) e
 }
 
 func (a *app) showProgress(ctx context.Context, from string) error {
-	d, err := a.customersOn(ctx, from)
+	p, count, err := a.movesOn(ctx, from)
 	if err != nil {
 		return err
 	}
-	report, err := upkeep.Inspect(ctx, a.db, d.Provider)
+	report, err := upkeep.Inspect(ctx, a.db, p)
 	if err != nil {
 		return err
 	}
-	all, err := d.ProgressOfAll(ctx, report.Plan)
+	all, err := count.ProgressOfAll(ctx, report.Plan)
 	if err != nil {
 		return err
 	}
 	if len(report.Plan.Sources()) == 0 {
-		return a.say(all, "%s has no migration.", printable(d.Provider.ID))
+		return a.say(all, "%s has no migration.", printable(p.ID))
 	}
 	s := all.Subscriptions
-	lines := []string{
-		describeProgress(all.Status) + ".",
-		fmt.Sprintf("Subscriptions: %d moved, %d waiting. Of those, %d have a reseller whose webhook took the news, and %d are left to tell by hand.",
-			s.Moved, s.Waiting, s.ResellerTold, s.ToTell),
+	lines := []string{describeProgress(all.Status) + "."}
+	if a.settings.Has(serve.VPNPart) {
+		lines = append(lines, fmt.Sprintf("Subscriptions: %d moved, %d waiting. Of those, %d have a reseller whose webhook took the news, and %d are left to tell by hand.",
+			s.Moved, s.Waiting, s.ResellerTold, s.ToTell))
 	}
 	if s.ToTell > 0 {
-		lines = append(lines, fmt.Sprintf("List them with their new links: signpost subscription list --provider %q --to-tell --csv", d.Provider.ID))
+		lines = append(lines, fmt.Sprintf("List them with their new links: signpost subscription list --provider %q --to-tell --csv", p.ID))
 	}
 	switch all.State {
 	case migration.Pushing:
@@ -132,12 +123,12 @@ func describeProgress(s migration.Status) string {
 }
 
 func (a *app) withdraw(ctx context.Context, from string) error {
-	d, err := a.customersOn(ctx, from)
+	p, count, err := a.movesOn(ctx, from)
 	if err != nil {
 		return err
 	}
-	id := d.Provider.ID
-	staying, err := d.PreviewWithdrawal(ctx, from)
+	id := p.ID
+	staying, err := count.PreviewWithdrawal(ctx, from)
 	if err != nil {
 		return err
 	}

@@ -25,22 +25,22 @@ func (a *app) providerCommand() *cobra.Command {
 		a.applyCommand(), a.checkCommand(), a.renameCommand(), a.deleteProviderCommand(), a.confirmCommand(),
 		a.connected("history ID", "List the last versions of a provider's document, and what each changed", a.listVersions), a.restoreCommand(),
 		a.connected("export ID", "Print a provider as a file that apply takes", a.exportProvider),
-		a.connected("suspend ID", "Stop a provider and its resellers from selling; what is sold keeps working", a.suspendSelling),
-		a.connected("resume ID", "Let a suspended provider sell again", a.resumeSelling),
+		a.ofVPN(a.connected("suspend ID", "Stop a provider and its resellers from selling; what is sold keeps working", a.suspendSelling)),
+		a.ofVPN(a.connected("resume ID", "Let a suspended provider sell again", a.resumeSelling)),
 		a.connected("recount ID", "Rebuild a provider's seats from its devices", a.recountProvider),
-		a.connected("token ID", "Make a token for the provider API and the panel", func(ctx context.Context, args []string) error {
+		a.ofVPN(a.connected("token ID", "Make a token for the provider API and the panel", func(ctx context.Context, args []string) error {
 			return a.issueProviderToken(ctx, token.Grant{Kind: token.Provider, Owner: args[0], Role: token.RoleOwner}, false)
-		}),
-		a.connected("link ID", "Make a link that signs in to the panel once, within a day", func(ctx context.Context, args []string) error {
+		})),
+		a.ofVPN(a.connected("link ID", "Make a link that signs in to the panel once, within a day", func(ctx context.Context, args []string) error {
 			link, err := panelLink(ctx, a.db, a.settings.PublicURL, args[0])
 			if err != nil {
 				return err
 			}
 			return a.say(map[string]string{"url": link}, "%s", link)
-		}),
-		a.connected("revoke ID", "Revoke a provider's tokens and links, and sign everybody out of its panel", func(ctx context.Context, args []string) error {
+		})),
+		a.ofVPN(a.connected("revoke ID", "Revoke a provider's tokens and links, and sign everybody out of its panel", func(ctx context.Context, args []string) error {
 			return a.revoke(ctx, args[0], "", token.Provider, token.Link, token.Session)
-		}),
+		})),
 	)
 }
 

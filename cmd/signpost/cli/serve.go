@@ -42,7 +42,7 @@ func (a *app) serve(ctx context.Context, _ []string) error {
 	}
 	defer func() { _ = instance.Close() }()
 	target := a.env["FUNCTION_TARGET"]
-	served, err := selectFunctions(target)
+	served, err := selectFunctions(a.settings, target)
 	if err != nil {
 		return fmt.Errorf("FUNCTION_TARGET: %w", err)
 	}
@@ -75,9 +75,9 @@ func (a *app) serve(ctx context.Context, _ []string) error {
 	}
 }
 
-// selectFunctions returns the function with a name, or all of them for none.
-func selectFunctions(name string) ([]serve.Function, error) {
-	catalog := functions.Catalog()
+// selectFunctions returns the deployed function with a name, or all of them for none.
+func selectFunctions(s serve.Settings, name string) ([]serve.Function, error) {
+	catalog := functions.Deployed(s)
 	if name == "" {
 		return catalog, nil
 	}

@@ -41,6 +41,7 @@ const (
 type cache struct {
 	db       *firestore.Client
 	inUse    InUse
+	now      func() time.Time
 	known    *otter.Cache[string, *view]
 	unknown  *otter.Cache[string, time.Time]
 	flight   singleflight.Group
@@ -48,10 +49,11 @@ type cache struct {
 	failedAt atomic.Int64
 }
 
-func newCache(db *firestore.Client, inUse InUse) *cache {
+func newCache(db *firestore.Client, inUse InUse, now func() time.Time) *cache {
 	return &cache{
 		db:      db,
 		inUse:   inUse,
+		now:     now,
 		loading: store.Lock{Shared: loadedAtOnce},
 		known:   otter.Must(&otter.Options[string, *view]{MaximumWeight: maxViewBytes, Weigher: func(_ string, v *view) uint32 { return v.bytes() }}),
 		unknown: otter.Must(&otter.Options[string, time.Time]{MaximumSize: 10_000}),
@@ -65,8 +67,8 @@ func (c *cache) get(ctx context.Context, hash string) (v *view, current bool, er
 	if fresh {
 		return last, true, nil
 	}
-	usable := last != nil && time.Since(last.loadedAt) < lastKnownFor
-	if usable && time.Since(time.Unix(0, c.failedAt.Load())) < restFor {
+	usable := last != nil && c.now().Sub(last.loadedAt) < lastKnownFor
+	if usable && c.now().Sub(time.Unix(0, c.failedAt.Load())) < restFor {
 		return last, false, nil
 	}
 	v, err = lazy.Share(ctx, &c.flight, hash, func(ctx context.Context) (*view, error) {
@@ -75,7 +77,7 @@ func (c *cache) get(ctx context.Context, hash string) (v *view, current bool, er
 		}
 		v, err := c.load(ctx, hash, last)
 		if err != nil {
-			c.failedAt.Store(time.Now().UnixNano())
+			c.failedAt.Store(c.now().UnixNano())
 			slog.WarnContext(ctx, "a provider could not be loaded", "error", err)
 		}
 		return v, err
@@ -88,16 +90,16 @@ func (c *cache) get(ctx context.Context, hash string) (v *view, current bool, er
 
 func (c *cache) peek(hash string) (v *view, fresh bool) {
 	if v, ok := c.known.GetIfPresent(hash); ok {
-		return v, time.Since(v.loadedAt) < freshFor
+		return v, c.now().Sub(v.loadedAt) < freshFor
 	}
 	at, ok := c.unknown.GetIfPresent(hash)
-	return nil, ok && time.Since(at) < unknownFor
+	return nil, ok && c.now().Sub(at) < unknownFor
 }
 
 func (c *cache) load(ctx context.Context, hash string, last *view) (v *view, err error) {
 	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
 	defer cancel()
-	started := time.Now()
+	started := c.now()
 	entry, _, err := provider.Lookup(ctx, c.db, hash)
 	if err == nil && entry.ProviderID != "" {
 		err = c.loading.Do(ctx, "", func() (err error) {

@@ -47,8 +47,9 @@ type Service struct {
 type InUse func(ctx context.Context, db *firestore.Client, providerID, name string) (bool, error)
 
 // New returns a Service. inUse decides whether a domain that its provider has removed is still served.
-func New(db *firestore.Client, ring *secrets.Ring, inUse InUse) *Service {
-	return &Service{db: db, secrets: ring, cache: newCache(db, inUse)}
+// The cache ages by now.
+func New(db *firestore.Client, ring *secrets.Ring, inUse InUse, now func() time.Time) *Service {
+	return &Service{db: db, secrets: ring, cache: newCache(db, inUse, now)}
 }
 
 // Answer appends the sealed reply to dst. When it cannot decide it fails,

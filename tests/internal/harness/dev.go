@@ -35,6 +35,14 @@ func StartDevIn(t *testing.T, dir string, env []string, args ...string) (dev Dev
 	return dev
 }
 
+// Environment lets a command join the stack.
+func (d DevStack) Environment() (env []string) {
+	for name, value := range d.Env {
+		env = append(env, name+"="+value)
+	}
+	return env
+}
+
 func (d DevStack) Stop(t *testing.T) {
 	process, err := os.FindProcess(d.PID())
 	Must(t, err)

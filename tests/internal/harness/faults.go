@@ -111,13 +111,17 @@ func Outage(w *World, proxy *FaultProxy, trouble string) (instance string) {
 	w.Provider("full", Object{"maxDevices": 1}, "full.example")
 	w.Provider("basic", Object{"isPremium": false}, "basic.example")
 	w.Register("ann", "full.example")
-	instance = w.Instance(func(s *serve.Settings) { s.FirestoreEmulator = proxy.Address })
+	var skipped atomic.Int64
+	instance = w.Instance(func(s *serve.Settings) {
+		s.FirestoreEmulator = proxy.Address
+		s.Clock = func() time.Time { return time.Now().Add(time.Duration(skipped.Load())) }
+	})
 	for _, name := range []string{"roomy.example", "full.example", "basic.example", "nobody.example"} {
 		ConfigAt(w.T, instance, name, "")
 	}
 	proxy.Set(trouble)
 	w.Write("providers/basic", Object{"isPremium": true})
-	time.Sleep(3 * time.Second) // Until what is cached is no longer current.
+	skipped.Store(int64(time.Minute)) // What is cached is no longer current.
 	return instance
 }
 

@@ -2,10 +2,10 @@ package harness
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"maps"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -16,12 +16,14 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	signpost "github.com/signpost-vpn/signpost"
+	"github.com/signpost-vpn/signpost/internal/indexes"
 )
 
 // Meter sits in the gRPC client. It counts operations as Firestore bills them,
-// holds each query against firestore.indexes.json and each commit against its limit, and can spoil commits.
+// holds each query against the deployed indexes and each commit against its limit, and can spoil commits.
 type Meter struct {
 	t             Tester
+	indexes       indexes.File
 	reads, writes atomic.Int64
 	UsedIndexes   sync.Map
 	// AroundCommit, if set, runs in place of each commit.
@@ -86,7 +88,7 @@ func (s *meteredStream) SendMsg(message any) error {
 		}
 		s.prepaid = true
 		s.meter.reads.Add(1)
-		used, err := indexesFor(query)
+		used, err := indexesFor(s.meter.indexes, query)
 		if err != nil {
 			s.meter.t.Errorf("%v", err)
 		}
@@ -123,33 +125,19 @@ func (s *meteredStream) RecvMsg(message any) error {
 	return nil
 }
 
-type indexField struct{ FieldPath, Order string }
-
-type indexFile struct {
-	Indexes []struct {
-		CollectionGroup string
-		Fields          []indexField
-	}
-	FieldOverrides []struct {
-		CollectionGroup, FieldPath string
-		TTL                        bool
-	}
-}
-
-var Indexes = sync.OnceValue(func() (file indexFile) {
-	data, _ := signpost.Files.ReadFile("firestore.indexes.json")
-	if err := json.Unmarshal(data, &file); err != nil {
-		panic(err)
-	}
+// IndexesOf returns the indexes of some parts, or of all.
+func IndexesOf(t Tester, parts ...string) indexes.File {
+	file, err := indexes.Read(signpost.Files, parts)
+	Must(t, err)
 	return file
-})
+}
 
 // QueryShape is what decides which indexes a query needs.
 type QueryShape struct {
 	collection string
 	// equalities has each such filter's operator, by its field.
 	equalities map[string]string
-	order      []indexField
+	order      []indexes.Field
 	hasRange   bool
 }
 
@@ -157,7 +145,7 @@ func ShapeOf(query *pb.StructuredQuery) QueryShape {
 	s := QueryShape{collection: query.GetFrom()[0].GetCollectionId(), equalities: map[string]string{}}
 	for _, o := range query.GetOrderBy() {
 		if path := o.GetField().GetFieldPath(); path != "__name__" {
-			s.order = append(s.order, indexField{path, o.GetDirection().String()})
+			s.order = append(s.order, indexes.Field{FieldPath: path, Order: o.GetDirection().String()})
 		}
 	}
 	for _, filter := range append(query.GetWhere().GetCompositeFilter().GetFilters(), query.GetWhere()) {
@@ -171,8 +159,8 @@ func ShapeOf(query *pb.StructuredQuery) QueryShape {
 			continue
 		}
 		s.hasRange = true
-		if !slices.ContainsFunc(s.order, func(o indexField) bool { return o.FieldPath == path }) {
-			s.order = append(s.order, indexField{path, "ASCENDING"})
+		if !slices.ContainsFunc(s.order, func(o indexes.Field) bool { return o.FieldPath == path }) {
+			s.order = append(s.order, indexes.Field{FieldPath: path, Order: "ASCENDING"})
 		}
 	}
 	return s
@@ -190,36 +178,44 @@ func (s QueryShape) String() string {
 	return strings.Join(terms, " ")
 }
 
-const mergedQueriesFile = "cmd/signpost/internal/doctor/merged_queries.txt"
+const mergedQueriesFiles = "cmd/signpost/internal/doctor/merged_*.txt"
 
-var MergedQueries = sync.OnceValue(func() []string {
-	data, err := os.ReadFile(mergedQueriesFile)
-	if err != nil {
-		panic(err)
+// MergedQueries are those of both parts.
+var MergedQueries = sync.OnceValue(func() (queries []string) {
+	names, _ := filepath.Glob(mergedQueriesFiles)
+	for _, name := range names {
+		data, err := os.ReadFile(name)
+		if err != nil {
+			panic(err)
+		}
+		queries = append(queries, strings.Split(strings.TrimSpace(string(data)), "\n")...)
 	}
-	return slices.DeleteFunc(strings.Split(strings.TrimSpace(string(data)), "\n"), func(line string) bool { return strings.HasPrefix(line, "#") })
+	return slices.DeleteFunc(queries, func(line string) bool { return strings.HasPrefix(line, "#") })
 })
 
 // indexesFor returns the composite indexes that Firestore would use, since the
 // emulator needs none. Equality filters merge single-field indexes; with an order they
 // merge composite indexes that all end in that order. Google documents no merging with a range.
-func indexesFor(query *pb.StructuredQuery) (used []string, err error) {
+func indexesFor(deployed indexes.File, query *pb.StructuredQuery) (used []string, err error) {
 	s := ShapeOf(query)
-	missing := fmt.Errorf("firestore.indexes.json cannot serve the query %s", s)
+	missing := fmt.Errorf("the deployed indexes cannot serve the query %s", s)
 	if len(s.equalities)+len(s.order) <= 1 {
-		if s.needsExemptField() {
+		if s.needsExemptField(deployed) {
 			return nil, missing
 		}
 		return nil, nil
 	}
 	covered := map[string]bool{}
-	for _, index := range Indexes().Indexes {
+	for _, index := range deployed.Indexes {
 		cut := len(index.Fields) - len(s.order)
 		if index.CollectionGroup != s.collection || cut < 0 || !slices.Equal(index.Fields[cut:], s.order) ||
-			slices.ContainsFunc(index.Fields[:cut], func(f indexField) bool { return s.equalities[f.FieldPath] == "" }) {
+			slices.ContainsFunc(index.Fields[:cut], func(f indexes.Field) bool { return s.equalities[f.FieldPath] == "" }) {
 			continue
 		}
-		name := fmt.Sprint(s.collection, index.Fields)
+		name := s.collection
+		for _, f := range index.Fields {
+			name += " " + f.FieldPath + ":" + f.Order
+		}
 		if cut == len(s.equalities) {
 			return []string{name}, nil
 		}
@@ -231,20 +227,20 @@ func indexesFor(query *pb.StructuredQuery) (used []string, err error) {
 	switch {
 	case s.hasRange:
 		return nil, missing
-	case len(s.order) == 0 && s.needsExemptField():
+	case len(s.order) == 0 && s.needsExemptField(deployed):
 		return nil, missing
 	case len(s.order) > 0 && (len(used) == 0 || len(covered) < len(s.equalities)):
 		return nil, missing
 	case !slices.Contains(MergedQueries(), s.String()):
-		return nil, fmt.Errorf("the doctor would not try a query that merges indexes; add this to %s:\n%s", mergedQueriesFile, s)
+		return nil, fmt.Errorf("the doctor would not try a query that merges indexes; add this to %s:\n%s", mergedQueriesFiles, s)
 	default:
 		return used, nil
 	}
 }
 
 // needsExemptField reports whether one of its fields has no single-field index.
-func (s QueryShape) needsExemptField() bool {
-	for _, exempt := range Indexes().FieldOverrides {
+func (s QueryShape) needsExemptField(deployed indexes.File) bool {
+	for _, exempt := range deployed.FieldOverrides {
 		ordersByIt := len(s.order) > 0 && s.order[0].FieldPath == exempt.FieldPath
 		if exempt.CollectionGroup == s.collection && (s.equalities[exempt.FieldPath] != "" || ordersByIt) {
 			return true

@@ -68,6 +68,7 @@ func NewWorld(t Tester, options ...func(*Setup)) *World {
 		option(&o)
 	}
 	project := o.Settings.Project
+	w.Meter.indexes = IndexesOf(t, o.Settings.Parts...)
 	var err error
 	w.Stack, err = stack.Listen(ctx, project, 0)
 	Must(t, err)
@@ -77,7 +78,7 @@ func NewWorld(t Tester, options ...func(*Setup)) *World {
 	w.Settings = o.Settings
 	w.MainInstance = w.Open()
 	byName := map[string]http.Handler{}
-	for _, f := range functions.Catalog() {
+	for _, f := range functions.Deployed(w.Settings) {
 		byName[f.Service()] = w.MainInstance.Handler(f)
 	}
 	w.Serve(functions.Public(w.MainInstance), byName)
@@ -96,7 +97,7 @@ func NewWorld(t Tester, options ...func(*Setup)) *World {
 }
 
 func (w *World) startTriggers(o Setup) {
-	for _, f := range functions.Catalog() {
+	for _, f := range functions.Deployed(w.Settings) {
 		if f.Document == "" {
 			continue
 		}

@@ -27,10 +27,10 @@ const ID = "demo"
 //go:embed demo.yaml
 var providerFile []byte
 
-// Load adds the demo unless a saved database has it, and returns a token of its reseller.
-func Load(ctx context.Context, db *firestore.Client) (_ string, err error) {
-	added := false
-	err = store.Transact(ctx, db, func(batch *store.Batch) error {
+// Load adds the demo unless a saved database has it. Its sales and nodes come only with the part vpn.
+func Load(ctx context.Context, db *firestore.Client, withVPN bool) error {
+	addedSales := false
+	err := store.Transact(ctx, db, func(batch *store.Batch) error {
 		snap, err := store.Get(ctx, provider.Ref(db, ID))
 		if err != nil || snap.Exists() {
 			return err
@@ -39,32 +39,35 @@ func Load(ctx context.Context, db *firestore.Client) (_ string, err error) {
 		if err := yaml.Unmarshal(providerFile, &doc); err != nil {
 			return err
 		}
+		if !withVPN {
+			delete(doc, "vpn")
+		}
 		batch.Create(snap.Ref, doc)
 		addDevices(db, batch)
-		added = true
-		return addSales(ctx, db, batch)
+		if addedSales = withVPN; addedSales {
+			return addSales(ctx, db, batch)
+		}
+		return nil
 	})
 	if err == nil {
 		err = HearNodes(ctx, db)
 	}
 	if err != nil {
-		return "", err
+		return err
 	}
 	// The trigger does this too, but the first request should not race it.
 	if _, err := (&upkeep.Reconciler{DB: db, Devices: device.NewRegistry(db)}).Provider(ctx, ID); err != nil {
-		return "", err
+		return err
 	}
-	if added {
-		if err := issueSubscriptions(ctx, db); err != nil {
-			return "", err
-		}
+	if !addedSales {
+		return nil
 	}
-	return resellerToken(ctx, db)
+	return issueSubscriptions(ctx, db)
 }
 
-// resellerToken returns a token that works. Only hashes are stored, so a saved
+// ResellerToken returns a token that works. Only hashes are stored, so a saved
 // database gets one more, in place of the one from its last start.
-func resellerToken(ctx context.Context, db *firestore.Client) (string, error) {
+func ResellerToken(ctx context.Context, db *firestore.Client) (string, error) {
 	text, err := reseller.Create(ctx, db, ID, ID)
 	if fault.Is(err, fault.Conflict) {
 		return token.Issue(ctx, db, token.Grant{Kind: token.Reseller, Owner: ID, Name: "dev"}, true)

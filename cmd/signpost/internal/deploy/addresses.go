@@ -38,7 +38,7 @@ func newAddresses(s serve.Settings, apiKey string, functionURL func(service stri
 	key := "?key=" + url.QueryEscape(apiKey)
 	a.SignUpURL = auth + "identitytoolkit.googleapis.com/v1/accounts:signUp" + key
 	a.RefreshURL = auth + "securetoken.googleapis.com/v1/token" + key
-	for _, f := range functions.Catalog() {
+	for _, f := range functions.Deployed(s) {
 		if f.Caller == serve.Platform {
 			continue
 		}

@@ -22,7 +22,7 @@ const (
 	byService    = "resource.label.service_name"
 )
 
-func alerts() []alert {
+func alerts(withWatch bool) []alert {
 	all := []alert{
 		{
 			id: "server-errors", title: "a function answers with server errors", advice: "Read that function's log.",
@@ -32,7 +32,7 @@ func alerts() []alert {
 			}}},
 		},
 		{
-			id: "memory-kills", title: "a function ran out of memory", advice: "Give it more in functions/catalog.go, and deploy.",
+			id: "memory-kills", title: "a function ran out of memory", advice: "Give it more in its file under functions/, and deploy.",
 			conditions: []object{{"displayName": "An instance was killed", "conditionMatchedLog": object{
 				"filter": `resource.type="cloud_run_revision" AND LOG_ID("run.googleapis.com/varlog/system") AND textPayload:"Memory limit of"`,
 			}}},
@@ -48,7 +48,11 @@ func alerts() []alert {
 			}}},
 		},
 	}
-	return append(all, stopped("sweep", 3*time.Hour), stopped("watch", 30*time.Minute))
+	all = append(all, stopped("sweep", 3*time.Hour))
+	if withWatch {
+		all = append(all, stopped("watch", 30*time.Minute))
+	}
+	return all
 }
 
 // stopped is the alert for a scheduled function that has not succeeded for some time.

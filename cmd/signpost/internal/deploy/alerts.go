@@ -8,6 +8,8 @@ import (
 	"net/mail"
 	"slices"
 	"strings"
+
+	"github.com/signpost-vpn/signpost/functions/serve"
 )
 
 // alertLabel marks Signpost's channel and policies, and tells the policies apart.
@@ -96,7 +98,7 @@ func (d *deployment) ensureAlerts(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	for _, a := range alerts() {
+	for _, a := range alerts(d.has(serve.VPNPart)) {
 		if err := d.ensurePolicy(ctx, a, policies[a.id]); err != nil {
 			return err
 		}

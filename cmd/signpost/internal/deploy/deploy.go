@@ -34,7 +34,9 @@ type Options struct {
 	Project, Region string
 	// Source is a checkout of Signpost.
 	Source string
-	// Functions are all of the catalog, or with Partial only some, and then nothing else is touched.
+	// Parts are those to deploy, as parts.Read returns them.
+	Parts []string
+	// Functions are all of those parts, or with Partial only one, and then nothing else is touched.
 	Functions []serve.Function
 	Partial   bool
 	DryRun    bool
@@ -86,7 +88,7 @@ func (o Options) check() error {
 	if o.Partial {
 		return nil
 	}
-	if err := need("go", "Go, which builds the program for providers' nodes"); err != nil {
+	if err := need("go", "Go, which builds the program for providers' nodes"); err != nil && (serve.Settings{Parts: o.Parts}).Has(serve.VPNPart) {
 		return err
 	}
 	return need("firebase", "firebase-tools (npm install -g firebase-tools)")
@@ -122,15 +124,15 @@ type step func(context.Context) error
 func (d *deployment) steps() []step {
 	if d.Partial {
 		return []step{
-			d.readFunctions, d.readDatabase, d.checkRegion, d.chooseSettings, d.ensureDatabase, d.awaitIndexes,
+			d.readFunctions, d.readDatabase, d.checkRegion, d.chooseParts, d.chooseSettings, d.ensureDatabase, d.awaitIndexes,
 			d.deployFunctions, d.readFunctions, d.startSchedules, d.ensureAckDeadlines,
 		}
 	}
 	return []step{
-		d.enableAPIs, d.readFunctions, d.readDatabase, d.checkRegion, d.chooseSettings, // Nothing is permanent so far.
+		d.enableAPIs, d.readFunctions, d.readDatabase, d.checkRegion, d.chooseParts, d.chooseSettings, // Nothing is permanent so far.
 		d.addFirebase, d.ensureDatabase, d.ensureWebApp, d.deployFirestoreAndAuth, // Indexes are built during the next line.
 		d.ensureAlertChannel, d.ensureBackups, d.ensureAccounts, d.ensureSecrets, d.excludeRequestLogs,
-		d.awaitIndexes, d.deployFunctions, d.readFunctions, d.deployHosting, d.removeRetired, d.startSchedules,
+		d.awaitIndexes, d.recordParts, d.deployFunctions, d.readFunctions, d.deployHosting, d.removeRetired, d.startSchedules,
 		d.ensureAckDeadlines, d.ensureImageCleanup, d.ensureAlerts, d.showAddresses, d.advise,
 	}
 }

@@ -14,12 +14,13 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 )
 
 // These tests need neither gcloud nor firebase. scripts/rehearse runs deploy with both.
 
 func options(out io.Writer) Options {
-	return Options{Project: "my-project", Region: "europe-west1", Functions: functions.Catalog(), Parallel: DefaultParallel, Wait: time.Second, Out: out}
+	return Options{Project: "my-project", Region: "europe-west1", Parts: []string{"app", "vpn"}, Functions: functions.Catalog(), Parallel: DefaultParallel, Wait: time.Second, Out: out}
 }
 
 func TestADryRunPrintsEveryCommandAndRunsNone(t *testing.T) {
@@ -39,6 +40,24 @@ func TestADryRunPrintsEveryCommandAndRunsNone(t *testing.T) {
 		"NOBODY WILL HEAR OF A FAILURE":                                  1,
 		"roles/owner":                                                    0,
 		"roles/editor":                                                   0,
+	} {
+		if got := strings.Count(printed.String(), part); got != want {
+			t.Errorf("%q is printed %d times, want %d", part, got, want)
+		}
+	}
+}
+
+var appAlone = serve.Settings{Parts: []string{"app"}}
+
+func TestTheAppPartHasOnlyItsOwnFunctionsJobsAndAlerts(t *testing.T) {
+	var printed strings.Builder
+	o := options(&printed)
+	o.DryRun, o.Parts, o.Functions, o.AlertEmail = true, appAlone.Parts, functions.Deployed(appAlone), "ops@example.com"
+	if err := Run(t.Context(), o); err != nil {
+		t.Fatal(err)
+	}
+	for part, want := range map[string]int{
+		"\ngcloud functions deploy ": 14, "SIGNPOST_PARTS=app;": 14, "\ngcloud scheduler jobs create ": 1, "sweep has stopped": 1, "watch": 0, "go build": 0,
 	} {
 		if got := strings.Count(printed.String(), part); got != want {
 			t.Errorf("%q is printed %d times, want %d", part, got, want)
@@ -98,20 +117,20 @@ func TestOnlyOneBareAddressGetsAlerts(t *testing.T) {
 
 func TestEveryScheduledFunctionHasAnAlert(t *testing.T) {
 	for _, f := range functions.Catalog() {
-		watched := slices.ContainsFunc(alerts(), func(a alert) bool { return a.id == f.Service()+"-stopped" })
+		watched := slices.ContainsFunc(alerts(true), func(a alert) bool { return a.id == f.Service()+"-stopped" })
 		if scheduled := f.Schedule != ""; watched != scheduled {
 			t.Errorf("%s: scheduled is %t, and having an alert is %t", f.Service(), scheduled, watched)
 		}
 	}
 }
 
-func TestTheManualCountsTheFunctionsOnce(t *testing.T) {
+func TestTheManualCountsTheFunctions(t *testing.T) {
 	manual, err := os.ReadFile("../../../../docs/operator/deploy.md")
 	if err != nil {
 		t.Fatal(err)
 	}
 	got := regexp.MustCompile(`\d+ functions`).FindAllString(string(manual), -1)
-	if want := []string{fmt.Sprint(len(functions.Catalog()), " functions")}; !slices.Equal(got, want) {
+	if want := []string{fmt.Sprint(len(functions.Deployed(appAlone)), " functions"), fmt.Sprint(len(functions.Catalog()), " functions")}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

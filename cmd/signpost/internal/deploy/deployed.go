@@ -43,8 +43,17 @@ func (f deployedFunction) isSignposts() bool {
 	if f.Labels[fingerprintLabel] != "" {
 		return true
 	}
-	inCatalog := slices.ContainsFunc(functions.Catalog(), func(c serve.Function) bool { return c.Service() == path.Base(f.Name) })
-	return inCatalog && len(f.settings()) > 0
+	_, known := inCatalog(path.Base(f.Name))
+	return known && len(f.settings()) > 0
+}
+
+func inCatalog(service string) (serve.Function, bool) {
+	for _, f := range functions.Catalog() {
+		if f.Service() == service {
+			return f, true
+		}
+	}
+	return serve.Function{}, false
 }
 
 func (f deployedFunction) settings() map[string]string {

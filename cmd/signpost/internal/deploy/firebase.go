@@ -2,9 +2,6 @@ package deploy
 
 import (
 	"context"
-	"os"
-	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 )
@@ -49,39 +46,12 @@ func (d *deployment) deployFirestoreAndAuth(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	parts := []string{"firestore:indexes"}
+	targets := []string{"firestore:indexes"}
 	if d.DryRun || liveRules != rules {
-		parts = append(parts, "firestore:rules")
+		targets = append(targets, "firestore:rules")
 	}
 	if !anonymousSignIn {
-		parts = append(parts, "auth")
+		targets = append(targets, "auth")
 	}
-	return d.firebaseDeploy(ctx, "--only="+strings.Join(parts, ","))
-}
-
-var regionField = regexp.MustCompile(`"region":\s*"[^"]*"`)
-
-// firebaseConfig is firebase.json with rewrites that name the chosen region.
-func (d *deployment) firebaseConfig() (string, error) {
-	config, err := d.sourceFile("firebase.json")
-	return regionField.ReplaceAllLiteralString(config, `"region": "`+d.Region+`"`), err
-}
-
-func (d *deployment) firebaseDeploy(ctx context.Context, flags ...string) error {
-	const copyName = "firebase.deploy.json"
-	deploy := d.firebase(slices.Concat([]string{"deploy", "--config=" + copyName}, flags)...)
-	if d.DryRun {
-		d.note("%s is firebase.json with the region %s.", copyName, d.Region)
-		return d.run(ctx, deploy)
-	}
-	config, err := d.firebaseConfig()
-	if err != nil {
-		return err
-	}
-	path := filepath.Join(d.Source, copyName)
-	if err := os.WriteFile(path, []byte(config), 0o600); err != nil {
-		return err
-	}
-	defer func() { _ = os.Remove(path) }()
-	return d.run(ctx, deploy)
+	return d.firebaseDeploy(ctx, "--only="+strings.Join(targets, ","))
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/download"
 )
 
@@ -68,6 +69,12 @@ func (d *deployment) sumProgram() (string, error) {
 
 // buildPrograms builds what providers install on their nodes.
 func (d *deployment) buildPrograms(ctx context.Context) error {
+	if !d.has(serve.VPNPart) {
+		if d.DryRun {
+			return nil
+		}
+		return os.MkdirAll(filepath.Join(d.Source, "public"), 0o750) // Hosting needs its folder, even empty.
+	}
 	for _, goarch := range slices.Sorted(maps.Keys(download.Machines)) {
 		program := download.Path(goarch)
 		build := command{"env", "CGO_ENABLED=0", "GOOS=linux", "GOARCH=" + goarch, "go", "build", "-buildvcs=auto", "-trimpath", "-ldflags=-s -w", "-o", program, "./cmd/signpost"}

@@ -2,22 +2,22 @@ package deploy
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
+	"os"
 	"regexp"
 	"strings"
+
+	"github.com/signpost-vpn/signpost/internal/indexes"
 )
 
-// index is an entry of firestore.indexes.json, or of Firestore's own list.
+// index is an entry of Firestore's own list.
 type index struct {
-	Name, State, CollectionGroup, QueryScope string
-	Fields                                   []indexField
+	indexes.Index
+	Name, State string
 }
 
-type indexField struct{ FieldPath, Order, ArrayConfig string }
-
 // describe names an index by what it holds, which is the same in the file and in Firestore.
-func (i index) describe() string {
+func describe(i indexes.Index) string {
 	var fields []string
 	for _, f := range i.Fields {
 		if f.FieldPath != "__name__" { // Firestore adds this one itself.
@@ -27,7 +27,7 @@ func (i index) describe() string {
 	return fmt.Sprintf("%s %s (%s)", strings.ToLower(i.QueryScope), i.CollectionGroup, strings.Join(fields, ", "))
 }
 
-// awaitIndexes returns once every index of the source is ready. Other indexes are not its concern.
+// awaitIndexes returns once every index of the parts is ready. Other indexes are not its concern.
 func (d *deployment) awaitIndexes(ctx context.Context) error {
 	wanted, err := d.wantedIndexes()
 	if err != nil {
@@ -58,31 +58,26 @@ func (d *deployment) awaitIndexes(ctx context.Context) error {
 	})
 }
 
+func (d *deployment) indexFile() (indexes.File, error) {
+	return indexes.Read(os.DirFS(d.Source), d.Parts)
+}
+
 func (d *deployment) wantedIndexes() (names []string, err error) {
 	if d.DryRun {
 		return nil, nil
 	}
-	text, err := d.sourceFile("firestore.indexes.json")
+	file, err := d.indexFile()
 	if err != nil {
 		return nil, err
 	}
-	var file struct {
-		Indexes        []index
-		FieldOverrides []struct {
-			CollectionGroup, FieldPath string
-			Indexes                    []struct{ QueryScope, Order, ArrayConfig string }
-		}
-	}
-	if err := json.Unmarshal([]byte(text), &file); err != nil {
-		return nil, fmt.Errorf("read firestore.indexes.json: %w", err)
-	}
 	for _, composite := range file.Indexes {
-		names = append(names, composite.describe())
+		names = append(names, describe(composite))
 	}
 	for _, field := range file.FieldOverrides {
 		for _, i := range field.Indexes {
-			single := index{CollectionGroup: field.CollectionGroup, QueryScope: i.QueryScope, Fields: []indexField{{field.FieldPath, i.Order, i.ArrayConfig}}}
-			names = append(names, single.describe())
+			i.FieldPath = field.FieldPath
+			single := indexes.Index{CollectionGroup: field.CollectionGroup, QueryScope: i.QueryScope, Fields: []indexes.Field{i}}
+			names = append(names, describe(single))
 		}
 	}
 	return names, nil
@@ -92,8 +87,8 @@ var collectionGroupInName = regexp.MustCompile(`.*/collectionGroups/([^/]+)/.*`)
 
 // indexStates returns the state of each composite and single-field index, by its description.
 func (d *deployment) indexStates(ctx context.Context) (map[string]string, error) {
-	var indexes []index
-	if err := d.look(ctx, d.gcloud("firestore indexes composite list", "--database=(default)", "--format=json"), &indexes); err != nil {
+	var listed []index
+	if err := d.look(ctx, d.gcloud("firestore indexes composite list", "--database=(default)", "--format=json"), &listed); err != nil {
 		return nil, err
 	}
 	var fields []struct {
@@ -106,13 +101,13 @@ func (d *deployment) indexStates(ctx context.Context) (map[string]string, error)
 	for _, field := range fields {
 		for _, single := range field.IndexConfig.Indexes {
 			single.Name = field.Name
-			indexes = append(indexes, single)
+			listed = append(listed, single)
 		}
 	}
 	states := map[string]string{}
-	for _, i := range indexes {
+	for _, i := range listed {
 		i.CollectionGroup = collectionGroupInName.ReplaceAllString(i.Name, "$1")
-		states[i.describe()] = i.State
+		states[describe(i.Index)] = i.State
 	}
 	return states, nil
 }

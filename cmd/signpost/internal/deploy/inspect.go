@@ -7,8 +7,6 @@ import (
 	"io"
 	"path"
 	"strings"
-
-	"github.com/signpost-vpn/signpost/functions"
 )
 
 // Inspection answers questions about a deployment. It changes nothing, waits for nothing and wakes no function.
@@ -40,10 +38,10 @@ func Inspect(ctx context.Context, project string) (*Inspection, error) {
 	return &Inspection{shell: s, region: home, deployed: listed.in(home), strays: listed.regionsBut(home)}, nil
 }
 
-// CheckFunctions confirms that every function of the catalog exists and is active, in one region alone.
+// CheckFunctions confirms that every function of the deployed parts exists and is active, in one region alone.
 func (i *Inspection) CheckFunctions() error {
 	var inactive []string
-	for _, f := range functions.Catalog() {
+	for _, f := range i.deployed.catalog() {
 		if state := cmp.Or(i.deployed[f.Service()].State, "missing"); state != "ACTIVE" {
 			inactive = append(inactive, fmt.Sprintf("%s (%s)", f.Service(), strings.ToLower(state)))
 		}
@@ -69,7 +67,7 @@ func (i *Inspection) CheckJobs(ctx context.Context) error {
 		states[path.Base(job.Name)] = job.State
 	}
 	var idle []string
-	for _, f := range functions.Catalog() {
+	for _, f := range i.deployed.catalog() {
 		if f.Schedule == "" {
 			continue
 		}

@@ -4,8 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-
-	"github.com/signpost-vpn/signpost/functions"
 )
 
 // CheckCPUQuota confirms that the region has room for one instance of every function, at 1 vCPU each.
@@ -31,7 +29,7 @@ func (i *Inspection) CheckCPUQuota(ctx context.Context) error {
 		if limit.Details.MilliCPUs == unlimited {
 			return nil
 		}
-		allowed, needed := int(limit.Details.MilliCPUs/1000), len(functions.Catalog())
+		allowed, needed := int(limit.Details.MilliCPUs/1000), len(i.deployed.catalog())
 		if allowed < needed {
 			return fmt.Errorf("%s allows %d vCPU, and one instance of each function takes %d", i.region, allowed, needed)
 		}

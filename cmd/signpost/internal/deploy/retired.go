@@ -4,19 +4,13 @@ import (
 	"context"
 	"maps"
 	"slices"
-
-	"github.com/signpost-vpn/signpost/functions"
 )
 
 // removeRetired deletes the functions that deploy made for another release, with their jobs.
 // Left alone, their triggers and schedules would go on running that release's code.
 func (d *deployment) removeRetired(ctx context.Context) error {
-	retired := maps.Clone(d.deployed)
-	for _, f := range functions.Catalog() {
-		delete(retired, f.Service())
-	}
-	for _, service := range slices.Sorted(maps.Keys(retired)) {
-		if retired[service].Labels[fingerprintLabel] == "" {
+	for _, service := range slices.Sorted(maps.Keys(d.deployed)) {
+		if _, current := inCatalog(service); current {
 			continue
 		}
 		d.note("%s is not part of this release.", service)

@@ -6,6 +6,7 @@ import (
 	"maps"
 
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/operatorapp"
 )
 
@@ -20,8 +21,12 @@ const (
 func (d *deployment) chooseSettings(ctx context.Context) (err error) {
 	// The versions are pinned, so that adding one strands no installed app.
 	d.variables = map[string]string{appSecretVariable: SecretVersion("1"), signingKeyVariable: SigningKeyVersion("1")}
-	maps.Copy(d.variables, d.deployedSettings())
+	maps.Copy(d.variables, d.deployed.settings())
 	maps.Copy(d.variables, d.Variables)
+	d.variables[partsVariable] = ""
+	if !d.has(serve.VPNPart) {
+		d.variables[partsVariable] = string(serve.AppPart)
+	}
 	maps.DeleteFunc(d.variables, func(_, value string) bool { return value == "" })
 	d.variables["GOOGLE_CLOUD_PROJECT"] = d.Project
 
@@ -41,11 +46,11 @@ func (d *deployment) chooseSettings(ctx context.Context) (err error) {
 	return err
 }
 
-// deployedSettings are the config function's, which is deployed before the
+// settings are the config function's, which is deployed before the
 // others. If that one has been lost, the next in the catalog still has them.
-func (d *deployment) deployedSettings() map[string]string {
+func (deployed deployedFunctions) settings() map[string]string {
 	for _, f := range functions.Catalog() {
-		if settings := d.deployed[f.Service()].settings(); len(settings) > 0 {
+		if settings := deployed[f.Service()].settings(); len(settings) > 0 {
 			return settings
 		}
 	}

@@ -7,7 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpost-vpn/signpost/functions"
 	"github.com/signpost-vpn/signpost/functions/serve"
 )
 
@@ -98,7 +97,7 @@ func (d *deployment) ensureAckDeadlines(ctx context.Context) error {
 
 // CheckAckDeadlines confirms that Pub/Sub waits for each trigger as long as that may run.
 func (i *Inspection) CheckAckDeadlines(ctx context.Context) error {
-	hasty, err := i.shell.hastySubscriptions(ctx, functions.Catalog(), i.deployed)
+	hasty, err := i.shell.hastySubscriptions(ctx, i.deployed.catalog(), i.deployed)
 	if err != nil {
 		return err
 	}

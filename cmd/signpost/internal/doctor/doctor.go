@@ -46,20 +46,22 @@ func (d *Doctor) redeploy() string {
 func (d *Doctor) Examine(ctx context.Context) {
 	d.Check("The rules keep strangers out", d.probeRules(ctx), d.redeploy())
 	d.Check("The indexes are built", d.probeIndexes(ctx), "New indexes take some minutes. If it lasts: "+d.redeploy())
-	d.Check("Queries that merge indexes run", d.probeMergedIndexes(ctx), "Create the index by the link in the error, and add it to firestore.indexes.json.")
+	d.Check("Queries that merge indexes run", d.probeMergedIndexes(ctx), "Create the index by the link in the error, and add it to its part's indexes.json.")
 	if d.Deployed {
 		d.examineProject(ctx)
-		d.Check("Routes answer through Hosting", d.probeRoutes(ctx, oneOfEachKind(withRoutes())), d.redeploy())
+		d.Check("Routes answer through Hosting", d.probeRoutes(ctx, oneOfEachKind(d.withRoutes())), d.redeploy())
 		d.Check("Callers are counted by their own address", d.probeAddress(ctx),
 			"Run `signpost deploy --trusted-proxies google`. If that does not help, give --trusted-proxies the ranges of your proxies, and no others.")
 	} else {
-		d.Check("Every route answers", d.probeRoutes(ctx, withRoutes()), d.redeploy())
+		d.Check("Every route answers", d.probeRoutes(ctx, d.withRoutes()), d.redeploy())
 	}
 	d.Check("A config decrypts", d.probeConfig(ctx), "Set SIGNPOST_APP_SECRET to the default secret of the functions, and check that they may read it.")
 	d.Check("Redirects are signed", d.probeRedirects(ctx), d.redeploy()+" If you have rotated the key, set SIGNPOST_SIGNING_KEY to the deployed version.")
 	d.runTrial(ctx)
 	d.Check("The sweep has run lately", d.probeSchedule(ctx, upkeep.LastSweep, 3*time.Hour), "Run the Cloud Scheduler job signpost-sweep, and read the log of sweep.")
-	d.Check("Watch has run lately", d.probeSchedule(ctx, upkeep.LastWatch, 30*time.Minute), "Run the Cloud Scheduler job signpost-watch, and read the log of watch.")
+	if d.Settings.Has(serve.VPNPart) {
+		d.Check("Watch has run lately", d.probeSchedule(ctx, upkeep.LastWatch, 30*time.Minute), "Run the Cloud Scheduler job signpost-watch, and read the log of watch.")
+	}
 	d.examineProviders(ctx)
 }
 

@@ -3,25 +3,20 @@ package doctor
 import (
 	"context"
 	_ "embed"
-	"encoding/json"
 	"fmt"
 	"strings"
 
 	"cloud.google.com/go/firestore"
 
 	signpost "github.com/signpost-vpn/signpost"
+	"github.com/signpost-vpn/signpost/functions/serve"
+	"github.com/signpost-vpn/signpost/internal/indexes"
 )
 
 // probeIndexes runs a query that only each composite index can serve.
 func (d *Doctor) probeIndexes(ctx context.Context) error {
-	var file struct {
-		Indexes []struct {
-			CollectionGroup string
-			Fields          []struct{ FieldPath, Order string }
-		}
-	}
-	data, _ := signpost.Files.ReadFile("firestore.indexes.json")
-	if err := json.Unmarshal(data, &file); err != nil {
+	file, err := indexes.Read(signpost.Files, d.Settings.Parts)
+	if err != nil {
 		return err
 	}
 	for _, index := range file.Indexes {
@@ -36,13 +31,21 @@ func (d *Doctor) probeIndexes(ctx context.Context) error {
 	return nil
 }
 
-//go:embed merged_queries.txt
-var mergedQueries string
+var (
+	//go:embed merged_app.txt
+	appQueries string
+	//go:embed merged_vpn.txt
+	vpnQueries string
+)
 
 // probeMergedIndexes runs each query that has no index of its own. The emulator
 // runs any query, so only a real Firestore can say that it merges others for them.
 func (d *Doctor) probeMergedIndexes(ctx context.Context) error {
-	for line := range strings.Lines(mergedQueries) {
+	queries := appQueries
+	if d.Settings.Has(serve.VPNPart) {
+		queries += vpnQueries
+	}
+	for line := range strings.Lines(queries) {
 		if strings.HasPrefix(line, "#") {
 			continue
 		}

@@ -68,8 +68,8 @@ func (d *Doctor) probeRules(ctx context.Context) error {
 }
 
 // withRoutes returns the functions that probeRoutes can ask.
-func withRoutes() []serve.Function {
-	return slices.DeleteFunc(functions.Catalog(), func(f serve.Function) bool { return len(f.Routes) == 0 || f.Routes[0].Method == "" })
+func (d *Doctor) withRoutes() []serve.Function {
+	return slices.DeleteFunc(functions.Deployed(d.Settings), func(f serve.Function) bool { return len(f.Routes) == 0 || f.Routes[0].Method == "" })
 }
 
 // oneOfEachKind keeps the first function of each caller, and of each service account.

@@ -12,12 +12,12 @@ import (
 
 	"cloud.google.com/go/firestore"
 
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
-	"github.com/signpost-vpn/signpost/shared/upkeep"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
@@ -59,7 +59,9 @@ func (d *Doctor) runTrial(ctx context.Context) {
 	if !d.Check("Triggers run", t.createProvider(ctx), "Read the log of provider-written. "+d.redeploy()) {
 		return
 	}
-	d.Check("The panel signs in", t.signInToPanel(ctx), "Read the log of panel. A proxy in front must pass the cookie __session both ways.")
+	if d.Settings.Has(serve.VPNPart) {
+		d.Check("The panel signs in", t.signInToPanel(ctx), "Read the log of panel. A proxy in front must pass the cookie __session both ways.")
+	}
 	if !d.Check("An app signs in anonymously", t.signUp(ctx), d.redeploy()+" Check that the API key that `signpost urls` prints has no restriction which keeps this machine out.") {
 		return
 	}
@@ -167,5 +169,5 @@ func (t *trial) removeProvider(ctx context.Context, id string) error {
 			return err
 		}
 	}
-	return (&upkeep.Reconciler{DB: t.DB, Devices: device.NewRegistry(t.DB)}).Delete(ctx, id)
+	return t.Settings.Reconciler(t.DB, device.NewRegistry(t.DB)).Delete(ctx, id)
 }
