@@ -29,7 +29,7 @@ type Emulator struct {
 	// Host is its address, as FIRESTORE_EMULATOR_HOST takes it.
 	Host string
 
-	// These are unset for an emulator that somebody else started, but for the events of a shared one.
+	// Start sets all three, Share only events, and Join none.
 	process *child.Process
 	events  *receiver
 	scratch string

@@ -46,7 +46,7 @@ func (e *Emulator) Watch(ctx context.Context, project, id, pattern string, deliv
 	if e.events == nil {
 		return e.listen(ctx, project, pattern, deliver)
 	}
-	id = e.events.port + "-" + id // It says which process the events are for.
+	id = e.events.port + "-" + id // The port says which process the events are for.
 	key := project + "/" + id
 	e.events.watchers.Store(key, deliver)
 	context.AfterFunc(ctx, func() { e.events.watchers.Delete(key) })
@@ -98,7 +98,7 @@ func (r *receiver) receive(w http.ResponseWriter, request *http.Request) {
 	}
 }
 
-// passOn gives an event to a process that shares the emulator. One that has ended needs none.
+// passOn gives an event to a process that shares the emulator. If that process has ended, the event is dropped.
 func passOn(w http.ResponseWriter, request *http.Request, port string) {
 	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: net.JoinHostPort("127.0.0.1", port)})
 	proxy.ErrorHandler = func(http.ResponseWriter, *http.Request, error) {}

@@ -18,7 +18,7 @@ import (
 	"github.com/signpost-vpn/signpost/functions/serve"
 )
 
-// The ways in which a faultProxy can fail.
+// The ways in which a FaultProxy can fail.
 const (
 	Healthy = "healthy"
 	refused = "refused"

@@ -60,7 +60,7 @@ func NewVPN(t *testing.T, settings Object) *VPN {
 	return NewReseller(t, 5000, settings).StartVPN(t, filepath.Join(t.TempDir(), "state.json"))
 }
 
-// StartVPN starts a server for the shop's provider, whose node keeps its state in the given file.
+// StartVPN starts a server for the reseller's provider, whose node keeps its state in the given file.
 func (s Reseller) StartVPN(t testing.TB, stateFile string) *VPN {
 	v := s.SetUpVPN(t, stateFile)
 	v.StartXray()

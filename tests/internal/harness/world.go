@@ -112,7 +112,7 @@ func (w *World) startTriggers(o Setup) {
 	}
 }
 
-// ParallelWorld is newWorld for a test that can share the machine. One that
+// ParallelWorld is NewWorld for a test that can share the machine. One that
 // would starve the others, or counts on a cache or a rate limit not running out, runs alone.
 func ParallelWorld(t *testing.T, options ...func(*Setup)) *World {
 	t.Parallel()
@@ -196,7 +196,7 @@ func (w *World) Put(path string, doc Object) {
 	Must(w.T, err)
 }
 
-// Set is put, and then waits for the triggers.
+// Set is Put, and then waits for the triggers.
 func (w *World) Set(path string, doc Object) {
 	w.T.Helper()
 	w.Put(path, doc)

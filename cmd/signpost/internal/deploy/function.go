@@ -35,8 +35,8 @@ func (d *deployment) deployFunctions(ctx context.Context) (err error) {
 		return nil
 	}
 
-	// The first goes alone. It makes Google create the bucket and the repository that all
-	// share, it records the settings for a later run, and what would fail them all fails once.
+	// The first function is deployed alone. That makes Google create the shared bucket and repository,
+	// stores the settings for a later run, and lets a fault that would hit every function show only once.
 	if err := deploy(d.Functions[0]); err != nil {
 		return err
 	}

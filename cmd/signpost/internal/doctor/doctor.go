@@ -65,7 +65,7 @@ func (d *Doctor) Examine(ctx context.Context) {
 	d.examineProviders(ctx)
 }
 
-// examineProviders passes over those of other doctors that are at work.
+// examineProviders skips the trial providers of other runs of the doctor.
 func (d *Doctor) examineProviders(ctx context.Context) {
 	reports, err := d.inspectProviders(ctx)
 	d.Check("Providers can be read", err, "Try again.")
