@@ -175,7 +175,7 @@ func (s Settings) Has(part Part) bool {
 
 // Reconciler returns one that looks after the parts that are deployed.
 func (s Settings) Reconciler(db *firestore.Client, devices *device.Registry) *upkeep.Reconciler {
-	r := &upkeep.Reconciler{DB: db, Devices: devices}
+	r := &upkeep.Reconciler{DB: db, Devices: devices, Sites: s.Sites()}
 	if s.Has(VPNPart) {
 		r.VPN = &vpn.Wing{DB: db, LinkCheck: s.LinkCheck()}
 	}

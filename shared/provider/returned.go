@@ -3,7 +3,6 @@ package provider
 import (
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
@@ -45,25 +44,14 @@ func (p *Provider) continues(last reading.Record, lastSnap *store.Snapshot) bool
 	switch {
 	case last.Ending:
 		return false
-	case !lastSnap.Exists(), !cameBack(p.createdAt, last, lastSnap):
-		return true
+	case !lastSnap.Exists(), last.MissingSince.IsZero() && p.createdAt.Equal(last.CreatedAt):
+		return true // It has never been away.
 	}
 	name := Parse(p.ID, map[string]any{"name": last.Mended["name"]}).Name
 	if name == "" && len(last.Held) == 0 {
 		return true // There is nothing to tell it by.
 	}
 	return name != "" && strings.EqualFold(name, p.Name) || slices.ContainsFunc(last.Held, p.Lists)
-}
-
-func cameBack(createdAt time.Time, last reading.Record, lastSnap *store.Snapshot) bool {
-	switch {
-	case !last.MissingSince.IsZero():
-		return true
-	case last.CreatedAt.IsZero(): // A reading of format 3 has no such time.
-		return createdAt.After(lastSnap.UpdateTime)
-	default:
-		return !createdAt.Equal(last.CreatedAt)
-	}
 }
 
 // IsUnconfirmed takes what Load has returned.

@@ -57,7 +57,6 @@ func (r *Reconciler) Inventory(ctx context.Context, id string) (in Inventory, er
 	for i, snap := range snaps {
 		in.Resellers[i].ID = snap.Ref.ID
 	}
-	// Format 1 kept no reading of a deleted provider, but did keep what it had sold.
 	empty := len(in.Domains)+len(in.Resellers) == 0 && in.Devices+in.Subscriptions+in.Notifications+in.Tokens == 0
 	if empty && !found.known() {
 		return in, errUnknown(id)

@@ -31,16 +31,13 @@ func (r *Reconciler) followLinks(ctx context.Context, report Report, last readin
 	return links, moves, nil
 }
 
-// pastLinks also finds those of a provider that has just taken another's place, or was last read by format 2.
+// pastLinks also finds those of a provider that has just taken another's place.
 func (r *Reconciler) pastLinks(ctx context.Context, report Report, last reading.Record) (reading.LinkDomains, error) {
-	if last.Links.Home != "" {
-		return last.Links, nil
-	}
-	if id := predecessor(report.Held, last); id != "" {
+	if id := predecessor(report.Held, last); id != "" && last.Links.Home == "" {
 		theirs, _, err := reading.LoadBrief(ctx, r.DB, id)
 		return theirs.Links, err
 	}
-	return migration.NewMap(provider.Parse("", last.Mended), last.Held, migration.Plan{}, last.Links).Links(), nil
+	return last.Links, nil
 }
 
 // newMoves returns a move for each route that has come to take everybody, or whose way is no longer paused.

@@ -27,6 +27,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
 	"github.com/signpost-vpn/signpost/shared/vpn"
+	"github.com/signpost-vpn/signpost/shared/vpn/link"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
@@ -36,7 +37,8 @@ type Reconciler struct {
 	DB      *firestore.Client
 	Devices *device.Registry
 	// VPN is nil where that wing is not deployed.
-	VPN *vpn.Wing
+	VPN   *vpn.Wing
+	Sites link.Sites
 
 	providers, renames store.Lock
 }

@@ -15,12 +15,17 @@ import (
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/upkeep/upgrade"
 )
 
 // Sweep releases idle devices and picks up whatever an event missed. One
 // provider's failure does not stop the others.
 func (r *Reconciler) Sweep(ctx context.Context) error {
-	errs := []error{r.upgrade(ctx), app.Sweep(ctx, r.DB)}
+	upgraded := upgrade.Upgrader{DB: r.DB, Devices: r.Devices, Sites: r.Sites}.Run(ctx)
+	if errors.Is(upgraded, upgrade.ErrLaterFormat) {
+		return upgraded
+	}
+	errs := []error{upgraded, app.Sweep(ctx, r.DB)}
 	if r.VPN != nil {
 		errs = append(errs, r.VPN.Sweep(ctx))
 	}
@@ -36,27 +41,20 @@ func (r *Reconciler) Sweep(ctx context.Context) error {
 	if err := errors.Join(append(errs, err)...); err != nil {
 		return err
 	}
-	_, err = r.DB.Doc(sweepPath).Set(ctx, sweepRecord{FinishedAt: time.Now(), Format: format})
+	_, err = r.DB.Doc(sweepPath).Set(ctx, finished{time.Now()})
 	return err
 }
 
-const (
-	sweepPath = "system/sweep"
-	// format is that of the documents which this code writes.
-	format = 4
-)
+const sweepPath = "system/sweep"
 
-type sweepRecord struct {
+// finished is the record of a scheduled function's last run.
+type finished struct {
 	FinishedAt time.Time `firestore:"finishedAt"`
-	// Format is the one that all documents are known to be in. Until it is the
-	// current one, Upgraded is the last device that has been brought to that.
-	Format   int    `firestore:"format"`
-	Upgraded string `firestore:"upgraded,omitempty"`
 }
 
 // LastSweep returns when a sweep last finished without an error.
 func LastSweep(ctx context.Context, db *firestore.Client) (time.Time, error) {
-	record, _, err := store.Load[sweepRecord](ctx, db.Doc(sweepPath))
+	record, _, err := store.Load[finished](ctx, db.Doc(sweepPath))
 	return record.FinishedAt, err
 }
 
@@ -79,7 +77,7 @@ func (r *Reconciler) sweep(ctx context.Context, id string) error {
 	if err != nil || p == nil {
 		return err
 	}
-	if err = errors.Join(app.SweepProvider(ctx, r.DB, r.Devices, p, report.Held), r.storePlaces(ctx, p)); err != nil {
+	if err = app.SweepProvider(ctx, r.DB, r.Devices, p, report.Held); err != nil {
 		return fmt.Errorf("sweep provider %s: %w", id, err)
 	}
 	return nil

@@ -23,10 +23,6 @@ const (
 	changeIsNewFor = 11 * time.Minute
 )
 
-type watchRecord struct {
-	FinishedAt time.Time `firestore:"finishedAt"`
-}
-
 // NoteWatch records that the function Watch has finished without an error.
 func NoteWatch(ctx context.Context, db *firestore.Client) error {
 	last, err := LastWatch(ctx, db)
@@ -36,13 +32,13 @@ func NoteWatch(ctx context.Context, db *firestore.Client) error {
 	if time.Since(last) < noteWatchEvery {
 		return nil
 	}
-	_, err = db.Doc(watchPath).Set(ctx, watchRecord{FinishedAt: time.Now()})
+	_, err = db.Doc(watchPath).Set(ctx, finished{FinishedAt: time.Now()})
 	return err
 }
 
 // LastWatch returns when it last did, to within ten minutes.
 func LastWatch(ctx context.Context, db *firestore.Client) (time.Time, error) {
-	record, _, err := store.Load[watchRecord](ctx, db.Doc(watchPath))
+	record, _, err := store.Load[finished](ctx, db.Doc(watchPath))
 	return record.FinishedAt, err
 }
 

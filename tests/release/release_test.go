@@ -100,7 +100,7 @@ func TestFormatOneKeepsMoneyTokensAndTraffic(t *testing.T) {
 
 func TestFormatOneCustomersShowInThePanel(t *testing.T) {
 	f := openFormatOne(t)
-	w, id := f.world(), Text(f.known, "uuid")
+	w, id := f.asRecorded(ParallelWorld(t)), Text(f.known, "uuid")
 	w.Write("subscriptions/"+id, Object{"trafficLimitBytes": 100}) // As the release stores one that is out of traffic.
 	d := Desk{World: w, Base: w.URL, Token: Text(f.known, "providerToken"), Cookie: Text(f.known, "cookie")}
 	Equal(t, "before any upkeep", []int{len(d.Found("")), len(d.Found("status=ACTIVE")), len(d.Found("q=" + Text(f.known, "link")))}, []int{1, 0, 1})

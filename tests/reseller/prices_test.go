@@ -90,11 +90,10 @@ func TestFirstSalesThatRaceWriteThePricesOnce(t *testing.T) {
 	Equal(t, "its servers", Text(vpn, "servers"), ShareLink)
 }
 
-// soldEarlier returns a reseller as an earlier release left it after some orders, with a provider that has priced only its own tariff.
+// soldEarlier returns a reseller as format 3 left it after some orders, with a provider that has priced only its own tariff.
 func soldEarlier(t *testing.T, sell func(Reseller)) Reseller {
 	s := NewReseller(t, 5000, With(UsualPrices(), Object{"tariffs": []any{basicTariff(), Object{"id": "alike", "prices": Object{"1": 129}}}}))
 	sell(s)
-	s.Write("resellers/bot", Object{"pricesChecked": firestore.Delete})
 	s.Put("system/sweep", Object{"format": 3})
 	s.Edit("providers/acme", Object{"vpn.prices": firestore.Delete, "vpn.devicePrices": firestore.Delete})
 	return s
@@ -103,26 +102,27 @@ func soldEarlier(t *testing.T, sell func(Reseller)) Reseller {
 func TestAnEarlierReleasesSalesKeepTheBuiltInPrices(t *testing.T) {
 	t.Parallel()
 	month := func(s Reseller) { s.Buy() }
-	for name, first := range map[string]func(Reseller){
-		"a purchase":              func(s Reseller) { s.Buy() },
-		"a quote":                 func(s Reseller) { Equal(s.T, "a year", Number(quote(s), "12"), 999) },
-		"a new reseller's order":  func(s Reseller) { s.AddReseller("new", 129).Buy() },
-		"the sweep":               func(s Reseller) { s.Sweep() },
-		"an order after a rename": func(s Reseller) { rename(s, "acme", "b"); s.Buy(); rename(s, "b", "acme") },
-		"an order after a slip": func(s Reseller) {
+	for name, before := range map[string]func(Reseller){
+		"at once":        func(Reseller) {},
+		"after a rename": func(s Reseller) { rename(s, "acme", "b"); rename(s, "b", "acme") },
+		"after a slip": func(s Reseller) {
 			s.Edit("providers/acme", Object{"vpn.what": 1})
+			s.Sweep()
 			s.Call("/vpn/buy", OneMonth).Refused(s.T, 400, "vpn.what")
 			s.Edit("providers/acme", Object{"vpn.what": firestore.Delete})
-			s.Buy()
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := soldEarlier(t, month)
-			first(s)
+			before(s)
+			s.Sweep()
+			s.AddReseller("new", 129).Buy()
 			vpn := s.Doc("providers/acme")["vpn"]
 			Equal(t, "a year", Number(vpn, "prices.12"), 999)
 			Equal(t, "a device", Number(vpn, "devicePrices.1"), 149)
 			s.Edit("providers/acme", Object{"vpn.prices": firestore.Delete})
+			s.Remove("system/upgrade") // The steps are repeated.
+			s.Sweep()
 			Equal(t, "the quote once they are removed", quote(s), Object{"12": 3000.0})
 		})
 	}
@@ -138,6 +138,7 @@ func TestAnEarlierReleasesOtherSalesKeepNoDefault(t *testing.T) {
 		id := Text(s.Call("/vpn/buy", With(OneMonth, Object{"tariff": "alike"})).OK(t), "uuid")
 		s.Call("/vpn/hwid/increase", Object{"uuid": id, "delta": 3}).OK(t) // It costs what three months do.
 	})
+	s.Sweep()
 	Equal(t, "the quote", quote(s), Object{"12": 3000.0})
 	Equal(t, "a device", Number(s.Call("/vpn/hwid/quote", nil).OK(t), "1"), 149)
 }

@@ -213,7 +213,7 @@ func (ad *admission) join(snap *store.Snapshot, group []*arrival) error {
 	ad.batch.Put(snap, h)
 	for _, a := range group {
 		key := holderKey(ad.provider.ID, a.device.HWIDHash)
-		ad.attach(a, store.Fields{"holder": key, "seated": h.Seated, "surplus": firestore.Delete, "parked": firestore.Delete})
+		ad.attach(a, store.Fields{"holder": key, "seated": h.Seated, "surplus": firestore.Delete})
 		a.device.holder, a.device.Seated, a.device.surplus = key, h.Seated, false
 	}
 	return nil

@@ -46,12 +46,8 @@ type Device struct {
 	ProviderID string    `json:"providerId"`
 	Seated     bool      `json:"seated"`
 
-	NeedsSync bool   `json:"subscriptionNeedsSync"`
-	NewDomain string `json:"subscriptionNewDomain"`
-	// MovedTo is where format 1 noted a move that left the hash behind.
-	//
-	// Deprecated: DomainHash is where the device is.
-	MovedTo       string `json:"-"`
+	NeedsSync     bool   `json:"subscriptionNeedsSync"`
+	NewDomain     string `json:"subscriptionNewDomain"`
 	Notifications []any  `json:"-"`
 
 	// position is what DomainHash, NeedsSync and NewDomain follow from.
@@ -81,7 +77,7 @@ func FromData(id string, data map[string]any) Device {
 		Platform: strings.ToLower(text("platform")), AppVersion: text("appVersion"), Locale: text("locale"),
 		LastActive: moment("lastActive"), CreatedAt: moment("createdAt"),
 		ProviderID: text("providerId"), Seated: flag("seated"),
-		MovedTo: text("movedTo"), key: text("subscriptionKey"), surplus: flag("surplus"), replacedBy: text("replacedBy"),
+		key: text("subscriptionKey"), surplus: flag("surplus"), replacedBy: text("replacedBy"),
 		holder: text("holder"), knownActive: moment("knownActive"),
 	}
 	if utf8.RuneCountInString(d.Token) > maxToken {
@@ -132,7 +128,7 @@ func (d *Device) setPosition(p position.Position) {
 func (d Device) hasReport() bool { return d.position.Changes() != nil }
 
 // beganOn reports whether the app first registered the device with a domain hash.
-// Devices that moved in an earlier release have that hash only in their id.
+// An imported device that has moved has that hash only in its id.
 func (d Device) beganOn(hash string) bool {
 	return d.position.First == hash || strings.Contains(d.ID, hash)
 }

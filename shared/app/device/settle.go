@@ -134,7 +134,7 @@ func (d *Device) detach() store.Fields {
 	d.ProviderID, d.holder, d.Seated, d.surplus, d.Notifications = "", "", false, false, nil
 	return store.Fields{
 		"providerId": firestore.Delete, "holder": firestore.Delete, "seated": firestore.Delete,
-		"surplus": firestore.Delete, "parked": firestore.Delete, "notifications": firestore.Delete,
+		"surplus": firestore.Delete, "notifications": firestore.Delete,
 	}
 }
 

@@ -78,14 +78,6 @@ func LoadMap(ctx context.Context, db *firestore.Client, p *provider.Provider) (M
 	if err != nil {
 		return Map{}, err
 	}
-	// A provider of format 1 has no reading until it is first reconciled.
-	if len(last.Held) == 0 && len(p.Domains) > 0 {
-		held, err := provider.Held(ctx, db, p.ID)
-		if err != nil {
-			return Map{}, err
-		}
-		last.Held = held.Domains()
-	}
 	var plan Plan
 	if len(p.Migrations) > 0 {
 		plan, err = Current(ctx, db, p.ID)

@@ -66,7 +66,7 @@ func (p Offering) SaleStoppedBy() string {
 // PricesStoppedBy names the field whose slip closes one of the lists of PriceFields, or returns "".
 func (p Offering) PricesStoppedBy(list string) string {
 	hasOtherTariffs := len(p.AsTyped.Object("vpn").Objects("tariffs")) > 0
-	if list == "devicePrices" && hasOtherTariffs {
+	if list == DeviceList && hasOtherTariffs {
 		return p.slipInAllSales()
 	}
 	return p.SaleStoppedBy()

@@ -50,7 +50,7 @@ func (p Offering) setsPriceIn(list string) bool {
 // A tariff that a slip has taken off sale keeps its place, so that a slip never sells another one.
 func (p Offering) FirstOnSale() Tariff {
 	all := p.Tariffs()
-	if p.setsPriceIn("prices") || p.UsesBuiltInPrices("prices") {
+	if p.setsPriceIn(MonthList) || p.UsesBuiltInPrices(MonthList) {
 		return all[0]
 	}
 	for _, t := range all[1:] {
@@ -60,6 +60,12 @@ func (p Offering) FirstOnSale() Tariff {
 	}
 	return all[0]
 }
+
+// The keys of PriceFields.
+const (
+	MonthList  = "prices"
+	DeviceList = "devicePrices"
+)
 
 // KeepBuiltInPrices adds to batch the write of built-in lists into a provider's document, where it has
 // none of its own. They then stay on sale whatever other price it sets. kept is false if a slip prevents that.
@@ -99,7 +105,7 @@ var builtInApply = lang.T(
 
 // PriceNotes shows the built-in prices to a provider that has a VPN and would sell at them.
 func (p Offering) PriceNotes() []fault.Problem {
-	if !p.Values.Has("vpn") || !p.UsesBuiltInPrices("prices") && !p.UsesBuiltInPrices("devicePrices") {
+	if !p.Values.Has("vpn") || !p.UsesBuiltInPrices(MonthList) && !p.UsesBuiltInPrices(DeviceList) {
 		return nil
 	}
 	vpn := p.VPN()

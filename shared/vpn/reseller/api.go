@@ -138,7 +138,7 @@ func (o order) charge(ctx context.Context, p *provider.Provider, kind string, li
 		return 0, err
 	}
 	if list.builtIn {
-		if _, err := offering.KeepBuiltInPrices(ctx, o.api.DB, o.batch, p.ID, monthList, deviceList); err != nil {
+		if _, err := offering.KeepBuiltInPrices(ctx, o.api.DB, o.batch, p.ID, offering.MonthList, offering.DeviceList); err != nil {
 			return 0, reading.Explain(ctx, o.api.DB, p.ID, err)
 		}
 	}

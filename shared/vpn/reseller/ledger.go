@@ -44,7 +44,7 @@ func (r *Reseller) post(ctx context.Context, db *firestore.Client, batch *store.
 	r.Balance += e.Amount
 	e.Number, e.At, e.Balance = r.Entries, time.Now().UTC(), r.Balance
 	if e.Subscription != "" {
-		r.Spent, r.Sales = r.Spent-e.Amount, e.addTo(r.Sales)
+		r.Spent, r.Sales = r.Spent-e.Amount, e.AddTo(r.Sales)
 	}
 	if e.Amount > 0 {
 		r.LowAnnounced = false

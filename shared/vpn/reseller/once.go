@@ -26,7 +26,8 @@ type receipt struct {
 	ExpireAt time.Time `firestore:"expireAt"`
 	// CallID is that of the Call which carried the request out.
 	CallID string `firestore:"callId,omitempty"`
-	// ResellerCreatedAt tells the reseller from an earlier one with its id. Format 1 has none.
+	// ResellerCreatedAt tells the reseller from an earlier one with its id. A receipt of format 1 has none, and
+	// cannot wait for an upgrade: an order that is retried during a deployment must not be charged twice.
 	ResellerCreatedAt time.Time `firestore:"resellerCreatedAt,omitempty"`
 }
 

@@ -17,12 +17,6 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 )
 
-// The keys of offering.PriceFields.
-const (
-	monthList  = "prices"
-	deviceList = "devicePrices"
-)
-
 // SetPrices gives a reseller price lists of its own, by the keys of
 // offering.PriceFields. A nil list goes back to the provider's.
 func SetPrices(ctx context.Context, db *firestore.Client, id string, lists map[string]any) error {
@@ -67,13 +61,13 @@ func (s *API) DefaultPrices(ctx context.Context, id string) (months, devices map
 // monthPrices are a tariff's. A reseller's own list is for the default tariff.
 func (r *Reseller) monthPrices(p *provider.Provider, t offering.Tariff) priceList {
 	if t.ID == offering.DefaultTariff {
-		return r.ownOr(p, monthList, t.Prices, t.StoppedBy)
+		return r.ownOr(p, offering.MonthList, t.Prices, t.StoppedBy)
 	}
 	return r.list(p, t.Prices, t.StoppedBy)
 }
 
 func (r *Reseller) devicePrices(p *provider.Provider) priceList {
-	return r.ownOr(p, deviceList, offering.Of(p).VPN().Kopecks(deviceList), offering.Of(p).PricesStoppedBy(deviceList))
+	return r.ownOr(p, offering.DeviceList, offering.Of(p).VPN().Kopecks(offering.DeviceList), offering.Of(p).PricesStoppedBy(offering.DeviceList))
 }
 
 // ownOr returns the reseller's own list under a key, or else the provider's.
@@ -89,7 +83,7 @@ func (r *Reseller) ownOr(p *provider.Provider, key string, providers map[int64]i
 
 // tariffAsked returns the tariff that an order names, or else the first that is on sale to the reseller.
 func (r *Reseller) tariffAsked(p *provider.Provider, id string) (offering.Tariff, error) {
-	if id == "" && !r.HasOwnPrices(monthList) {
+	if id == "" && !r.HasOwnPrices(offering.MonthList) {
 		return offering.Of(p).FirstOnSale(), nil
 	}
 	return offering.Of(p).TariffAsked(id)

@@ -65,8 +65,6 @@ type Reseller struct {
 	Links     Contacts `firestore:"links,omitempty" json:"-"`
 	// LowAnnounced is set from the event about a low balance until the next credit.
 	LowAnnounced bool `firestore:"lowAnnounced,omitempty" json:"-"`
-	// PricesChecked is set if KeepEarlierPrices has nothing more to find in its ledger or in those of its provider's other resellers.
-	PricesChecked bool `firestore:"pricesChecked,omitempty" json:"-"`
 
 	snap *store.Snapshot
 }
@@ -117,10 +115,6 @@ func Create(ctx context.Context, db *firestore.Client, id, providerID string) (s
 	if err := retire(ctx, db, id, former(db, id)); err != nil {
 		return "", err
 	}
-	unchecked, err := uncheckedResellers(ctx, db, providerID)
-	if err != nil {
-		return "", err
-	}
 	text := token.New(token.Reseller)
 	return text, store.Transact(ctx, db, func(batch *store.Batch) error {
 		_, missing := Load(ctx, db, id)
@@ -134,7 +128,7 @@ func Create(ctx context.Context, db *firestore.Client, id, providerID string) (s
 		if missing == nil {
 			return errExists(id)
 		}
-		batch.Create(resellers(db).Doc(id), Reseller{ProviderID: providerID, CreatedAt: time.Now(), PricesChecked: len(unchecked) == 0})
+		batch.Create(resellers(db).Doc(id), Reseller{ProviderID: providerID, CreatedAt: time.Now()})
 		return checkRoom(ctx, db, batch, providerID)
 	})
 }
@@ -156,11 +150,6 @@ func checkRoom(ctx context.Context, db *firestore.Client, batch *store.Batch, pr
 }
 
 func (r *Reseller) provider(ctx context.Context, db *firestore.Client) (*provider.Provider, error) {
-	if !r.PricesChecked { // A sale must not wait for the first sweep after an upgrade.
-		if err := KeepEarlierPrices(ctx, db, r.ProviderID); err != nil {
-			return nil, reading.Explain(ctx, db, r.ProviderID, err)
-		}
-	}
 	p, _, err := provider.Load(ctx, db, r.ProviderID)
 	return p, reading.Explain(ctx, db, r.ProviderID, err)
 }

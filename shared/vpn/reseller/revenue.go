@@ -13,7 +13,8 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller/sales"
 )
 
-func (e Entry) addTo(record *sales.Record) *sales.Record {
+// AddTo returns a record of sales with the entry in it, if that is a sale.
+func (e Entry) AddTo(record *sales.Record) *sales.Record {
 	switch {
 	case e.Subscription == "":
 		return record
@@ -62,43 +63,4 @@ func (r *Reseller) RunsLow(p *provider.Provider) bool {
 		}
 	}
 	return r.Balance < max(week*3/7, cheapest)
-}
-
-// AddUpSales makes each reseller's sales by day and by month anew from its ledger.
-func AddUpSales(ctx context.Context, db *firestore.Client) error {
-	for listed, err := range store.All(ctx, resellers(db).Select()) {
-		if err == nil {
-			err = addUpSales(ctx, db, listed.Ref)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// addUpSales reads the ledger once. If a sale comes in between, the next try reads only that.
-func addUpSales(ctx context.Context, db *firestore.Client, ref *firestore.DocumentRef) error {
-	var record *sales.Record
-	unread := ref.Collection("ledger").Where("at", ">=", sales.FirstMonth(time.Now())).OrderBy("at", firestore.Asc)
-	return store.Transact(ctx, db, func(batch *store.Batch) error {
-		snap, err := store.Get(ctx, ref)
-		if err != nil || !snap.Exists() {
-			return err
-		}
-		for entry, err := range store.Each(ctx, unread) {
-			var e Entry
-			if err == nil {
-				e, err = store.Decode[Entry](entry)
-			}
-			if err != nil {
-				return err
-			}
-			record, unread = e.addTo(record), ref.Collection("ledger").Where("number", ">", e.Number).OrderBy("number", firestore.Asc)
-		}
-		if record != nil {
-			batch.Update(snap, store.Fields{"sales": record})
-		}
-		return nil
-	})
 }

@@ -19,7 +19,7 @@ import (
 // An edit in the Firestore console goes past Save, so no node hears of it. A trigger would cost an
 // invocation for every write of every subscription. Instead, whoever reads one next passes the edit on.
 
-// sum is never 0, which is what a subscription of format 3 has.
+// sum is a checksum of what nodes are told. It is never 0, which stands for "not known".
 func (n news) sum() int64 {
 	u, h := n.user, fnv.New64a()
 	_, _ = fmt.Fprintln(h, u.ID, u.Credential, u.ExpireAt.UnixMicro(), u.Tariff, u.Groups, u.Logins, u.ResumeAt.UnixMicro(), u.ResumeWith,

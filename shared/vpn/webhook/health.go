@@ -2,7 +2,6 @@ package webhook
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"cloud.google.com/go/firestore"
@@ -74,13 +73,7 @@ func HealthOfAll(ctx context.Context, db *firestore.Client, providerID string) (
 }
 
 func (h hook) health(resellerID string) Health {
-	health := Health{ResellerID: resellerID, Condition: h.condition(), moveTakenAt: h.MoveTakenAt}
-	// Format 2 kept only the recent attempts.
-	tookAMove := func(a Attempt) bool { return a.Delivered && a.Type == outbox.DomainMoved }
-	if at := slices.IndexFunc(h.Recent, tookAMove); at >= 0 && h.MoveTakenAt.IsZero() {
-		health.moveTakenAt = h.Recent[at].At
-	}
-	return health
+	return Health{ResellerID: resellerID, Condition: h.condition(), moveTakenAt: h.MoveTakenAt}
 }
 
 func (h hook) condition() Condition {

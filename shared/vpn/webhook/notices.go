@@ -69,7 +69,7 @@ func (s *Service) walk(ctx context.Context, ref *firestore.DocumentRef, subscrip
 				return nil
 			case !snap.Exists():
 				batch.Create(ref, progress{Noticed: startPositions(now)})
-				return s.resumeEarlierHooks(ctx)
+				return nil
 			}
 			before := slices.Clone(p.Noticed)
 			if more, err = s.noticePage(ctx, batch, &p, subscriptions, now); err != nil {
@@ -82,26 +82,6 @@ func (s *Service) walk(ctx context.Context, ref *firestore.DocumentRef, subscrip
 				batch.Put(snap, p)
 			}
 			return nil
-		})
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// resumeEarlierHooks has each hook of format 2, which had only its own walk, go on from where that stopped.
-func (s *Service) resumeEarlierHooks(ctx context.Context) error {
-	for listed, err := range store.All(ctx, outbox.AllHooks(s.DB).Where("enabled", "==", true).Select()) {
-		if err != nil {
-			return err
-		}
-		err = store.Transact(ctx, s.DB, func(batch *store.Batch) error {
-			h, snap, err := s.load(ctx, listed.Ref.ID)
-			if h.Enabled && h.CatchingUpSince.IsZero() {
-				batch.Update(snap, store.Fields{"catchingUpSince": h.SetAt})
-			}
-			return err
 		})
 		if err != nil {
 			return err

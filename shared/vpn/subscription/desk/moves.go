@@ -47,7 +47,7 @@ func (d Desk) loadMoves(ctx context.Context) (m moves, err error) {
 			m.told = append(m.told, hook.ResellerID)
 		}
 	}
-	return m, m.StorePlaces(ctx, d.DB, d.Provider.ID)
+	return m, nil
 }
 
 // isAnnounced reports whether resellers hear of the move from a domain. They do not of one that takes a share.

@@ -2,7 +2,6 @@ package desk
 
 import (
 	"cmp"
-	"context"
 	"slices"
 	"strings"
 	"unicode"
@@ -11,8 +10,6 @@ import (
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/signpost-vpn/signpost/internal/fault"
-	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
@@ -75,21 +72,4 @@ func beginWords(starts, words []string) bool {
 		}
 	}
 	return true
-}
-
-// IndexNames lets search find the names of format 2 by any of their words.
-func IndexNames(ctx context.Context, db *firestore.Client) error {
-	named := subscription.All(db).Where("nameKey", ">", "").OrderBy("nameKey", firestore.Asc)
-	for snap, err := range store.Each(ctx, named.Select("nameStarts")) {
-		if err != nil {
-			return err
-		}
-		if snap.Data()["nameStarts"] != nil {
-			continue
-		}
-		if _, err := subscription.Change(ctx, db, snap.Ref.ID, IndexName); err != nil && !fault.Is(err, fault.NotFound) {
-			return err
-		}
-	}
-	return nil
 }

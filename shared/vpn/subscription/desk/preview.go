@@ -9,21 +9,11 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/vpn/link"
 )
-
-// placedDirectory is Directory for a count by place.
-func (d Desk) placedDirectory(ctx context.Context) (link.Directory, error) {
-	directory, err := d.Directory(ctx)
-	if err != nil {
-		return directory, err
-	}
-	return directory, directory.StorePlaces(ctx, d.DB, d.Provider.ID)
-}
 
 // CountOn counts the running subscriptions whose customers are on a domain.
 func (d Desk) CountOn(ctx context.Context, name string) (int64, error) {
-	if _, err := d.placedDirectory(ctx); err != nil {
+	if _, err := d.Directory(ctx); err != nil {
 		return 0, err
 	}
 	return CountPlacedOn(ctx, d.DB, d.Provider.ID, name)
@@ -47,7 +37,7 @@ func (d Desk) PreviewMigration(ctx context.Context, r migration.Route) (p Previe
 	if p.Devices, err = migration.Preview(ctx, d.DB, d.Provider.ID, r); err != nil {
 		return p, err
 	}
-	before, err := d.placedDirectory(ctx)
+	before, err := d.Directory(ctx)
 	if err != nil {
 		return p, err
 	}
@@ -63,7 +53,7 @@ func (d Desk) PreviewWithdrawal(ctx context.Context, name string) (p Preview, er
 	if p.Devices, err = migration.PreviewWithdrawal(ctx, d.DB, d.Provider.ID, name); err != nil {
 		return p, err
 	}
-	directory, err := d.placedDirectory(ctx)
+	directory, err := d.Directory(ctx)
 	if err != nil {
 		return p, err
 	}

@@ -30,10 +30,6 @@ const (
 	// flaggedAtField changes whenever the server raises the flag or changes its
 	// target. A flag that appears without that change was set by a person.
 	flaggedAtField = "flaggedAt"
-	// offeredHashesField was read by the rules of format 2. It goes with the next change.
-	offeredHashesField = "offeredHashes"
-	// movedToField is where format 1 noted a move that left the hash behind.
-	movedToField = "movedTo"
 )
 
 // Read returns where a device is, with whatever its app has reported since the server last wrote.
@@ -50,17 +46,14 @@ func Read(data map[string]any) Position {
 	wroteHash := written != p.Hash
 	if p.Hash == "" {
 		p.Hash = written
-		if movedTo := doc.Text(movedToField); movedTo != "" {
-			p.Hash = domain.Hash(movedTo)
-		}
 		wroteHash = p.Target != "" && slices.Contains(domain.Hashes(p.Target), written)
 	}
 	// A flag is taken back by removing it, so a false one is the app's.
 	isFalse := data[flagField] != nil && !p.Flagged
-	// Format 1, imports and people name a target without listing it as offered.
+	// Imports and people name a target without listing it as offered.
 	// A target that a person has typed and not yet flagged is no offer.
-	clearedInFormat1 := isFalse && data[keptField] == nil && !p.IsOn(p.Target)
-	if p.Target != "" && (p.Flagged || clearedInFormat1) {
+	importedAsCleared := isFalse && data[keptField] == nil && !p.IsOn(p.Target)
+	if p.Target != "" && (p.Flagged || importedAsCleared) {
 		p.offer(p.Target)
 	}
 	clearedFlag := isFalse && len(p.offered) > 0
@@ -107,9 +100,6 @@ func (p Position) Changes() store.Fields {
 			changes[field] = firestore.Delete
 		}
 	}
-	if changes != nil && p.stored[offeredHashesField] != nil {
-		changes[offeredHashesField] = firestore.Delete
-	}
 	if p.Flagged && (changes[flagField] != nil || changes[targetField] != nil) {
 		changes[flaggedAtField] = time.Now()
 	}
@@ -123,7 +113,7 @@ func (p Position) fields() map[string]any {
 	}
 	fields := map[string]any{
 		hashField: p.Hash, flagField: nil, targetField: nil, offeredField: nil,
-		firstField: nil, cameFromField: nil, byHandField: nil, unsureField: nil, leftField: nil, movedToField: nil,
+		firstField: nil, cameFromField: nil, byHandField: nil, unsureField: nil, leftField: nil,
 	}
 	if p.Target != "" {
 		fields[targetField] = p.Target

@@ -1,0 +1,68 @@
+package upgrade
+
+import (
+	"context"
+
+	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
+)
+
+// markUsedUp stores the mark by which lists find a subscription that is out of traffic.
+func markUsedUp(snap *store.Snapshot) store.Fields {
+	number := func(field string) int64 { n, _ := snap.Data()[field].(int64); return n }
+	limit := number("trafficLimitBytes")
+	if limit == 0 || number("upload") < limit-number("download") || snap.Data()["usedUp"] == true {
+		return nil
+	}
+	return store.Fields{"usedUp": true}
+}
+
+// indexName lets search find a name by any of its words.
+func indexName(snap *store.Snapshot) store.Fields {
+	s := subscription.Subscription{Name: schema.Values(snap.Data()).Text("name")}
+	if desk.IndexName(&s); len(s.NameStarts) == 0 || snap.Data()["nameStarts"] != nil {
+		return nil
+	}
+	return store.Fields{"nameStarts": s.NameStarts}
+}
+
+// storePlaces stores which domain each of a provider's customers is on. Format 2 did
+// not keep that, and format 3 added it only to the subscriptions that its sweep reached.
+func (u Upgrader) storePlaces(ctx context.Context, listed *store.Snapshot) error {
+	p, err := u.provider(ctx, listed.Ref.ID)
+	if p == nil {
+		return err
+	}
+	kept := subscription.Of(u.DB, p.ID).Where("deleted", "==", false)
+	total, err := store.Count(ctx, kept)
+	if err != nil || total == 0 {
+		return err
+	}
+	placed, err := store.Count(ctx, kept.Where("place.known", "==", true))
+	if err != nil || placed >= total {
+		return err
+	}
+	directory, err := u.Sites.Directory(ctx, u.DB, p)
+	if err != nil {
+		return err
+	}
+	for after, more := "", true; more; {
+		var page []*store.Snapshot
+		err := store.Transact(ctx, u.DB, func(batch *store.Batch) (err error) {
+			page, more, err = store.Page(ctx, kept.Select("place"), after, pageSize)
+			for _, snap := range page {
+				if snap.Data()["place"] == nil {
+					batch.Update(snap, store.Fields{"place": directory.PlaceOf(&subscription.Subscription{UUID: snap.Ref.ID})})
+				}
+			}
+			return err
+		})
+		if err != nil || len(page) == 0 {
+			return err
+		}
+		after = page[len(page)-1].Ref.ID
+	}
+	return nil
+}
