@@ -63,3 +63,22 @@ func (s maskedStream) SendMsg(message any) error {
 	}
 	return s.ClientStream.SendMsg(message)
 }
+
+// DecodeFieldByField is Decode for a document that a person may have mistyped. It
+// leaves a field that does not fit its type as zero, and returns the names of those.
+func DecodeFieldByField[T any](snap *Snapshot) (record T, misfits []string) {
+	whole := reflect.ValueOf(&record).Elem()
+	for _, field := range reflect.VisibleFields(whole.Type()) {
+		name, _ := storedAs(field)
+		if name == "" {
+			continue
+		}
+		alone := reflect.New(reflect.StructOf([]reflect.StructField{{Name: field.Name, Type: field.Type, Tag: field.Tag}}))
+		if err := snap.DataTo(alone.Interface()); err != nil {
+			misfits = append(misfits, name)
+			continue
+		}
+		whole.FieldByIndex(field.Index).Set(alone.Elem().Field(0))
+	}
+	return record, misfits
+}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"cloud.google.com/go/firestore"
+	"golang.org/x/oauth2"
 	"google.golang.org/api/option"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
@@ -33,10 +34,18 @@ const readAhead = 512 << 10
 // Open returns a client for project. With an emulator address it looks for no
 // credentials, so it never probes the cloud metadata server.
 func Open(ctx context.Context, project, emulator string, dial ...grpc.DialOption) (*firestore.Client, error) {
+	return OpenAs(ctx, project, emulator, nil, dial...)
+}
+
+// OpenAs is Open with the tokens of a user, if those are not nil.
+func OpenAs(ctx context.Context, project, emulator string, user oauth2.TokenSource, dial ...grpc.DialOption) (*firestore.Client, error) {
 	own := []grpc.DialOption{grpc.WithChainStreamInterceptor(askForWantedFields), grpc.WithStaticStreamWindowSize(readAhead), grpc.WithStaticConnWindowSize(16 * readAhead)}
 	options, err := ClientOptions(emulator, append(own, dial...)...)
 	if err != nil {
 		return nil, err
+	}
+	if user != nil && emulator == "" {
+		options = append(options, option.WithTokenSource(user))
 	}
 	db, err := firestore.NewClient(ctx, project, options...)
 	if err != nil {

@@ -112,7 +112,8 @@ func (r Rewrite) Preview(ctx context.Context, db *firestore.Client) (Outcome, er
 }
 
 // markReverts holds each value that would change against the one that the file's author knew: the one that
-// an earlier apply has set, or else the exported one. A file written by hand goes by the oldest version.
+// an earlier apply has set, or else the exported one. The author of a file written by hand is taken to know
+// the operator's own fields as the oldest version has them, and none of the provider's.
 func (r Rewrite) markReverts(ctx context.Context, db *firestore.Client, o Outcome) error {
 	h, err := versions.Load(ctx, db, r.ProviderID)
 	if err != nil {
@@ -133,6 +134,8 @@ func (r Rewrite) markReverts(ctx context.Context, db *firestore.Client, o Outcom
 	for i, c := range o.Changes {
 		if applied, found := h.Applied.Values[c.Field]; found && h.Applied.Exported == r.exported {
 			o.Changes[i].Reverts = applied != versions.IDOf(c.From)
+		} else if r.exported == "" && c.From != nil && notEditable[c.Field] == "" {
+			o.Changes[i].Reverts = true
 		} else {
 			// Once the exported version is forgotten, any difference may be somebody's edit.
 			o.Changes[i].Reverts = known == nil || !reflect.DeepEqual(known[c.Field], c.From)

@@ -26,9 +26,13 @@ type Replacement struct {
 // FindReplacement reports whether an edit has replaced one domain in use by one other.
 func FindReplacement(ctx context.Context, db *firestore.Client, before, after *provider.Provider) (Replacement, bool, error) {
 	var found []Replacement
-	for _, name := range slices.DeleteFunc(slices.Clone(before.Domains), after.Uses) {
+	for _, name := range slices.DeleteFunc(slices.Clone(before.Domains), after.Lists) {
 		to := typedInPlaceOf(name, before, after)
-		if to == "" {
+		// An entry that takes only a share of the users elsewhere would leave the others behind.
+		settlesIt := func(m provider.Migration) bool {
+			return m.From == name && (m.Percent < 1 || m.Percent >= 100 || m.To == to)
+		}
+		if to == "" || slices.ContainsFunc(after.Migrations, settlesIt) {
 			continue
 		}
 		occupied, err := isOccupied(ctx, db, after.ID, name)

@@ -165,6 +165,14 @@ func TestAFalseFlagInARegistrationLosesNoMove(t *testing.T) {
 	Equal(t, "flags after a withdrawal", ann.Flags(), nil)
 
 	ann.Edit("providers/acme", Moves(OldDomain, ThirdDomain))
+	pushes := len(ann.Pushes())
+	ann.merge(With(ann.on(OldDomain), falseFlag))
+	ann.checkIsOn(OldDomain)
+	Equal(t, "pushes", len(ann.Pushes()), pushes)
+	ann.Edit("providers/acme", Moves())
+	Equal(t, "flags after a withdrawal that followed it", ann.Flags(), nil)
+
+	ann.Edit("providers/acme", Moves(OldDomain, ThirdDomain))
 	ann.merge(With(ann.on(OldDomain), falseFlag))
 	Equal(t, "flags", ann.Flags(), map[string]string{"ann": ThirdDomain})
 	ann.merge(With(falseFlag, Object{"lastActive": time.Now()}))

@@ -89,3 +89,12 @@ func TestAFileThatReplacesADomainMigratesItsCustomers(t *testing.T) {
 	Contains(t, applied.OK(t), OldDomain+" to "+ThirdDomain)
 	Equal(t, "the link", linkDomain(s), ThirdDomain)
 }
+
+func TestTypingOverADomainThatOnlyAShareIsLeaving(t *testing.T) {
+	w := ParallelWorld(t)
+	w.Provider("acme", Object{"migrations": []any{Object{"from": OldDomain, "to": NewDomain, "percent": 1}}}, OldDomain, NewDomain)
+	w.Register("ann", OldDomain)
+	w.Edit("providers/acme", Object{"domains": []string{ThirdDomain, NewDomain}})
+	Equal(t, "entries", entries(w), []string{OldDomain + " > " + ThirdDomain})
+	Equal(t, "flags", w.Flags(), map[string]string{"ann": ThirdDomain})
+}

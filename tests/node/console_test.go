@@ -47,3 +47,22 @@ func TestAnEditInTheConsoleReachesNodesAtTheNextRead(t *testing.T) {
 		})
 	}
 }
+
+func TestASlipInOneSubscriptionHarmsNobody(t *testing.T) {
+	s := NewReseller(t, 1000, nil)
+	d, node := s.Desk("acme"), s.NodeToken("acme")
+	id, _ := s.Buy()
+	s.Buy()
+	before, served := d.API("GET", "/subscriptions/"+id, nil).OK(t), s.Poll(node, 0)["users"]
+	s.Write("subscriptions/"+id, Object{"expireAt": "01/02/2028", "disabled": "ture", "deviceLimit": "three"})
+
+	Equal(t, "what the node serves", s.Poll(node, 0)["users"], served)
+	Equal(t, "the list", len(d.Found("")), 2)
+	after := d.API("GET", "/subscriptions/"+id, nil)
+	Equal(t, "the end", after.OK(t)["expireAt"], before["expireAt"])
+	Contains(t, after.Body, "expireAt was mistyped", "disabled was mistyped", "deviceLimit was mistyped")
+	d.API("PATCH", "/subscriptions/"+id, Object{"expireAt": "2098-02-01T00:00:00Z"}).OK(t)
+	Equal(t, "the corrected end", s.Doc("subscriptions/" + id)["expireAt"].(time.Time).Year(), 2098)
+	Equal(t, "the slip that has no last good value", s.Doc("subscriptions/" + id)["deviceLimit"], "three")
+	d.API("DELETE", "/subscriptions/"+id, nil).OK(t)
+}

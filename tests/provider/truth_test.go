@@ -97,7 +97,7 @@ func TestRevenueOutlivesItsResellerAndComesFromOldLedgers(t *testing.T) {
 	}
 	check(`bot</span><svg role="img" aria-label="536 ₽`)
 	s.Edit("resellers/bot", Object{"sales.months": firestore.Delete})
-	s.Set("system/sweep", Object{"format": 2})
+	s.StoredInFormat(2)
 	s.Sweep()
 	check()
 	d.API("DELETE", "/resellers/other", nil).OK(t)

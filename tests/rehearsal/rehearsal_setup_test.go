@@ -156,7 +156,8 @@ func (r *rehearsal) deploy(flags ...string) run {
 	if r.parts != nil && !slices.Contains(flags, "--only") {
 		flags = append(flags, "--parts", strings.Join(r.parts, ","))
 	}
-	ran := r.execute(Binary(r.t), slices.Concat([]string{"deploy", "--project", r.project, "--region", region, "--wait=2m"}, flags)...)
+	command := []string{"FIRESTORE_EMULATOR_HOST=" + Firestore().Host, Binary(r.t), "deploy", "--project", r.project, "--region", region, "--wait=2m"}
+	ran := r.execute("env", slices.Concat(command, flags)...)
 	Lacks(r.t, ran.Out+ran.Errors, operatorToken)
 	if secret := r.google.Secret(firstSecret); len(secret) > 0 {
 		Lacks(r.t, ran.Out+ran.Errors, string(secret))

@@ -8,6 +8,9 @@ import (
 	"path/filepath"
 	"testing"
 
+	"cloud.google.com/go/firestore"
+
+	"github.com/signpost-vpn/signpost/shared/upkeep/upgrade"
 	"github.com/signpost-vpn/signpost/tests/internal/cloud"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
@@ -26,6 +29,8 @@ func TestRehearsalOfAnUpgrade(t *testing.T) {
 	secret, settings, devices := p.google.Secret(firstSecret), p.settings("subscription-config"), p.world.All("devices")
 	indexes := p.google.List("databases/*/collectionGroups/*/indexes/*")
 
+	p.world.StoredInFormat(3)
+	p.world.Write("readings/acme", Object{"createdAt": firestore.Delete})
 	p.addIndexes()
 	p.addStrangeFunctions()
 	p.checkRegionIsSettled("Signpost is deployed in " + region)
@@ -33,29 +38,31 @@ func TestRehearsalOfAnUpgrade(t *testing.T) {
 	p.forgetSafeguards(untouchedSink)
 	p.loosenAlerts()
 	p.google.Inject(cloud.Fault{Times: 1, On: `^POST monitoring/.*/alertPolicies$`, Status: 404, Message: metricUnknown})
-	upgrade := p.deploy("--alert-email", "another@example.com")
-	Contains(t, upgrade.OK(t), "Waiting for Cloud Monitoring")
+	upgraded := p.deploy("--alert-email", "another@example.com")
+	Contains(t, upgraded.OK(t), "Waiting for Cloud Monitoring")
 
-	Equal(t, "indexes were created", upgrade.count(`^(POST|PATCH) .*/collectionGroups/later/`), 2)
-	checkIndexesCameFirst(t, upgrade)
+	Equal(t, "indexes were created", upgraded.count(`^(POST|PATCH) .*/collectionGroups/later/`), 2)
+	checkIndexesCameFirst(t, upgraded)
 	for _, index := range indexes {
 		Equal(t, "an index of the release", p.google.Get(p.pathOf(index)), index)
 	}
-	Equal(t, "functions deployed", upgrade.built(), p.services())
+	Equal(t, "functions deployed", upgraded.built(), p.services())
 	Equal(t, "functions left", p.deployedServices(), append(p.services(), "zeal"))
 	Equal(t, "the retired job", p.google.Get(retiredJob), nil)
-	Equal(t, "runs of the jobs", upgrade.count(`:run$`), 2)
+	Equal(t, "runs of the jobs", upgraded.count(`:run$`), 2)
 	p.checkFunctions()
 	p.checkProject()
 	p.checkSafeguards()
 	p.checkAlerts("another@example.com")
 	Contains(t, fmt.Sprint(p.google.List("alertPolicies/*")), addedChannel)
-	Equal(t, "alerts mended", upgrade.count(`^PATCH monitoring/.*/alertPolicies/`), 2)
+	Equal(t, "alerts mended", upgraded.count(`^PATCH monitoring/.*/alertPolicies/`), 2)
 
 	for _, service := range p.services() {
 		Equal(t, service+"'s settings", p.settings(service), settings)
 	}
 	Equal(t, "versions of the app secret", len(p.google.List("secrets/signpost-app-secret/versions/*")), 2)
+	Equal(t, "the format", Number(p.world.Doc("system/upgrade"), "format"), upgrade.Format)
+	Equal(t, "an upgraded reading", p.world.Doc("readings/acme")["createdAt"] != nil, true)
 	Equal(t, "devices", p.world.All("devices"), devices)
 	Equal(t, "config with the old secret", Standing(p.config(secret, "")), "premium")
 	Equal(t, "config with the second", Standing(p.config(p.google.Secret("secrets/signpost-app-secret/versions/2"), "&kid=2")), "premium")

@@ -98,6 +98,7 @@ func upgradeUntilKilled(w *World, commits int) error {
 
 // asRecorded loads the recorded database, whose events have all been lost.
 func (f fixture) asRecorded(w *World) *World {
+	w.StoredInFormat(0) // Unless the recording says more.
 	request := &pb.CommitRequest{Database: "projects/" + w.Settings.Project + "/databases/(default)"}
 	for line := range strings.Lines(f.read("firestore.jsonl")) {
 		doc := &pb.Document{}

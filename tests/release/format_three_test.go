@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/shared/client"
+	"github.com/signpost-vpn/signpost/shared/vpn/relay"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -58,7 +59,8 @@ func TestFormatThreeKeepsAccessesAlertsNodesAndImportedLinks(t *testing.T) {
 	Contains(t, d.API("GET", "/nodes", nil).Body, "riga", "26.3.27", "cannot reach Xray: connection refused")
 	Equal(t, "the node's users", len(Items(d.Poll(Text(f.known, "nodeToken"), 0), "users")) > 0, true)
 	Equal(t, "through the relay", Fetch(t, d.URL+"/sub/"+Text(f.known, "link"), "X-Hwid", "phone", "X-Signpost-Relay", Text(f.known, "relayToken")).Status, 200)
-	Equal(t, "an old panel's link", Fetch(t, d.On("panel.example.com", d.URL+"/sub/"+Text(f.known, "oldLink"))).Status, 200)
+	oldLink := Fetch(t, d.URL+"/sub/"+Text(f.known, "oldLink"), relay.TokenHeader, Text(f.known, "relayToken"), relay.HostHeader, "panel.example.com")
+	Equal(t, "an old panel's link", oldLink.Status, 200)
 }
 
 func TestFormatThreeKeepsItsDevicesAndFiles(t *testing.T) {

@@ -61,6 +61,7 @@ func TestFormatOneGetsBackADeviceThatWasLostWithItsOldDomain(t *testing.T) {
 	w := ParallelWorld(t)
 	w.Provider("acme", nil, NewDomain)
 	w.Muted.Store(true)
+	w.StoredInFormat(1)
 	// More than a page of devices comes before it.
 	w.Seed("a", "nobody.example", 210, nil)
 	w.Set("devices/lost", With(Registration("lost", OldDomain), Object{"subscriptionNeedsSync": false, "subscriptionNewDomain": NewDomain}))

@@ -72,6 +72,7 @@ func TestALaterFormatIsRefusedAndKept(t *testing.T) {
 	err := w.Settings.Reconciler(w.DB, device.NewRegistry(w.DB)).Sweep(w.Ctx)
 	Equal(t, "the sweep refuses", errors.Is(err, upgrade.ErrLaterFormat), true)
 	Equal(t, "a deployment refuses", errors.Is(upgrader(w, w.DB).BeforeDeploying(w.Ctx), upgrade.ErrLaterFormat), true)
+	w.CLI("provider", "show", "acme").Refused(t, "a later release")
 	Equal(t, "the record", w.Doc("system/upgrade"), later)
 	// A later release upgrades before it replaces these functions, so they must go on serving.
 	Equal(t, "an app's config", Standing(w.Config(OldDomain, HWIDOf("ann"))), "premium")

@@ -94,7 +94,7 @@ func TestFirstSalesThatRaceWriteThePricesOnce(t *testing.T) {
 func soldEarlier(t *testing.T, sell func(Reseller)) Reseller {
 	s := NewReseller(t, 5000, With(UsualPrices(), Object{"tariffs": []any{basicTariff(), Object{"id": "alike", "prices": Object{"1": 129}}}}))
 	sell(s)
-	s.Put("system/sweep", Object{"format": 3})
+	s.StoredInFormat(3)
 	s.Edit("providers/acme", Object{"vpn.prices": firestore.Delete, "vpn.devicePrices": firestore.Delete})
 	return s
 }
@@ -121,7 +121,7 @@ func TestAnEarlierReleasesSalesKeepTheBuiltInPrices(t *testing.T) {
 			Equal(t, "a year", Number(vpn, "prices.12"), 999)
 			Equal(t, "a device", Number(vpn, "devicePrices.1"), 149)
 			s.Edit("providers/acme", Object{"vpn.prices": firestore.Delete})
-			s.Remove("system/upgrade") // The steps are repeated.
+			s.StoredInFormat(3) // The steps are repeated.
 			s.Sweep()
 			Equal(t, "the quote once they are removed", quote(s), Object{"12": 3000.0})
 		})

@@ -80,7 +80,7 @@ func TestSearchAndFilters(t *testing.T) {
 	check()
 	Contains(t, d.Page("/panel/").Body, "/panel/customers?endingInDays=3")
 
-	// As format 2 stored them.
+	s.StoredInFormat(2)
 	for id := range names {
 		s.Write("subscriptions/"+id, Object{"nameStarts": firestore.Delete})
 	}

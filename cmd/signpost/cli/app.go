@@ -21,6 +21,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/app/redirect"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/upkeep"
+	"github.com/signpost-vpn/signpost/shared/upkeep/upgrade"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
@@ -119,7 +120,7 @@ func (a *app) connect(ctx context.Context) (err error) {
 	if a.needsVPN && !a.settings.Has(serve.VPNPart) {
 		return errNoVPN
 	}
-	return nil
+	return upgrade.Check(ctx, a.db)
 }
 
 var errNoVPN = errors.New("this command needs the part vpn, and only app is set up; run deploy or dev with --parts " + parts.All)

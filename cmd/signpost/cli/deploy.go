@@ -62,6 +62,7 @@ func readVersion(reference func(version string) string) func(text string) (strin
 
 func (a *app) deployCommand() *cobra.Command {
 	o := deploy.Options{Ranges: deploy.PublishedRanges, URL: a.env["SIGNPOST_URL"], Variables: map[string]string{}, Out: a.Stdout}
+	o.FirestoreEmulator = a.env["FIRESTORE_EMULATOR_HOST"]
 	var only, chosen string
 	var cmd *cobra.Command
 	cmd = command("deploy", "Take a Google Cloud project to a running Signpost; safe to run again",

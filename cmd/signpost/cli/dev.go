@@ -23,6 +23,8 @@ import (
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	"github.com/signpost-vpn/signpost/internal/local/stack"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/app/device"
+	"github.com/signpost-vpn/signpost/shared/upkeep/upgrade"
 	"github.com/signpost-vpn/signpost/shared/vpn/link"
 	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
@@ -139,6 +141,9 @@ func (a *app) runFunctions(ctx context.Context, running *stack.Stack, firestore 
 	if err != nil {
 		return nil, err
 	}
+	if err := a.upgradeData(ctx); err != nil {
+		return nil, errors.Join(err, instance.Close())
+	}
 	handlers := map[string]http.Handler{}
 	for _, f := range functions.Deployed(a.settings) {
 		handler := instance.Handler(f)
@@ -155,6 +160,20 @@ func (a *app) runFunctions(ctx context.Context, running *stack.Stack, firestore 
 	}
 	running.Serve(download.Itself(functions.Public(instance)), handlers)
 	return instance, nil
+}
+
+// upgradeData brings a saved database to the current format before any function reads it.
+func (a *app) upgradeData(ctx context.Context) error {
+	db, err := store.Open(ctx, a.settings.Project, a.settings.FirestoreEmulator)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = db.Close() }()
+	err = upgrade.Upgrader{DB: db, Devices: device.NewRegistry(db), Sites: a.settings.Sites()}.Run(ctx)
+	if errors.Is(err, upgrade.ErrLeftOver) {
+		return nil // The sweep reports them.
+	}
+	return err
 }
 
 // attend loads the demo, says that the stack is ready, and waits for the end.

@@ -110,7 +110,7 @@ func (u Upgrader) change(ctx context.Context, change func(*record) error) error 
 		}
 		r := before
 		r.Format = Format
-		if err = change(&r); err == nil && !reflect.DeepEqual(r, before) {
+		if err = change(&r); err == nil && (!snap.Exists() || !reflect.DeepEqual(r, before)) {
 			batch.Put(snap, r)
 		}
 		return err

@@ -88,7 +88,7 @@ func (p Offering) slipInAllSales() string {
 	}
 	// So could one beside vpn: vpn itself misspelt, or a term that has lost its indent.
 	for _, stray := range schema.StrayKeys(provider.Fields, p.Raw) {
-		if slices.ContainsFunc(append([]string{"vpn"}, termsOfSale...), func(key string) bool { return schema.Misspells(stray, key) }) {
+		if slices.ContainsFunc(append([]string{"vpn", "tariffs"}, termsOfSale...), func(key string) bool { return schema.Misspells(stray, key) }) {
 			return stray
 		}
 	}

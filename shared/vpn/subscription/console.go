@@ -1,6 +1,7 @@
 package subscription
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"hash/fnv"
@@ -11,7 +12,7 @@ import (
 
 	"cloud.google.com/go/firestore"
 
-	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 )
@@ -68,27 +69,35 @@ func sendEdits(ctx context.Context, db *firestore.Client, providerID string, ids
 	return nil
 }
 
-var typedFields = []schema.Field{{Key: "expireAt", Type: schema.End, Required: true}, {Key: "disabled", Type: schema.Flag}}
-
-// decodeTyped reads a document in which the end or the switch was typed as text.
-func decodeTyped(snap *store.Snapshot) (Subscription, error) {
-	doc, err := store.Decode[struct {
-		Subscription
-		ExpireAt any `firestore:"expireAt"`
-		Disabled any `firestore:"disabled"`
-	}](snap)
-	if err != nil {
-		return doc.Subscription, err
+// decodeTyped reads a document in which a person has typed a value of the wrong type. An end or a
+// switch that cannot be understood keeps its last good value. Any other such field is left as it is.
+func decodeTyped(snap *store.Snapshot) Subscription {
+	s, misfits := store.DecodeFieldByField[Subscription](snap)
+	for _, key := range misfits {
+		read := func(t schema.Type) (schema.Values, bool) {
+			values, problems := schema.Read([]schema.Field{{Key: key, Type: t, Required: true}}, map[string]any{key: snap.Data()[key]})
+			return values, len(problems) == 0
+		}
+		var values schema.Values
+		understood := false
+		switch key {
+		case "expireAt":
+			values, understood = read(schema.End)
+			s.ExpireAt = cmp.Or(values.Time(key), s.LastGoodEnd)
+		case "disabled":
+			values, understood = read(schema.Flag)
+			s.Disabled = values.Flag(key) || !understood && s.LastGoodDisabled
+		default:
+			s.unread = append(s.unread, key)
+		}
+		if understood {
+			s.NewsSum = 0 // The next save stores it with its proper type.
+		} else {
+			s.mistyped = append(s.mistyped, key)
+		}
 	}
-	s := doc.Subscription
-	values, problems := schema.Read(typedFields, map[string]any{"expireAt": doc.ExpireAt, "disabled": doc.Disabled})
-	if len(problems) > 0 {
-		return s, fault.New(fault.Conflict, "subscription %s was mistyped in the Firestore console: %v", snap.Ref.ID, fault.Fields(problems...))
-	}
-	s.ExpireAt, s.Disabled = values.Time("expireAt"), values.Flag("disabled")
-	if stored, isTime := doc.ExpireAt.(time.Time); isTime {
-		s.ExpireAt = stored
-	}
-	s.NewsSum = 0 // The next save stores both with their proper types.
-	return s, nil
+	return s
 }
+
+var isMistyped = lang.T("%s was mistyped in the Firestore console, and has no effect. Correct it there.",
+	"Поле %s введено в консоли Firestore с ошибкой и не действует. Исправьте его там же.")

@@ -19,22 +19,22 @@ const (
 
 var bulkyFields = []string{DevicesField, HistoryField}
 
-func decode(snap *store.Snapshot, unread ...string) (*Subscription, error) {
+func decode(snap *store.Snapshot, unread ...string) *Subscription {
 	s, err := store.Decode[Subscription](snap)
 	if err != nil {
-		s, err = decodeTyped(snap)
+		s = decodeTyped(snap)
 	}
-	s.UUID, s.snap, s.unread = snap.Ref.ID, snap, unread
+	s.UUID, s.snap, s.unread = snap.Ref.ID, snap, append(s.unread, unread...)
 	stored, wasUsedUp := s.news(), s.IsUsedUp()
 	s.passResets(time.Now())
 	s.told, s.asRead = s.news(), s.standing()
 	if wasUsedUp {
-		s.told = stored // Only then is a reset news.
+		s.told = stored // Nodes need to hear of a reset only if it lets a blocked user back in.
 	}
 	if s.differsFromNodes(stored) {
 		s.told = news{}
 	}
-	return &s, err
+	return &s
 }
 
 // ReadAt is Firestore's time when the subscription was read.
@@ -50,7 +50,7 @@ func Each(ctx context.Context, q firestore.Query, without ...string) iter.Seq2[*
 		for snap, err := range store.Each(ctx, q) {
 			var s *Subscription
 			if err == nil {
-				s, err = decode(snap, without...)
+				s = decode(snap, without...)
 			}
 			if !yield(s, err) {
 				return
@@ -100,11 +100,8 @@ func ByID(ctx context.Context, db *firestore.Client, ids []string, without ...st
 		return nil, err
 	}
 	for _, snap := range snaps {
-		if !snap.Exists() {
-			continue
-		}
-		if found[snap.Ref.ID], err = decode(snap, without...); err != nil {
-			return nil, err
+		if snap.Exists() {
+			found[snap.Ref.ID] = decode(snap, without...)
 		}
 	}
 	return found, nil
@@ -143,7 +140,7 @@ func loadStored(ctx context.Context, db *firestore.Client, id string) (*Subscrip
 	if !snap.Exists() {
 		return nil, ErrNotFound
 	}
-	return decode(snap)
+	return decode(snap), nil
 }
 
 // Load does not find a deleted subscription.

@@ -34,6 +34,7 @@ func Save(ctx context.Context, db *firestore.Client, batch *store.Batch, subscri
 	}
 	for _, s := range subscriptions {
 		s.UsedUp, s.NewsSum = s.IsUsedUp(), s.news().sum()
+		s.LastGoodEnd, s.LastGoodDisabled = s.ExpireAt, s.Disabled
 		if s.snap == nil {
 			batch.Create(All(db).Doc(s.UUID), s)
 		} else {

@@ -56,6 +56,9 @@ func (s *Subscription) Judge(ctx context.Context, db *firestore.Client, p *provi
 	if hint := s.deviceHint(p); hint.EN != "" {
 		v.Findings = slices.Insert(v.Findings, afterStops(v.Findings), health.Finding{Text: hint})
 	}
+	for _, field := range s.mistyped {
+		v.Findings = slices.Insert(v.Findings, afterStops(v.Findings), health.Finding{Text: isMistyped.F(field)})
+	}
 	v.Findings = slices.Insert(v.Findings, 0, stops...)
 	return v, nil
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	"github.com/signpost-vpn/signpost/internal/local/stack"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/upkeep/upgrade"
 	"github.com/signpost-vpn/signpost/shared/vpn/link"
 	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
@@ -85,6 +86,7 @@ func NewWorld(t Tester, options ...func(*Setup)) *World {
 	w.startTriggers(o)
 	w.DB, err = store.Open(ctx, project, Firestore().Host)
 	Must(t, err)
+	w.Put("system/sweep", Object{"format": upgrade.Format}) // A new database needs no step of the upgrade.
 	Must(t, Firestore().Watch(ctx, project, "barrier", "barriers/{id}", func(emulator.Event) { w.barrier <- struct{}{} }))
 	t.Cleanup(func() {
 		w.Stop()
@@ -94,6 +96,12 @@ func NewWorld(t Tester, options ...func(*Setup)) *World {
 		Must(t, Firestore().Clear(context.Background(), project))
 	})
 	return w
+}
+
+// StoredInFormat has the next sweep upgrade the database from a format.
+func (w *World) StoredInFormat(format int) {
+	w.Remove("system/upgrade")
+	w.Put("system/sweep", Object{"format": format})
 }
 
 func (w *World) startTriggers(o Setup) {

@@ -54,7 +54,9 @@ type Options struct {
 	URL string
 	// Ranges is where Google publishes goog.json and cloud.json.
 	Ranges string
-	Out    io.Writer
+	// FirestoreEmulator stands in for the database in a rehearsal.
+	FirestoreEmulator string
+	Out               io.Writer
 }
 
 var (
@@ -124,16 +126,16 @@ type step func(context.Context) error
 func (d *deployment) steps() []step {
 	if d.Partial {
 		return []step{
-			d.readFunctions, d.readDatabase, d.checkRegion, d.chooseParts, d.chooseSettings, d.ensureDatabase, d.awaitIndexes,
+			d.readFunctions, d.readDatabase, d.checkRegion, d.checkFormat, d.chooseParts, d.chooseSettings, d.ensureDatabase, d.awaitIndexes, d.upgradeData,
 			d.deployFunctions, d.readFunctions, d.startSchedules, d.ensureAckDeadlines,
 		}
 	}
 	return []step{
-		d.enableAPIs, d.readFunctions, d.readDatabase, d.checkRegion, d.chooseParts, d.chooseSettings, // Nothing is permanent so far.
+		d.enableAPIs, d.readFunctions, d.readDatabase, d.checkRegion, d.checkFormat, d.chooseParts, d.chooseSettings, // Nothing is permanent so far.
 		d.addFirebase, d.ensureDatabase, d.ensureWebApp, d.deployFirestoreAndAuth, // Indexes are built during the next line.
 		d.ensureAlertChannel, d.ensureBackups, d.ensureAccounts, d.ensureSecrets, d.excludeRequestLogs,
-		d.awaitIndexes, d.recordParts, d.deployFunctions, d.readFunctions, d.deployHosting, d.removeRetired, d.startSchedules,
-		d.ensureAckDeadlines, d.ensureImageCleanup, d.ensureAlerts, d.showAddresses, d.advise,
+		d.awaitIndexes, d.recordParts, d.upgradeData, d.deployFunctions, d.readFunctions, d.deployHosting, d.removeRetired,
+		d.askToUpgradeAgain, d.startSchedules, d.ensureAckDeadlines, d.ensureImageCleanup, d.ensureAlerts, d.showAddresses, d.advise,
 	}
 }
 

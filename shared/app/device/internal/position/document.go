@@ -23,6 +23,7 @@ const (
 	keptField     = "keptDomainHash"
 	offeredField  = "offered"
 	unsureField   = "unsure"
+	doubtedField  = "doubted"
 	leftField     = "leftHashes"
 	firstField    = "firstDomainHash"
 	cameFromField = "cameFromHash"
@@ -37,7 +38,8 @@ func Read(data map[string]any) Position {
 	doc := schema.Values(data)
 	p := Position{
 		Hash: doc.Text(keptField), Flagged: doc.Flag(flagField), Target: doc.Text(targetField),
-		First: doc.Text(firstField), CameFrom: doc.Text(cameFromField), Unsure: doc.Flag(unsureField), Left: doc.Texts(leftField), offered: doc.Texts(offeredField), stored: data,
+		First: doc.Text(firstField), CameFrom: doc.Text(cameFromField), Unsure: doc.Flag(unsureField), Left: doc.Texts(leftField), offered: doc.Texts(offeredField),
+		doubted: doc.Text(doubtedField), stored: data,
 	}
 	written, valid := hostname.ParseHash(doc.Text(hashField))
 	if !valid {
@@ -113,7 +115,7 @@ func (p Position) fields() map[string]any {
 	}
 	fields := map[string]any{
 		hashField: p.Hash, flagField: nil, targetField: nil, offeredField: nil,
-		firstField: nil, cameFromField: nil, byHandField: nil, unsureField: nil, leftField: nil,
+		firstField: nil, cameFromField: nil, byHandField: nil, unsureField: nil, leftField: nil, doubtedField: nil,
 	}
 	if p.Target != "" {
 		fields[targetField] = p.Target
@@ -129,6 +131,9 @@ func (p Position) fields() map[string]any {
 	}
 	if p.Unsure {
 		fields[unsureField] = true
+	}
+	if p.Flagged && p.doubted != "" && p.doubted == p.Target {
+		fields[doubtedField] = p.doubted
 	}
 	if len(p.Left) > 0 {
 		fields[leftField] = asStored(p.Left)

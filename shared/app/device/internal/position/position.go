@@ -43,6 +43,8 @@ type Position struct {
 	// offered are the targets since the app last caught up, oldest first. An app
 	// may save any of them and report that much later.
 	offered []string
+	// doubted is the target for which the app has cleared its flag once without being believed; see Write.Doubt.
+	doubted string
 	stored  map[string]any
 }
 

@@ -69,8 +69,8 @@ func (w Write) ClearsFlagInPlace() bool {
 }
 
 // Doubt is for a write that ClearsFlagInPlace and also registers the device. Some apps send
-// false with each registration, without having read the flag. So a flagged device is
-// asked to confirm its move, and a move that was taken back stays so.
+// false with each registration, without having read the flag. So a flagged device stays where
+// it is and is flagged once more, and a move that was taken back stays so.
 func (w Write) Doubt(now map[string]any) store.Fields {
 	if !same(w.After, now, flagField, hashField, offeredField) {
 		return nil
@@ -79,19 +79,16 @@ func (w Write) Doubt(now map[string]any) store.Fields {
 	if !before.Flagged {
 		return store.Fields{flagField: firestore.Delete}
 	}
-	if before.Unsure {
+	if before.Unsure || before.doubted == before.Target {
 		return nil // This is the confirmation.
 	}
-	p := Read(now)
-	p.Flag(before.Target)
-	p.Unsure = true
-	return p.Changes()
+	return store.Fields{flagField: true, doubtedField: before.Target}
 }
 
 // FlagsByHand reports whether a person raised the flag or changed its target,
 // or typed the target for a flag that they had raised without one.
 func (w Write) FlagsByHand() bool {
-	if w.Before == nil || w.After == nil || !same(w.Before, w.After, flaggedAtField, offeredField) {
+	if w.Before == nil || w.After == nil || !same(w.Before, w.After, flaggedAtField, offeredField, doubtedField) {
 		return false
 	}
 	raised := w.After[flagField] == true && !same(w.Before, w.After, flagField, targetField)
