@@ -95,23 +95,40 @@ func TestOpenAPIAgreesWithTheCatalog(t *testing.T) {
 	Equal(t, "routes and their credentials", got, want)
 }
 
+// shortKinds are the words that the top of the reference explains.
+var shortKinds = strings.NewReplacer(
+	"true or false", "flag", "a hex colour such as #FF6B6B", "colour", "an http, https, tg or mailto link", "link", "an http or https URL", "URL",
+	"up to 32 letters, digits, dashes and underscores", "a name", " such as vpn.example.com", "", "a whole number from ", "from ", ", each a map", " maps",
+	"text of up to", "up to",
+)
+
 func TestTheReferenceFollowsTheFieldTable(t *testing.T) {
+	const head = "| Field | Meaning | Value |\n|---|---|---|\n"
 	var page strings.Builder
+	firstWith := map[string]string{} // A long text is given once, and later fields refer to it.
 	var table func(path string, fields []schema.Field)
 	table = func(path string, fields []schema.Field) {
 		for _, f := range fields {
-			name, note := schema.Join(path, f.Key), ""
-			if f.Required {
-				note = "Required"
-			} else if f.Default != nil {
-				note = "`" + strings.NewReplacer("map[", "", "]", "", ":", ": ", " ", ", ").Replace(fmt.Sprint(f.Default)) + "`"
-			}
+			name, value := schema.Join(path, f.Key), shortKinds.Replace(f.Type.Expect.EN)
 			if name == "settings" || name == "theme" || name == "vpn" {
-				fmt.Fprintf(&page, "\n## `%s`\n\n| Field | Meaning | Value | Default |\n|---|---|---|---|\n", name)
+				fmt.Fprintf(&page, "\n## `%s`\n\n%s", name, head)
 				table(name, f.Type.Fields)
 				continue
 			}
-			fmt.Fprintf(&page, "| `%s` | %s | %s | %s |\n", name, strings.TrimSuffix(strings.TrimSuffix(f.Label.EN+". "+f.Help.EN, " "), "."), f.Type.Expect.EN, note)
+			if f.Required {
+				value += ". Required"
+			} else if f.Default != nil {
+				value += ". Default: `" + strings.NewReplacer("map[", "", "]", "", ":", ": ", " ", ", ").Replace(fmt.Sprint(f.Default)) + "`"
+			}
+			meaning := strings.TrimSuffix(strings.TrimSuffix(f.Label.EN+". "+f.Help.EN, " "), ".")
+			for _, text := range []*string{&meaning, &value} {
+				if first := cmp.Or(firstWith[*text], name); first == name {
+					firstWith[*text] = name
+				} else if len(*text) > 45 {
+					*text = "As `" + first + "`"
+				}
+			}
+			fmt.Fprintf(&page, "| `%s` | %s | %s |\n", name, meaning, value)
 			if f.Type.Item != nil {
 				table(name+"[]", f.Type.Item.Fields)
 			} else if !strings.HasPrefix(name, "overrides") {
@@ -120,7 +137,7 @@ func TestTheReferenceFollowsTheFieldTable(t *testing.T) {
 		}
 	}
 	table("", provider.Fields)
-	generated(t, "docs/providers/fields.md", "## The document\n\n| Field | Meaning | Value | Default |\n|---|---|---|---|\n", "\n## Reading", page.String())
+	generated(t, "docs/providers/fields.md", "## The document\n\n"+head, "\n## Reading", page.String())
 }
 
 func TestLinksInTheManualLeadSomewhere(t *testing.T) {

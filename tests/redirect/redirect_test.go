@@ -77,7 +77,7 @@ func TestTheDocumentedReaderOpensTheVectorAndARealRedirect(t *testing.T) {
 		return regexp.MustCompile("(?s)```" + kind + "\n(.*?)```").FindStringSubmatch(page)[1]
 	}
 	read := func(secret, key, text string, now ...string) Result {
-		args := []string{WriteFile(t, "redirect.mjs", block("js")), secret, "example.com", WriteFile(t, "key.pem", key), WriteFile(t, "text", text)}
+		args := []string{Absolute("examples/app/redirect.mjs"), secret, "example.com", WriteFile(t, "key.pem", key), WriteFile(t, "text", text)}
 		return Execute(t, "", nil, "node", append(args, now...)...)
 	}
 	Equal(t, "the vector, in Node", read("test-secret", block("pem"), block("redirect"), "1767225600").OK(t), block("json"))

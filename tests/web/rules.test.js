@@ -72,6 +72,7 @@ const may = {
   "reinstall under its HWID": takeOver(byHwid, setDoc),
   "reinstall under its HWID's hash": takeOver(byHash, setDoc),
   "reinstall under its HWID and a domain": takeOver(({ hwid }) => `${hwid}_${hash("x")}`, setDoc),
+  "reinstall with its HWID inside the id": takeOver(({ hwid }) => `android_${hwid}_v1`, setDoc),
   "reinstall with merge": takeOver(byHash, merge),
   "reinstall with the same push token": takeOver(byHwid, setDoc, { token: "t2" }),
   "reinstall with merge and no push token at all": takeOver(byHwid, (ref, data) => merge(ref, without("fcmToken", data)), { token: null }),

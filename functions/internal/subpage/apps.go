@@ -7,6 +7,8 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 )
 
+// app is a stock VPN app. Its addresses and import link come from its README on GitHub, and the steps for a TV from the
+// FAQ in HappDev/happ_su. Happ's listing in the Russian App Store has been replaced more than once.
 type app struct {
 	name      string
 	sendsHWID bool
