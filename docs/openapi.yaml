@@ -1825,7 +1825,19 @@ components:
         xrayVersion: {type: string, maxLength: 100}
         users: {type: integer, description: How many users it serves.}
         active: {type: integer, description: How many of them moved a byte in the last five minutes.}
-        trouble: {type: string, maxLength: 1000, description: What it cannot do.}
+        trouble: {type: string, maxLength: 1000, description: "What it cannot do, in English. It is shown as it is unless Signpost knows every code in `troubles`."}
+        troubles:
+          type: array
+          maxItems: 12
+          description: The same as codes, from which Signpost makes the text in each language.
+          items:
+            type: object
+            required: [job, code]
+            properties:
+              job: {type: string, description: "reach-xray, count-traffic, update-users, refuse-former-users or pose-as-target."}
+              code: {type: string, description: "The cause, such as xray-no-answer. `other` shows `subject` as it is."}
+              subject: {type: string, maxLength: 1000, description: "What it concerns, such as an address or an inbound's tag."}
+              detail: {type: string, maxLength: 1000}
         setup:
           type: object
           description: What it has found out about its machine. Each list has at most 12 items.

@@ -56,6 +56,8 @@ type Problem struct {
 	Field   string `json:"field" firestore:"field"`
 	Message string `json:"message" firestore:"message"`
 	Russian string `json:"-" firestore:"-"`
+	// Subject tells apart the things that share a Field, such as nodes.
+	Subject string `json:"-" firestore:"subject,omitempty"`
 }
 
 // At makes a Problem for the field at a path such as "theme.accent".

@@ -63,7 +63,7 @@ func (r *Reconciler) watchNodes(ctx context.Context, id string, nodes []health.N
 	for _, item := range list {
 		p, _ := item.(map[string]any)
 		message, _ := p["message"].(string)
-		if p["field"] == health.Field && slices.ContainsFunc(nodes, func(n health.Node) bool { return n.IsNamedIn(message) }) {
+		if p["field"] == health.Field && slices.ContainsFunc(nodes, func(n health.Node) bool { return p["subject"] == n.Label() }) {
 			said = append(said, message)
 		}
 	}

@@ -61,15 +61,17 @@ func TestWingsImportOnlyWhatIsBeneathThem(t *testing.T) {
 		packages string
 		// mayUse are the folders of shared that they may depend on, directly or not.
 		mayUse []string
-		isPure bool
+		// mayNotUse is a word that the path of no dependency may hold.
+		mayNotUse string
 	}{
-		{"./shared/wire/...", []string{"wire"}, true},
-		{"./shared/client ./shared/mobile", []string{"wire", "client", "mobile"}, true},
-		{"./shared/provider/...", []string{"wire", "provider"}, false},
-		{"./shared/app/...", []string{"wire", "provider", "app"}, false},
-		{"./shared/vpn/...", []string{"wire", "provider", "app", "vpn"}, false},
-		{"./shared/vpn/protocol ./shared/vpn/profile", []string{"wire", "vpn/protocol", "vpn/profile", "vpn/routing"}, true},
-		{"./internal/...", nil, false},
+		{"./shared/wire/...", []string{"wire"}, "google."},
+		{"./shared/client ./shared/mobile", []string{"wire", "client", "mobile"}, "google."},
+		{"./shared/provider/...", []string{"wire", "provider"}, ""},
+		{"./shared/app/...", []string{"wire", "provider", "app"}, ""},
+		{"./shared/vpn/...", []string{"wire", "provider", "app", "vpn"}, ""},
+		{"./shared/vpn/protocol ./shared/vpn/profile", []string{"wire", "vpn/protocol", "vpn/profile", "vpn/routing"}, "google."},
+		{"./cmd/signpost/internal/nodedaemon ./cmd/signpost/internal/nodesetup ./cmd/signpost/internal/xrayapi", []string{"wire", "vpn/protocol"}, "firestore"},
+		{"./internal/...", nil, ""},
 	} {
 		t.Run(rule.packages, func(t *testing.T) {
 			used := Execute(t, ".", nil, "go", append([]string{"list", "-deps"}, strings.Fields(rule.packages)...)...).OK(t)
@@ -79,7 +81,7 @@ func TestWingsImportOnlyWhatIsBeneathThem(t *testing.T) {
 				if isShared && !slices.ContainsFunc(rule.mayUse, func(allowed string) bool { return strings.HasPrefix(folder, allowed) }) {
 					t.Errorf("they depend on shared/%s", folder)
 				}
-				if rule.isPure && strings.Contains(path, "google.") {
+				if rule.mayNotUse != "" && strings.Contains(path, rule.mayNotUse) {
 					t.Errorf("they depend on %s", path)
 				}
 			}

@@ -141,7 +141,7 @@ func TestAlertsInTelegram(t *testing.T) {
 	const nodes = 40
 	for i := range nodes {
 		token := Text(d.API("POST", "/nodes", Object{"name": fmt.Sprint("<b>", i, "_")}).OK(t), "token")
-		s.ReportWith(token, fmt.Sprint(i), Object{"trouble": `cannot reach Xray: nothing answers at 127.0.0.1:1; start Xray, with "api": {} in its config, or correct --xray-api`}).OK(t)
+		s.ReportWith(token, fmt.Sprint(i), Object{"troubles": []Object{{"job": "reach-xray", "code": "xray-no-answer", "subject": "127.0.0.1:1"}}}).OK(t)
 	}
 	s.Telegram.Flood(time.Hour)
 	s.Watch()

@@ -20,22 +20,26 @@ func TestEverybodyGivesTheSameVerdict(t *testing.T) {
 	id, link := s.Buy()
 	plus := Text(s.Call("/vpn/buy", With(OneMonth, Object{"tariff": "plus"})).OK(t), "uuid")
 	tokens, reports := map[string]string{}, 0
-	report := func(name, address, trouble string) {
+	report := func(name, address string, troubles ...Object) {
 		if tokens[name] == "" {
 			tokens[name] = Text(d.API("POST", "/nodes", Object{"name": name}).OK(t), "token")
 		}
 		reports++
-		s.ReportWith(tokens[name], fmt.Sprint(reports), Object{"trouble": trouble, "setup": Object{"addresses": []string{address}}}).OK(t)
+		s.ReportWith(tokens[name], fmt.Sprint(reports), Object{"troubles": troubles, "setup": Object{"addresses": []string{address}}}).OK(t)
 	}
 	for _, step := range []struct {
 		act                 func()
 		verdicts, attention string
 	}{
 		{func() {}, "unknown unknown", "cannot know"},
-		{func() { report("main", "vpn.example.com", "") }, "works works", "Nothing needs your attention"},
-		{func() { report("main", "vpn.example.com", "cannot count traffic: no policy") }, "works works", "no policy"},
-		{func() { report("main", "vpn.example.com", "cannot reach Xray: no") }, "fails fails", "No server lets a customer in"},
-		{func() { report("mobile", "ru.example.com", "") }, "fails works", "No server of the tariff default"},
+		{func() { report("main", "vpn.example.com") }, "works works", "Nothing needs your attention"},
+		{func() {
+			report("main", "vpn.example.com", Object{"job": "count-traffic", "code": "other", "subject": "no policy"})
+		}, "works works", "no policy"},
+		{func() {
+			report("main", "vpn.example.com", Object{"job": "reach-xray", "code": "other", "subject": "no"})
+		}, "fails fails", "No server lets a customer in"},
+		{func() { report("mobile", "ru.example.com") }, "fails works", "No server of the tariff default"},
 		{func() {
 			s.Write("tokens/"+domain.Hash(tokens["mobile"]), Object{"heardAt": time.Now().Add(-time.Hour)})
 		}, "fails fails", "silent"},

@@ -9,6 +9,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/node"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 	"github.com/signpost-vpn/signpost/shared/vpn/profile"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 func (pg *page) servers() node.Machines {
@@ -43,7 +44,7 @@ func (pg *page) showServers() error {
 			if err == nil {
 				pg.Secret = &secret{Title: lang.T("Set up %s", "Настройка узла %s").F(access.Name), Text: access.Install + " &&\n" + access.Setup, Advice: lang.T(
 					"Run this on the server as root. If it says SERVER-ADDRESS or SITE-TO-POSE-AS, fill those in first. It installs signpost. Then it prints how to get Xray %s, which suits every app, and the commands that start the node. Then press Done: the node shows there within a minute, with a button that adds it to your servers.",
-					"Выполните это на сервере от root. Если здесь есть SERVER-ADDRESS или SITE-TO-POSE-AS, сначала замените их. Команда установит signpost и напечатает, как получить Xray %s, который подходит всем приложениям, и как запустить узел. Затем нажмите «Готово»: в течение минуты узел выйдет на связь, и появится кнопка, которая добавит его в список серверов.").F(health.GoodXray)}
+					"Выполните это на сервере от root. Если здесь есть SERVER-ADDRESS или SITE-TO-POSE-AS, сначала замените их. Команда установит signpost и напечатает, как получить Xray %s, который подходит всем приложениям, и как запустить узел. Затем нажмите «Готово»: в течение минуты узел выйдет на связь, и появится кнопка, которая добавит его в список серверов.").F(nodeapi.GoodXray)}
 			}
 			return "", err
 		}),

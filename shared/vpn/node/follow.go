@@ -11,6 +11,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/feed"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 const feedPage = 500
@@ -18,7 +19,7 @@ const feedPage = 500
 var cursorField = []schema.Field{{Key: "cursor", Type: schema.Int(0, math.MaxInt64)}}
 
 // Follow returns what has changed since the request's cursor. If nothing has, it costs one read.
-func Follow(ctx context.Context, db *firestore.Client, providerID string, request map[string]any) (c subscription.Changes, err error) {
+func Follow(ctx context.Context, db *firestore.Client, providerID string, request map[string]any) (c nodeapi.Changes, err error) {
 	values, err := schema.ReadRequest(cursorField, request)
 	if err != nil {
 		return c, err
@@ -30,27 +31,27 @@ func Follow(ctx context.Context, db *firestore.Client, providerID string, reques
 	return c, err
 }
 
-func follow(ctx context.Context, db *firestore.Client, providerID string, cursor int64) (subscription.Changes, error) {
+func follow(ctx context.Context, db *firestore.Client, providerID string, cursor int64) (nodeapi.Changes, error) {
 	f, _, err := feed.LoadOpen(ctx, db, providerID)
 	if err != nil {
-		return subscription.Changes{}, err
+		return nodeapi.Changes{}, err
 	}
 	version := f.VersionAt(cursor)
-	c := subscription.Changes{Users: []subscription.User{}, Cursor: f.Version, Reset: version == 0, TariffGroups: f.TariffGroups}
+	c := nodeapi.Changes{Users: []nodeapi.User{}, Cursor: f.Version, Reset: version == 0, TariffGroups: f.TariffGroups}
 	if version == f.Version {
 		return c, nil
 	}
 	read := 0
 	for s, err := range subscription.Each(ctx, subscription.ChangedSince(db, providerID, version).Limit(feedPage), subscription.DevicesField, subscription.HistoryField) {
 		if err != nil {
-			return subscription.Changes{}, err
+			return nodeapi.Changes{}, err
 		}
 		read, version = read+1, s.Version
 		switch u := s.NodeUser(); {
 		case u.ExpireAt.After(time.Now()):
 			c.Users = append(c.Users, u)
 		case !c.Reset: // A node that starts afresh has nobody to drop.
-			c.Users = append(c.Users, subscription.User{ID: s.UUID})
+			c.Users = append(c.Users, nodeapi.User{ID: s.UUID})
 		}
 	}
 	c.More, c.Cursor = read == feedPage, max(version, f.Version)

@@ -9,11 +9,12 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 const (
 	// DefaultTariff is the id of the terms that stand in vpn itself.
-	DefaultTariff = "default"
+	DefaultTariff = nodeapi.DefaultTariff
 	// MaxTariffs is the most that a provider may have beside the default.
 	MaxTariffs = 20
 	// maxGroups is the most groups of one tariff, or of one subscription.

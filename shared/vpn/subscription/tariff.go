@@ -14,6 +14,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/feed"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // TariffID returns the id of the subscription's tariff.
@@ -76,7 +77,7 @@ func FollowTariffs(ctx context.Context, db *firestore.Client, batch *store.Batch
 	if err != nil {
 		return err
 	}
-	groups := feed.TariffGroups{}
+	groups := nodeapi.TariffGroups{}
 	maps.Copy(groups, f.TariffGroups)
 	for _, t := range offering.Of(p).Tariffs() {
 		if groups[t.ID] = t.Groups; len(t.Groups) == 0 {
@@ -100,7 +101,7 @@ func FollowTariffs(ctx context.Context, db *firestore.Client, batch *store.Batch
 	return nil
 }
 
-func forgetUnused(ctx context.Context, db *firestore.Client, p *provider.Provider, groups feed.TariffGroups) error {
+func forgetUnused(ctx context.Context, db *firestore.Client, p *provider.Provider, groups nodeapi.TariffGroups) error {
 	for id := range groups {
 		if _, found := offering.Of(p).Tariff(id); found {
 			continue

@@ -21,26 +21,8 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/traffic/unwritten"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
-
-// MaxUsage is the most entries in a report that every release takes.
-const MaxUsage = 200
-
-// ReportLife is how long a report is recognised if it comes again.
-const ReportLife = 30 * 24 * time.Hour
-
-// Report is traffic that a node has seen. Its ID is the node's own choice.
-type Report struct {
-	ID    string  `json:"id"`
-	Usage []Usage `json:"usage"`
-}
-
-// Usage is one subscription's bytes since the node's last report.
-type Usage struct {
-	ID       string `json:"id"`
-	Upload   int64  `json:"upload"`
-	Download int64  `json:"download"`
-}
 
 var (
 	byteCount    = schema.Int(0, 1<<50)
@@ -50,7 +32,7 @@ var (
 			schema.Field{Key: "id", Type: schema.UUID, Required: true},
 			schema.Field{Key: "upload", Type: byteCount},
 			schema.Field{Key: "download", Type: byteCount},
-		), health.MaxReportEntries)},
+		), nodeapi.MaxReportEntries)},
 		{Key: "vitals", Type: health.VitalsType},
 	}
 )
@@ -58,15 +40,15 @@ var (
 // report is a checked Report.
 type report struct {
 	id    string
-	usage map[string]Usage
-	total Usage
+	usage map[string]nodeapi.Usage
+	total nodeapi.Usage
 	// vitals is nil from a node that expects its traffic to show at once.
-	vitals *health.Vitals
+	vitals *nodeapi.Vitals
 }
 
 func readReport(request map[string]any) (report, error) {
 	values, err := schema.ReadRequest(reportFields, request)
-	r := report{id: values.Text("id"), usage: map[string]Usage{}}
+	r := report{id: values.Text("id"), usage: map[string]nodeapi.Usage{}}
 	if values.Has("vitals") {
 		r.vitals = health.VitalsOf(values.Object("vitals"))
 	}
@@ -75,8 +57,8 @@ func readReport(request map[string]any) (report, error) {
 		if id == "" || upload+download == 0 {
 			continue
 		}
-		r.usage[id] = Usage{Upload: r.usage[id].Upload + upload, Download: r.usage[id].Download + download}
-		r.total = Usage{Upload: r.total.Upload + upload, Download: r.total.Download + download}
+		r.usage[id] = nodeapi.Usage{Upload: r.usage[id].Upload + upload, Download: r.usage[id].Download + download}
+		r.total = nodeapi.Usage{Upload: r.total.Upload + upload, Download: r.total.Download + download}
 	}
 	return r, err
 }
@@ -137,7 +119,7 @@ func (m *Meter) take(ctx context.Context, t *tally, tokenHash string, r report) 
 		if slices.ContainsFunc(receipts, (*store.Snapshot).Exists) {
 			return nil
 		}
-		t.batch.Create(refs[0], map[string]any{"expireAt": time.Now().Add(ReportLife)})
+		t.batch.Create(refs[0], map[string]any{"expireAt": time.Now().Add(nodeapi.ReportLife)})
 	}
 	node, err := health.Record(ctx, m.DB, t.batch, tokenHash, r.vitals, r.total.Upload, r.total.Download)
 	if err != nil {

@@ -16,6 +16,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 const (
@@ -111,7 +112,7 @@ func addNodes(db *firestore.Client, batch *store.Batch) {
 	random, now := rand.New(rand.NewPCG(3, 3)), time.Now()
 	for i, name := range nodeNames {
 		usual := int64(14 - 5*i)
-		month := health.Health{Vitals: &health.Vitals{Version: "demo", XrayVersion: "26.3.27", Users: salesMade - 6, Active: usual - 2}}
+		month := health.Health{Vitals: &nodeapi.Vitals{Version: "demo", XrayVersion: "26.3.27", Users: salesMade - 6, Active: usual - 2}}
 		for ago := range 30 {
 			bytes := usual * (gibibyte + random.Int64N(2*gibibyte))
 			month.Days = append(month.Days, health.Day{Date: health.Date(now.AddDate(0, 0, ago-29)), Upload: bytes / 10, Download: bytes, MostActive: usual})

@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // Allowed is what subscribers may do that a server refuses by default.
@@ -25,9 +25,9 @@ func ParseAllowed(values []string) (a Allowed, err error) {
 		port, err := strconv.ParseUint(number, 10, 16)
 		switch {
 		case value == "none":
-		case value == health.SMTP:
+		case value == nodeapi.SMTP:
 			a.SMTP = true
-		case value == health.BitTorrent:
+		case value == nodeapi.BitTorrent:
 			a.BitTorrent = true
 		case isPort && err == nil && port > 0:
 			a.HostPorts = append(a.HostPorts, int(port))
@@ -41,10 +41,10 @@ func ParseAllowed(values []string) (a Allowed, err error) {
 // Flags returns the flags that say the same.
 func (a Allowed) Flags() (flags []string) {
 	if a.SMTP {
-		flags = append(flags, "--allow", health.SMTP)
+		flags = append(flags, "--allow", nodeapi.SMTP)
 	}
 	if a.BitTorrent {
-		flags = append(flags, "--allow", health.BitTorrent)
+		flags = append(flags, "--allow", nodeapi.BitTorrent)
 	}
 	for _, port := range a.HostPorts {
 		flags = append(flags, "--allow", hostPort+strconv.Itoa(port))

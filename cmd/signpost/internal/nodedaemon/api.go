@@ -11,9 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
-	"github.com/signpost-vpn/signpost/shared/vpn/traffic"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // API is Signpost's node routes.
@@ -32,7 +30,7 @@ func (a API) Complete() error {
 	return nil
 }
 
-func (a API) changes(ctx context.Context, cursor int64) (page subscription.Changes, err error) {
+func (a API) changes(ctx context.Context, cursor int64) (page nodeapi.Changes, err error) {
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
 	err = a.call(ctx, http.MethodGet, "/api/node/users?cursor="+strconv.FormatInt(cursor, 10), nil, &page)
@@ -40,10 +38,10 @@ func (a API) changes(ctx context.Context, cursor int64) (page subscription.Chang
 }
 
 // report returns the version that the provider's feed has reached.
-func (a API) report(ctx context.Context, report traffic.Report, vitals health.Vitals) (int64, error) {
+func (a API) report(ctx context.Context, report nodeapi.Report, vitals nodeapi.Vitals) (int64, error) {
 	body, err := json.Marshal(struct {
-		traffic.Report
-		Vitals health.Vitals `json:"vitals"`
+		nodeapi.Report
+		Vitals nodeapi.Vitals `json:"vitals"`
 	}{report, vitals})
 	if err != nil {
 		return 0, err

@@ -6,8 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription/feed"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // refreshEvery is how often the node reads all users again, in case the database was restored.
@@ -22,8 +21,8 @@ func (n *node) follow(ctx context.Context) error {
 	if n.refreshIsDue() {
 		cursor = 0
 	}
-	var changes []subscription.User
-	var groups feed.TariffGroups
+	var changes []nodeapi.User
+	var groups nodeapi.TariffGroups
 	reset := false
 	for more := true; more; {
 		page, err := n.API.changes(ctx, cursor)
@@ -40,7 +39,7 @@ func (n *node) follow(ctx context.Context) error {
 		n.state.Cursor = cursor
 		return nil
 	}
-	users := map[string]subscription.User{}
+	users := map[string]nodeapi.User{}
 	if reset {
 		n.refreshAt = time.Now().Add(about(refreshEvery))
 	} else {

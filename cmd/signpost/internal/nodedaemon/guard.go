@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
-	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // TestRule is the tag of the routing rule that lets TestEmail past the others, so that its requests test the firewall.
@@ -23,12 +23,12 @@ type guard struct {
 const update = "run `signpost node setup --update --out FOLDER`, with the folder of xray.json, and the commands that it prints"
 
 func (a Allowed) guards() []guard {
-	guards := []guard{{health.PrivateNetwork, "Subscribers cannot reach this machine or its private network", firewallHolds, "Xray's own connections are not filtered; " + update}}
+	guards := []guard{{nodeapi.PrivateNetwork, "Subscribers cannot reach this machine or its private network", firewallHolds, "Xray's own connections are not filtered; " + update}}
 	if !a.SMTP {
-		guards = append(guards, guard{health.SMTP, "Port 25 is blocked", blocks(25, ""), "spam can be sent; give --allow smtp, or " + update})
+		guards = append(guards, guard{nodeapi.SMTP, "Port 25 is blocked", blocks(25, ""), "spam can be sent; give --allow smtp, or " + update})
 	}
 	if !a.BitTorrent {
-		guards = append(guards, guard{health.BitTorrent, "BitTorrent is blocked", blocks(6881, "bittorrent"), "it passes; give --allow bittorrent, or " + update})
+		guards = append(guards, guard{nodeapi.BitTorrent, "BitTorrent is blocked", blocks(6881, "bittorrent"), "it passes; give --allow bittorrent, or " + update})
 	}
 	return guards
 }

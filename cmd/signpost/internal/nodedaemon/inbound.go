@@ -10,7 +10,7 @@ import (
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // Vision is the only flow that Xray has.
@@ -102,15 +102,15 @@ func (in Inbound) among(all map[string]xrayapi.Inbound) (managed, error) {
 	switch {
 	case !found:
 		tags := slices.DeleteFunc(slices.Sorted(maps.Keys(all)), func(tag string) bool { return strings.HasPrefix(tag, testInbound) })
-		return m, fmt.Errorf("no inbound has the tag %q; give --inbound one of %q", in.Tag, tags)
+		return m, nodeapi.Trouble{Code: nodeapi.NoInbound, Subject: in.Tag, Detail: fmt.Sprintf("%q", tags)}
 	case linkProtocols[running.Protocol] == "":
-		return m, fmt.Errorf("the inbound %q is %s; only VLESS, Trojan, VMess and Shadowsocks can be managed", in.Tag, running.Protocol)
+		return m, nodeapi.Trouble{Code: nodeapi.WrongProtocol, Subject: in.Tag, Detail: running.Protocol}
 	case in.Flow != "" && running.Protocol != xrayapi.VLESS:
-		return m, fmt.Errorf("the inbound %q is %s, which has no flow; give it as --inbound %[1]s", in.Tag, running.Protocol)
+		return m, nodeapi.Trouble{Code: nodeapi.WrongFlow, Subject: in.Tag, Detail: running.Protocol}
 	case is2022 && running.Cipher == "":
-		return m, fmt.Errorf(`the inbound %q takes one user only; give it an AES method, and any one user under "clients", and restart Xray`, in.Tag)
+		return m, nodeapi.Trouble{Code: nodeapi.OneUserOnly, Subject: in.Tag}
 	case in.Cipher != "" && !m.canHave(in.Cipher):
-		return m, fmt.Errorf("the inbound %q cannot have the cipher %s; give it as --inbound %[1]s", in.Tag, in.Cipher)
+		return m, nodeapi.Trouble{Code: nodeapi.WrongCipher, Subject: in.Tag, Detail: in.Cipher}
 	}
 	return m, nil
 }
@@ -138,7 +138,7 @@ func (m managed) ciphers() []string {
 }
 
 // accounts returns what the inbound must hold for one subscription: its own logins if it has any there, and else its credential.
-func (m managed) accounts(user subscription.User) (accounts []xrayapi.User) {
+func (m managed) accounts(user nodeapi.User) (accounts []xrayapi.User) {
 	add := func(secret, flow, cipher string) {
 		accounts = append(accounts, xrayapi.User{Email: emailOf(user.ID, secret, cipher), Secret: protocol.Key(m.running.Cipher, secret), Flow: flow, Cipher: cipher})
 	}
@@ -164,7 +164,7 @@ func (m managed) ciphersOf(login protocol.Login) []string {
 	return m.ciphers()
 }
 
-func loginsOf(user subscription.User) (logins []protocol.Login) {
+func loginsOf(user nodeapi.User) (logins []protocol.Login) {
 	if user.Logins != "" {
 		_ = json.Unmarshal([]byte(user.Logins), &logins) // With none, the user has its credential.
 	}
@@ -172,7 +172,7 @@ func loginsOf(user subscription.User) (logins []protocol.Login) {
 }
 
 // users returns what the inbound must hold for the given subscriptions, by email.
-func (m managed) users(active map[string]subscription.User) map[string]xrayapi.User {
+func (m managed) users(active map[string]nodeapi.User) map[string]xrayapi.User {
 	users := make(map[string]xrayapi.User, len(active))
 	for _, user := range active {
 		for _, account := range m.accounts(user) {

@@ -6,16 +6,14 @@ package nodedaemon
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
 	"maps"
 	"math/rand/v2"
-	"strings"
 	"time"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // Options are the configuration of one VPN server.
@@ -43,13 +41,13 @@ type node struct {
 	activeAt map[string]time.Time
 	served   int
 	// failing holds why each job that is failing does so.
-	failing map[job]string
+	failing map[job]error
 	// countingFault is what the latest test of Xray's counting found, at countingTestedAt.
 	countingFault    error
 	countingTestedAt time.Time
 	xrayVersion      string
 	// setup is the last that could be read.
-	setup *health.Setup
+	setup *nodeapi.Setup
 }
 
 // job is something that a node does each round, in words that follow "cannot".
@@ -69,7 +67,7 @@ const (
 
 // Run works until ctx ends. It fails only if it cannot begin.
 func Run(ctx context.Context, o Options) (err error) {
-	n := &node{Options: o, activeAt: map[string]time.Time{}, failing: map[job]string{}}
+	n := &node{Options: o, activeAt: map[string]time.Time{}, failing: map[job]error{}}
 	if n.state, err = loadState(n.StateFile); err != nil {
 		return err
 	}
@@ -80,7 +78,7 @@ func Run(ctx context.Context, o Options) (err error) {
 	for ctx.Err() == nil {
 		next := time.After(about(n.PollEvery))
 		n.round(ctx)
-		if n.failing[reaching] != "" {
+		if n.failing[reaching] != nil {
 			n.awaitXray(ctx, next)
 			continue
 		}
@@ -184,40 +182,27 @@ func (n *node) save() error {
 func (n *node) note(ctx context.Context, j job, err error) {
 	switch {
 	case ctx.Err() != nil:
-	case err != nil && err.Error() != n.failing[j]:
-		n.failing[j] = err.Error()
+	case err != nil && (n.failing[j] == nil || err.Error() != n.failing[j].Error()):
+		n.failing[j] = err
 		slog.WarnContext(ctx, "cannot "+string(j), "error", err)
-	case err == nil && n.failing[j] != "":
+	case err == nil && n.failing[j] != nil:
 		delete(n.failing, j)
 		slog.InfoContext(ctx, "can "+string(j)+" again")
 	}
 }
 
-func (n *node) vitals(ctx context.Context) health.Vitals {
-	maps.DeleteFunc(n.activeAt, func(_ string, at time.Time) bool { return time.Since(at) > health.ActiveFor })
+func (n *node) vitals(ctx context.Context) nodeapi.Vitals {
+	maps.DeleteFunc(n.activeAt, func(_ string, at time.Time) bool { return time.Since(at) > nodeapi.ActiveFor })
 	if n.xrayVersion == "" {
 		n.xrayVersion = xrayVersion(ctx, n.XrayProgram)
 		n.note(ctx, suiting, checkVersion(n.xrayVersion))
 	}
 	n.withXray(ctx, func(x *xrayapi.Conn) { n.survey(ctx, x) })
-	return health.Vitals{
+	troubles := n.troubles()
+	text, _ := nodeapi.Describe(troubles)
+	return nodeapi.Vitals{
 		Version: n.Version, XrayVersion: n.xrayVersion,
-		Users: int64(n.served), Active: int64(len(n.activeAt)), Trouble: schema.Shorten(n.trouble(), health.MaxTrouble),
-		Setup: n.setup,
+		Users: int64(n.served), Active: int64(len(n.activeAt)), Setup: n.setup,
+		Troubles: troubles, Trouble: schema.Shorten(text.EN, nodeapi.MaxTrouble),
 	}
-}
-
-// trouble is what the provider must mend on the server.
-func (n *node) trouble() string {
-	jobs := []job{posing, serving, counting, refusing}
-	if n.failing[reaching] != "" {
-		jobs = []job{reaching}
-	}
-	var sentences []string
-	for _, j := range jobs {
-		if why := n.failing[j]; why != "" {
-			sentences = append(sentences, fmt.Sprintf("cannot %s: %s", j, strings.ReplaceAll(why, "\n", "; ")))
-		}
-	}
-	return strings.Join(sentences, "; ")
 }

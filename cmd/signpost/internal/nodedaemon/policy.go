@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
 	"github.com/signpost-vpn/signpost/internal/local/child"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 const (
@@ -26,7 +26,7 @@ func missingPolicy(counter xrayapi.Counter) error {
 	if counter.HasUpload && counter.HasDownload {
 		return nil
 	}
-	return errors.New(`add "policy": {"levels": {"0": {"statsUserUplink": true, "statsUserDownlink": true}}} to Xray's config, and restart Xray`)
+	return nodeapi.Trouble{Code: nodeapi.NoSetting, Subject: `"policy": {"levels": {"0": {"statsUserUplink": true, "statsUserDownlink": true}}}`}
 }
 
 // testCounting finds out whether Xray counts its users' traffic. The API does
@@ -75,7 +75,7 @@ func reachesLoopback(ctx context.Context, x *xrayapi.Conn) (bool, error) {
 	defer func() { _ = x.RemoveInbound(context.WithoutCancel(ctx), tag) }()
 	conn, err := new(net.Dialer).DialContext(ctx, "tcp", at.String())
 	if err != nil {
-		return false, errors.New("a test request did not reach Xray on loopback; run the node in the same network as Xray")
+		return false, nodeapi.Trouble{Code: nodeapi.NoLoopback}
 	}
 	defer func() { _ = conn.Close() }()
 	if _, err := conn.Write(trojanRequest(password, to)); err != nil {

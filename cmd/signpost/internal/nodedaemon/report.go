@@ -7,8 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
-	"github.com/signpost-vpn/signpost/shared/vpn/traffic"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // report sends the node's traffic and vitals. It reports whether the reply shows that a poll would bring nothing.
@@ -23,7 +22,7 @@ func (n *node) report(ctx context.Context) (upToDate bool) {
 func (n *node) sendAll(ctx context.Context) (version int64, err error) {
 	vitals := n.vitals(ctx)
 	// Signpost would no longer know a report this old for a repeat.
-	if time.Since(n.state.SendingSince) > traffic.ReportLife {
+	if time.Since(n.state.SendingSince) > nodeapi.ReportLife {
 		n.state.Unconfirmed = nil
 	}
 	if len(n.state.Unconfirmed) > 0 {
@@ -32,17 +31,17 @@ func (n *node) sendAll(ctx context.Context) (version int64, err error) {
 		}
 	}
 	if len(n.state.Unreported) == 0 {
-		return n.API.report(ctx, traffic.Report{ID: rand.Text(), Usage: []traffic.Usage{}}, vitals)
+		return n.API.report(ctx, nodeapi.Report{ID: rand.Text(), Usage: []nodeapi.Usage{}}, vitals)
 	}
-	for usage := range slices.Chunk(slices.Collect(maps.Values(n.state.Unreported)), health.MaxReportEntries) {
-		n.state.Unconfirmed = append(n.state.Unconfirmed, traffic.Report{ID: rand.Text(), Usage: usage})
+	for usage := range slices.Chunk(slices.Collect(maps.Values(n.state.Unreported)), nodeapi.MaxReportEntries) {
+		n.state.Unconfirmed = append(n.state.Unconfirmed, nodeapi.Report{ID: rand.Text(), Usage: usage})
 	}
 	n.state.SendingSince = time.Now()
 	clear(n.state.Unreported)
 	return n.sendUnconfirmed(ctx, vitals)
 }
 
-func (n *node) sendUnconfirmed(ctx context.Context, vitals health.Vitals) (version int64, err error) {
+func (n *node) sendUnconfirmed(ctx context.Context, vitals nodeapi.Vitals) (version int64, err error) {
 	if err := n.save(); err != nil {
 		return 0, err
 	}

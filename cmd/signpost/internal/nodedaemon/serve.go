@@ -12,8 +12,8 @@ import (
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // Xray knows a user by its "email". Ours is the subscription's UUID, a digest of
@@ -38,8 +38,8 @@ func subscriptionOf(email string) string {
 }
 
 // active returns the users who may connect now, by subscription.
-func (n *node) active() map[string]subscription.User {
-	active, now := make(map[string]subscription.User, len(n.state.Users)), time.Now()
+func (n *node) active() map[string]nodeapi.User {
+	active, now := make(map[string]nodeapi.User, len(n.state.Users)), time.Now()
 	for id, user := range n.state.Users {
 		if user.ResumeWith != "" && !now.Before(user.ResumeAt) {
 			user.Credential = user.ResumeWith
@@ -52,17 +52,17 @@ func (n *node) active() map[string]subscription.User {
 }
 
 // members returns those of the users who are in a group. Everybody is in the group that has no name.
-func (n *node) members(group string, users map[string]subscription.User) map[string]subscription.User {
+func (n *node) members(group string, users map[string]nodeapi.User) map[string]nodeapi.User {
 	if group == "" {
 		return users
 	}
 	members := maps.Clone(users)
-	maps.DeleteFunc(members, func(_ string, user subscription.User) bool { return !user.IsIn(group, n.state.TariffGroups) })
+	maps.DeleteFunc(members, func(_ string, user nodeapi.User) bool { return !user.IsIn(group, n.state.TariffGroups) })
 	return members
 }
 
 // former returns those of the emails that no active user has.
-func former(emails []string, active map[string]subscription.User) []string {
+func former(emails []string, active map[string]nodeapi.User) []string {
 	ciphers := append([]string{""}, userCiphers...)
 	return slices.DeleteFunc(slices.Clone(emails), func(email string) bool {
 		user, isActive := active[subscriptionOf(email)]
@@ -77,7 +77,7 @@ func former(emails []string, active map[string]subscription.User) []string {
 }
 
 // serve makes the active users the only ones of ours on every inbound.
-func (n *node) serve(ctx context.Context, x *xrayapi.Conn, active map[string]subscription.User) error {
+func (n *node) serve(ctx context.Context, x *xrayapi.Conn, active map[string]nodeapi.User) error {
 	n.served = 0
 	all, err := x.Inbounds(ctx)
 	if err != nil {
@@ -93,7 +93,7 @@ func (n *node) serve(ctx context.Context, x *xrayapi.Conn, active map[string]sub
 		errs = append(errs, err)
 	}
 	if len(active) > n.MaxUsers {
-		errs = append(errs, fmt.Errorf("there are more than %d active subscriptions, so some are left out; raise --max-users if the server can take them", n.MaxUsers))
+		errs = append(errs, nodeapi.Trouble{Code: nodeapi.TooManyUsers, Subject: fmt.Sprint(n.MaxUsers)})
 	}
 	return errors.Join(errs...)
 }
@@ -140,7 +140,7 @@ func (n *node) serveInbound(ctx context.Context, x *xrayapi.Conn, in managed, wa
 
 // refuse keeps a routing rule for each group's inbounds, which blocks those of the known emails that have no place
 // there. Removing a user does not stop new requests over a mux connection that it has open; a rule does.
-func (n *node) refuse(ctx context.Context, x *xrayapi.Conn, known []string, active map[string]subscription.User) error {
+func (n *node) refuse(ctx context.Context, x *xrayapi.Conn, known []string, active map[string]nodeapi.User) error {
 	tags, err := x.RuleTags(ctx)
 	if err != nil {
 		return err

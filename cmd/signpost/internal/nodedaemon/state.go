@@ -10,9 +10,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
 	"github.com/signpost-vpn/signpost/internal/atomicfile"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription/feed"
-	"github.com/signpost-vpn/signpost/shared/vpn/traffic"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 const stateFormat = 2
@@ -23,17 +21,17 @@ type state struct {
 	Format int   `json:"format"`
 	Cursor int64 `json:"cursor"`
 	// Users is nil until Signpost has been heard from.
-	Users        map[string]subscription.User `json:"users"`
-	TariffGroups feed.TariffGroups            `json:"tariffGroups,omitempty"`
+	Users        map[string]nodeapi.User `json:"users"`
+	TariffGroups nodeapi.TariffGroups    `json:"tariffGroups,omitempty"`
 	// Readings are Xray's counters as they were last read, by email, and nil until then.
 	Readings   map[string]xrayapi.Counter `json:"readings"`
-	Unreported map[string]traffic.Usage   `json:"unreported"`
+	Unreported map[string]nodeapi.Usage   `json:"unreported"`
 	// Unconfirmed are the reports that Signpost may or may not have counted, made at SendingSince.
-	Unconfirmed  []traffic.Report `json:"unconfirmed,omitempty"`
+	Unconfirmed  []nodeapi.Report `json:"unconfirmed,omitempty"`
 	SendingSince time.Time        `json:"sendingSince,omitzero"`
 
 	// Sending is format 1's only unconfirmed report.
-	Sending *traffic.Report `json:"sending,omitempty"`
+	Sending *nodeapi.Report `json:"sending,omitempty"`
 }
 
 func loadState(path string) (state, error) {
@@ -52,7 +50,7 @@ func loadState(path string) (state, error) {
 		return s, fmt.Errorf("%s is in format %d, from a newer Signpost", path, s.Format)
 	}
 	if s.Unreported == nil {
-		s.Unreported = map[string]traffic.Usage{}
+		s.Unreported = map[string]nodeapi.Usage{}
 	}
 	return s, nil
 }
@@ -61,7 +59,7 @@ func loadState(path string) (state, error) {
 func (s *state) upgrade() {
 	s.Format, s.Readings = stateFormat, map[string]xrayapi.Counter{}
 	if s.Sending != nil {
-		s.Unconfirmed, s.Sending = []traffic.Report{*s.Sending}, nil
+		s.Unconfirmed, s.Sending = []nodeapi.Report{*s.Sending}, nil
 	}
 }
 
@@ -71,7 +69,7 @@ func (s state) save(path string) error {
 		err = atomicfile.Write(path, data)
 	}
 	if err != nil {
-		return fmt.Errorf("save the node's state: %w", err)
+		return nodeapi.Trouble{Code: nodeapi.StateUnsaved, Subject: err.Error()}
 	}
 	return nil
 }

@@ -15,8 +15,8 @@ import (
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // survey finds out what the next report says of the machine. What it cannot read stays as it was.
@@ -26,7 +26,7 @@ func (n *node) survey(ctx context.Context, x *xrayapi.Conn) {
 		return
 	}
 	var inbounds []managed
-	setup := &health.Setup{Addresses: addresses(n.Address)}
+	setup := &nodeapi.Setup{Addresses: addresses(n.Address)}
 	for _, in := range n.Inbounds {
 		if m, err := in.among(all); err == nil {
 			inbounds, setup.Inbounds = append(inbounds, m), append(setup.Inbounds, m.waysIn(all)...)
@@ -46,7 +46,7 @@ func (n *node) survey(ctx context.Context, x *xrayapi.Conn) {
 
 // ifShort leaves out a list that is too long to report, since a part of it would make sound links look wrong.
 func ifShort[T any](list []T) []T {
-	if len(list) > health.MaxListed {
+	if len(list) > nodeapi.MaxListed {
 		return nil
 	}
 	return list
@@ -56,8 +56,8 @@ func ifShort[T any](list []T) []T {
 var linkTransports = map[string]string{"": protocol.TCP, "websocket": protocol.WebSocket, "splithttp": protocol.XHTTP, "mkcp": "kcp"}
 
 // waysIn describes the inbound as it listens, and as apps see it through each inbound with Reality that falls back to it.
-func (m managed) waysIn(all map[string]xrayapi.Inbound) []health.Inbound {
-	ways := []health.Inbound{m.describe()}
+func (m managed) waysIn(all map[string]xrayapi.Inbound) []nodeapi.Inbound {
+	ways := []nodeapi.Inbound{m.describe()}
 	for _, tag := range slices.Sorted(maps.Keys(all)) {
 		if front := all[tag]; front.Reality != nil && front.FallsBackTo(m.running) {
 			behind := m
@@ -68,9 +68,9 @@ func (m managed) waysIn(all map[string]xrayapi.Inbound) []health.Inbound {
 	return ways
 }
 
-func (m managed) describe() health.Inbound {
+func (m managed) describe() nodeapi.Inbound {
 	running := m.running
-	in := health.Inbound{
+	in := nodeapi.Inbound{
 		Protocol: linkProtocols[running.Protocol], Transport: cmp.Or(linkTransports[running.Transport], running.Transport),
 		Port: running.Port, Flow: m.Flow, Group: m.Group,
 	}
@@ -89,7 +89,7 @@ func (m managed) describe() health.Inbound {
 	in.ShortIDs = ifShort(running.Reality.ShortIDs)
 	for _, name := range ifShort(running.Reality.ServerNames) {
 		if name != "" {
-			in.ServerNames = append(in.ServerNames, schema.Shorten(strings.ToLower(name), health.MaxName))
+			in.ServerNames = append(in.ServerNames, schema.Shorten(strings.ToLower(name), nodeapi.MaxName))
 		}
 	}
 	return in
@@ -112,5 +112,5 @@ func addresses(given string) (all []string) {
 	for _, ip := range own {
 		all = append(all, ip.String())
 	}
-	return all[:min(len(all), health.MaxListed)]
+	return all[:min(len(all), nodeapi.MaxListed)]
 }

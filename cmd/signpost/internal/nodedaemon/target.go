@@ -11,10 +11,11 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // CheckTarget shakes hands with the site that a Reality server poses as, which Xray does for every client.
-// It tries twice. The error wraps a *net.DNSError if the site's name is unknown.
+// It tries twice. The error is a nodeapi.Trouble.
 func CheckTarget(ctx context.Context, r xrayapi.Reality) error {
 	err := shakeHands(ctx, r)
 	if err != nil {
@@ -29,10 +30,10 @@ func shakeHands(ctx context.Context, r xrayapi.Reality) error {
 	defer cancel()
 	conn, err := new(net.Dialer).DialContext(ctx, r.Network, r.Target)
 	if lookup, isLookup := errors.AsType[*net.DNSError](err); isLookup {
-		return fmt.Errorf("the target %s cannot be found: %w", r.Target, &net.DNSError{Name: lookup.Name, Err: "no address"})
+		return nodeapi.Trouble{Code: nodeapi.TargetNotFound, Subject: r.Target, Detail: lookup.Name}
 	}
 	if err != nil {
-		return fmt.Errorf("the target %s does not answer", r.Target)
+		return nodeapi.Trouble{Code: nodeapi.TargetSilent, Subject: r.Target}
 	}
 	defer func() { _ = conn.Close() }()
 	if r.SendsProxyHeader {
@@ -43,7 +44,7 @@ func shakeHands(ctx context.Context, r xrayapi.Reality) error {
 		InsecureSkipVerify: true, //nolint:gosec // Reality takes any certificate, and nothing is sent.
 	}
 	if tls.Client(conn, config).HandshakeContext(ctx) != nil {
-		return fmt.Errorf("the target %s does not speak TLS 1.3 with X25519 under the name %s", r.Target, config.ServerName)
+		return nodeapi.Trouble{Code: nodeapi.TargetOldTLS, Subject: r.Target, Detail: config.ServerName}
 	}
 	return nil
 }
@@ -60,7 +61,7 @@ func checkTargets(ctx context.Context, inbounds []managed) error {
 	}
 	group.Wait()
 	if err := errors.Join(errs...); err != nil {
-		return fmt.Errorf(`%w; give "target" in Xray's config a site that works, and restart Xray`, err)
+		return fmt.Errorf("%w; %w", err, nodeapi.Trouble{Code: nodeapi.ChangeTarget})
 	}
 	return nil
 }

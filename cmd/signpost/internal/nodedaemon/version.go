@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // xrayVersion is empty if the program cannot be run. Xray's API does not tell its version.
@@ -24,7 +24,7 @@ func xrayVersion(ctx context.Context, program string) string {
 }
 
 func checkVersion(version string) error {
-	if warning := health.XrayWarning(version); warning.EN != "" {
+	if warning := nodeapi.XrayWarning(version); warning.EN != "" {
 		return errors.New(warning.EN)
 	}
 	return nil

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
-	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 const (
@@ -35,13 +35,13 @@ func complete(config object, o Options, allowed nodedaemon.Allowed) error {
 	rules := []object{
 		{"ruleTag": nodedaemon.TestRule, "user": []string{nodedaemon.TestEmail}, "outboundTag": direct},
 		{"ruleTag": ownRule + "api", "port": netip.MustParseAddrPort(o.XrayAPI).Port(), "outboundTag": block},
-		{"ruleTag": ownRule + health.PrivateNetwork, "ip": slices.Concat(privateIPv4, privateIPv6), "outboundTag": block},
+		{"ruleTag": ownRule + nodeapi.PrivateNetwork, "ip": slices.Concat(privateIPv4, privateIPv6), "outboundTag": block},
 	}
 	if !allowed.SMTP {
-		rules = append(rules, object{"ruleTag": ownRule + health.SMTP, "port": 25, "outboundTag": block})
+		rules = append(rules, object{"ruleTag": ownRule + nodeapi.SMTP, "port": 25, "outboundTag": block})
 	}
 	if !allowed.BitTorrent {
-		rules = append(rules, object{"ruleTag": ownRule + health.BitTorrent, "protocol": []string{"bittorrent"}, "outboundTag": block})
+		rules = append(rules, object{"ruleTag": ownRule + nodeapi.BitTorrent, "protocol": []string{"bittorrent"}, "outboundTag": block})
 	}
 	api, routing := inside(config, "api"), inside(config, "routing")
 	api["tag"] = cmp.Or(textOf(api, "tag"), "api")

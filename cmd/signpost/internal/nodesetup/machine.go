@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"os/exec"
 	"slices"
 	"strings"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayapi"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // CheckTarget fails if the site to pose as is there and does not serve. A name that cannot be found only gives advice,
@@ -20,7 +20,7 @@ func (s Server) CheckTarget(ctx context.Context) (toDo []string, err error) {
 		return nil, nil
 	}
 	err = nodedaemon.CheckTarget(ctx, xrayapi.Reality{Network: "tcp", Target: s.Target, ServerNames: []string{s.ServerName}})
-	if _, isLookup := errors.AsType[*net.DNSError](err); isLookup {
+	if trouble, _ := errors.AsType[nodeapi.Trouble](err); trouble.Code == nodeapi.TargetNotFound {
 		return []string{fmt.Sprintf("Check --target: %s cannot be found from here, and nobody can connect unless it answers the server.", s.Target)}, nil
 	}
 	if err != nil {

@@ -9,8 +9,8 @@ import (
 	"net/netip"
 	"strings"
 
-	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // newConfig returns the inbounds of a new server, with fresh keys.
@@ -56,12 +56,12 @@ func (s *Server) poseAsTarget(inbound object, flow string) {
 	reality["target"], reality["serverNames"] = s.Target, names
 	delete(reality, "dest") // This is the target's former name.
 
-	in := health.Inbound{
+	in := nodeapi.Inbound{
 		Protocol: textOf(inbound, "protocol"), Port: numberOf(inbound, "port"), Flow: flow,
 		Transport: strings.Replace(cmp.Or(textOf(stream, "network"), protocol.TCP), "raw", protocol.TCP, 1),
 		PublicKey: publicKey(textOf(reality, "privateKey")), ShortIDs: listOf[string](reality, "shortIds"), ServerNames: names,
 	}
-	if link := in.Link(s.Address, s.Name); in.Protocol == protocol.Trojan {
+	if link := protocol.InboundLink(in, s.Address, s.Name); in.Protocol == protocol.Trojan {
 		s.TrojanLink = cmp.Or(s.TrojanLink, link)
 	} else {
 		s.Link = cmp.Or(s.Link, link)

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
-	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // listsDir is where every Xray looks for the files of geoip and geosite lists.
@@ -22,7 +22,7 @@ const listsDir = "/usr/local/share/xray"
 // xrayToDo says what keeps this machine's Xray from serving every app with the config.
 func (s Server) xrayToDo(ctx context.Context) []string {
 	if _, err := exec.LookPath(s.XrayProgram); err != nil {
-		return []string{fmt.Sprintf("Install Xray as %s. Version %s suits every app: %s", s.XrayProgram, health.GoodXray, s.installXray())}
+		return []string{fmt.Sprintf("Install Xray as %s. Version %s suits every app: %s", s.XrayProgram, nodeapi.GoodXray, s.installXray())}
 	}
 	if err := nodedaemon.CheckXray(ctx, s.XrayProgram); err != nil {
 		return []string{fmt.Sprintf("Replace Xray, since %v: %s", err, s.installXray())}
@@ -72,7 +72,7 @@ func (s Server) installXray() string {
 	return strings.Join([]string{
 		"(command -v unzip || apt-get install -y unzip)",
 		`cd "$(mktemp -d)"`,
-		fmt.Sprintf("curl -fLO https://github.com/XTLS/Xray-core/releases/download/v%s/%s", health.GoodXray, archive),
+		fmt.Sprintf("curl -fLO https://github.com/XTLS/Xray-core/releases/download/v%s/%s", nodeapi.GoodXray, archive),
 		"unzip " + archive,
 		"install -D -m 644 -t " + listsDir + " geoip.dat geosite.dat",
 		"install xray " + shellWords(s.XrayProgram),

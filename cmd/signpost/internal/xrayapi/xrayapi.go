@@ -18,6 +18,8 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/status"
+
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 const (
@@ -40,8 +42,7 @@ type Conn struct {
 func Dial(ctx context.Context, address string) (*Conn, error) {
 	socket, err := (&net.Dialer{Timeout: 5 * time.Second}).DialContext(ctx, "tcp", address)
 	if err != nil {
-		return nil, fmt.Errorf(`nothing answers at %s; start Xray, with "api": {"listen": %[1]q} in its config, or correct --xray-api; `+
-			`if signpost set the server up, run systemctl restart signpost-xray on it`, address)
+		return nil, nodeapi.Trouble{Code: nodeapi.NoAnswer, Subject: address}
 	}
 	var used atomic.Bool
 	conn, err := grpc.NewClient("passthrough:///"+address,
@@ -73,18 +74,18 @@ func (c *Conn) call(ctx context.Context, service, method string, request message
 	case err == nil:
 		return reply, nil
 	case code == codes.Unavailable:
-		return nil, fmt.Errorf("the connection has ended; if that lasts, check that it is Xray's API which listens at %s", c.address)
+		return nil, nodeapi.Trouble{Code: nodeapi.ConnectionEnded, Subject: c.address}
 	case code == codes.Unimplemented && strings.Contains(said, "unknown service"):
-		return nil, fmt.Errorf(`add %q to "services" under "api" in Xray's config, and restart Xray`, service[strings.LastIndex(service, ".")+1:])
+		return nil, nodeapi.Trouble{Code: nodeapi.NoService, Subject: service[strings.LastIndex(service, ".")+1:]}
 	case code == codes.Unimplemented:
-		return nil, fmt.Errorf("this Xray is too old to have %s; upgrade it", method)
+		return nil, nodeapi.Trouble{Code: nodeapi.XrayTooOld, Subject: method}
 	case code == codes.ResourceExhausted:
-		return nil, fmt.Errorf("the reply to %s is over %d MiB; restart Xray, which clears the counters of former users", method, maxReply>>20)
+		return nil, nodeapi.Trouble{Code: nodeapi.ReplyTooLarge, Subject: method, Detail: fmt.Sprint(maxReply >> 20)}
 	case strings.Contains(said, "not enough information for making a decision"):
 		return nil, errNoRule
 	case strings.Contains(said, "stats.Manager"):
-		return nil, errors.New(`add "stats": {} to Xray's config, and restart Xray`)
+		return nil, nodeapi.Trouble{Code: nodeapi.NoSetting, Subject: `"stats": {}`}
 	default:
-		return nil, fmt.Errorf("%s failed in Xray: %s", method, said)
+		return nil, nodeapi.Trouble{Code: nodeapi.CallFailed, Subject: method, Detail: said}
 	}
 }

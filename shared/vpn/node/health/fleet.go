@@ -7,6 +7,7 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/shared/provider/token"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // retiredFor is how long a retired node is remembered, so that a link which still leads to it can be named.
@@ -54,7 +55,7 @@ func (n Node) remember(ctx context.Context, db *firestore.Client) error {
 	setup := n.setup()
 	_, err := tokens(db).Doc("retired-"+n.token.ID).Set(ctx, map[string]any{
 		"kind": token.RetiredNode, "owner": n.Provider, "name": n.Label(),
-		"health": Health{Vitals: &Vitals{Setup: &setup}}, "expireAt": time.Now().Add(retiredFor),
+		"health": Health{Vitals: &nodeapi.Vitals{Setup: &setup}}, "expireAt": time.Now().Add(retiredFor),
 	})
 	return err
 }

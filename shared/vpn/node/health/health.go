@@ -16,6 +16,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 const (
@@ -47,7 +48,7 @@ func (n Node) Label() string { return cmp.Or(n.Name, n.ID) }
 // Health is what a node's reports have said.
 type Health struct {
 	// Vitals is nil for a node that sends none.
-	Vitals *Vitals `firestore:"vitals" json:"vitals"`
+	Vitals *nodeapi.Vitals `firestore:"vitals" json:"vitals"`
 	// Days are in UTC, the oldest first.
 	Days []Day `firestore:"days" json:"days"`
 	// ChangedAt is when the node last told of another Setup or another Xray.
@@ -81,7 +82,7 @@ func (h Health) lastDays(now time.Time, days int) []Day {
 func tokens(db *firestore.Client) *firestore.CollectionRef { return db.Collection("tokens") }
 
 // Record adds a report to batch, and returns the node's label. vitals may be nil.
-func Record(ctx context.Context, db *firestore.Client, batch *store.Batch, tokenHash string, vitals *Vitals, upload, download int64) (string, error) {
+func Record(ctx context.Context, db *firestore.Client, batch *store.Batch, tokenHash string, vitals *nodeapi.Vitals, upload, download int64) (string, error) {
 	n, snap, err := store.Load[Node](ctx, tokens(db).Doc(tokenHash))
 	if err != nil {
 		return "", err
@@ -102,7 +103,7 @@ func Record(ctx context.Context, db *firestore.Client, batch *store.Batch, token
 		today.MostActive = max(today.MostActive, vitals.Active)
 	}
 	next := Health{Vitals: vitals, Days: days, ChangedAt: n.Health.ChangedAt}
-	if vitals.machine() != n.Health.Vitals.machine() {
+	if machine(vitals) != machine(n.Health.Vitals) {
 		next.ChangedAt = now
 	}
 	batch.Update(snap, store.Fields{"heardAt": now, "health": next})

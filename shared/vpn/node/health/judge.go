@@ -1,11 +1,12 @@
 package health
 
 import (
-	"strings"
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // State is how a node is doing.
@@ -48,7 +49,7 @@ func judge(nodes []Node, now time.Time) {
 			nodes[i].State = Silent
 		case own.fellAwayBeside(all.minus(own)):
 			nodes[i].State = Blocked
-		case n.trouble() != "":
+		case n.trouble().EN != "":
 			nodes[i].State = Troubled
 		default:
 			nodes[i].State = Working
@@ -58,11 +59,16 @@ func judge(nodes []Node, now time.Time) {
 
 func (n Node) silent(now time.Time) bool { return now.Sub(n.HeardAt) > silentAfter }
 
-func (n Node) trouble() string {
-	if n.Health.Vitals == nil {
-		return ""
+// trouble is made from the node's codes. If it sends none, or one of a later release, its own text is shown as it is.
+func (n Node) trouble() lang.Text {
+	v := n.Health.Vitals
+	if v == nil {
+		return lang.Text{}
 	}
-	return n.Health.Vitals.Trouble
+	if text, isKnown := nodeapi.Describe(v.Troubles); isKnown {
+		return lang.T(v.Trouble, schema.Shorten(text.RU, nodeapi.MaxTrouble))
+	}
+	return lang.Text{EN: v.Trouble}
 }
 
 // crowd is a number of active users: now, and on a usual day's busiest minute.
@@ -111,23 +117,20 @@ func (n Node) Troubles() (troubles []lang.Text) {
 	if n.State == Blocked {
 		troubles = append(troubles, blockedText.F(n.Label()))
 	}
-	if n.trouble() != "" {
-		troubles = append(troubles, troubleText.F(n.Label(), translateTrouble(n.trouble())))
+	if n.trouble().EN != "" {
+		troubles = append(troubles, troubleText.F(n.Label(), n.trouble()))
 	}
 	return troubles
 }
 
-// Problems returns the troubles of all the nodes.
+// Problems returns the troubles of all the nodes, each with its node's label as the subject.
 func Problems(nodes []Node) (problems []fault.Problem) {
 	for _, n := range nodes {
 		for _, trouble := range n.Troubles() {
-			problems = append(problems, fault.At(Field, trouble))
+			p := fault.At(Field, trouble)
+			p.Subject = n.Label()
+			problems = append(problems, p)
 		}
 	}
 	return problems
-}
-
-// IsNamedIn reports whether the message of one of Problems concerns the node.
-func (n Node) IsNamedIn(message string) bool {
-	return strings.HasPrefix(message, "node "+n.Label()+" ")
 }

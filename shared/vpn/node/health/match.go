@@ -8,6 +8,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // Match is how one server fits a provider's nodes.
@@ -44,11 +45,11 @@ func hasAddress(s protocol.Server, n Node) bool {
 }
 
 func hasPort(s protocol.Server, n Node) bool {
-	return slices.ContainsFunc(n.setup().Inbounds, func(in Inbound) bool { return in.Port == s.Port })
+	return slices.ContainsFunc(n.setup().Inbounds, func(in nodeapi.Inbound) bool { return in.Port == s.Port })
 }
 
 func hasKey(s protocol.Server, n Node) bool {
-	return s.Security.PublicKey != "" && slices.ContainsFunc(n.setup().Inbounds, func(in Inbound) bool { return in.PublicKey == s.Security.PublicKey })
+	return s.Security.PublicKey != "" && slices.ContainsFunc(n.setup().Inbounds, func(in nodeapi.Inbound) bool { return in.PublicKey == s.Security.PublicKey })
 }
 
 func hasName(s protocol.Server, n Node) bool {
@@ -79,7 +80,7 @@ var (
 		"для узла %s нет ссылки в списке серверов, поэтому приложения его не используют")
 )
 
-// Match matches servers to the fleet. It says nothing that a node of an earlier release, which tells of no inbounds, leaves unknown.
+// Match matches servers to the fleet. A node that reports no inbounds may run any server, so it raises no problem or doubt.
 func (f Fleet) Match(servers []protocol.Server) Matching {
 	m := Matching{nodes: f.Nodes}
 	for _, s := range servers {
@@ -101,7 +102,7 @@ func (f Fleet) match(s protocol.Server) Match {
 		if nodes := slices.DeleteFunc(slices.Clone(f.Nodes), lacksSign); len(nodes) > 0 {
 			return fit(s, nodes)
 		}
-		// The retired node's machine may be back under a token that has not told of it.
+		// A node of the same name that has not reported its setup yet may be the retired machine, added again.
 		if retired := slices.DeleteFunc(slices.Clone(f.retired), lacksSign); len(retired) > 0 && !f.hasUnknownNamed(retired[0].Name) {
 			return Match{Problem: retiredText.F(s.Label(), retired[0].Name)}
 		}
@@ -118,7 +119,7 @@ func (f Fleet) hasUnknownNamed(name string) bool {
 	return slices.ContainsFunc(f.Nodes, func(n Node) bool { return n.isUnknown() && n.Label() == name })
 }
 
-// fit is content if any of the nodes takes the link, since one address may stand for several.
+// fit finds no problem if any of the nodes takes the link, since one address may stand for several.
 func fit(s protocol.Server, nodes []Node) (m Match) {
 	for _, n := range nodes {
 		m.Nodes = append(m.Nodes, n.Label())
@@ -142,17 +143,17 @@ func fit(s protocol.Server, nodes []Node) (m Match) {
 }
 
 // inboundsFor returns the node's inbounds that a link may lead to.
-func (n Node) inboundsFor(s protocol.Server) (taking []Inbound) {
+func (n Node) inboundsFor(s protocol.Server) (taking []nodeapi.Inbound) {
 	for _, in := range n.setup().Inbounds {
-		if _, difference := in.compare(s); difference.EN == "" {
+		if _, difference := compare(in, s); difference.EN == "" {
 			taking = append(taking, in)
 		}
 	}
-	if at := slices.IndexFunc(taking, func(in Inbound) bool { return in.Port == s.Port }); at >= 0 {
+	if at := slices.IndexFunc(taking, func(in nodeapi.Inbound) bool { return in.Port == s.Port }); at >= 0 {
 		return taking[at : at+1]
 	}
 	// Behind a web server, there is no telling which of them it leads to.
-	if at := slices.IndexFunc(taking, func(in Inbound) bool { return in.Group == s.Group }); at >= 0 {
+	if at := slices.IndexFunc(taking, func(in nodeapi.Inbound) bool { return in.Group == s.Group }); at >= 0 {
 		return taking[at : at+1]
 	}
 	return taking
@@ -163,7 +164,7 @@ func differences(s protocol.Server, nodes []Node) (problem, doubt lang.Text) {
 	closest := -1
 	for _, n := range nodes {
 		for _, in := range n.setup().Inbounds {
-			agreed, difference := in.compare(s)
+			agreed, difference := compare(in, s)
 			if difference.EN == "" {
 				problem, doubt, closest = lang.Text{}, lang.Text{}, agreed
 				// A link with TLS or none may well pass through a web server.
@@ -180,7 +181,7 @@ func differences(s protocol.Server, nodes []Node) (problem, doubt lang.Text) {
 }
 
 // compare returns the first thing in which a link differs from an inbound, and how many agree before it.
-func (in Inbound) compare(s protocol.Server) (agreed int, difference lang.Text) {
+func compare(in nodeapi.Inbound, s protocol.Server) (agreed int, difference lang.Text) {
 	allows := func(list []string, value string) bool { return len(list) == 0 || slices.Contains(list, value) }
 	const shortIDLength = 16
 	shortID := strings.ToLower(s.Security.ShortID) + strings.Repeat("0", max(0, shortIDLength-len(s.Security.ShortID)))

@@ -6,6 +6,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // Outcome says whether a customer can connect.
@@ -112,8 +113,30 @@ func (n Node) outcome() Outcome {
 	case Working:
 		return Connects
 	case Troubled:
-		return n.Health.Vitals.outcome()
+		return outcomeInTrouble(n.Health.Vitals)
 	default:
 		return Fails
 	}
+}
+
+// outcomeInTrouble says whether a node that is in trouble still lets its users in.
+func outcomeInTrouble(v *nodeapi.Vitals) Outcome {
+	mayServe := Fails
+	if v.Users > 0 {
+		mayServe = CannotKnow
+	}
+	if len(v.Troubles) == 0 {
+		return mayServe // Without codes, only the number of its users says anything.
+	}
+	outcome := Connects
+	for _, t := range v.Troubles {
+		switch t.Job {
+		case nodeapi.Reaching, nodeapi.Posing:
+			return Fails
+		case nodeapi.Counting, nodeapi.Refusing: // These keep nobody out.
+		default:
+			outcome = mayServe
+		}
+	}
+	return outcome
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // Close stops a provider's feed for a rename. The new one goes on from the later of the two, so that the nodes' cursors stay good.
@@ -31,7 +32,7 @@ func Close(ctx context.Context, b provider.Belongings, to string) error {
 			next.CutAt(next.Version)
 			filedUnder = append(filedUnder, next.FiledUnder(to)...)
 		}
-		groups := TariffGroups{}
+		groups := nodeapi.TariffGroups{}
 		maps.Copy(groups, old.TariffGroups)
 		maps.Copy(groups, next.TariffGroups)
 		next.TariffGroups = groups

@@ -13,6 +13,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 // Feed is a document of feeds. Timestamps would not do as a cursor: a write can
@@ -32,11 +33,8 @@ type Feed struct {
 	Cuts    int64 `firestore:"cuts,omitempty"`
 	// TariffGroups lets an edit of a tariff reach nodes without a write to any subscription.
 	// A tariff that has been removed stays here, so that its subscriptions keep their servers.
-	TariffGroups TariffGroups `firestore:"tariffGroups,omitempty"`
+	TariffGroups nodeapi.TariffGroups `firestore:"tariffGroups,omitempty"`
 }
-
-// TariffGroups has server groups by the id of their tariff.
-type TariffGroups map[string][]string
 
 // FiledUnder returns the ids under which a provider's traffic reports may be filed, the present one first.
 func (f Feed) FiledUnder(providerID string) []string {
