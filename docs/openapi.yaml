@@ -581,6 +581,7 @@ paths:
       security: [{nodeToken: []}]
       parameters:
         - $ref: "#/components/parameters/Cursor"
+        - {name: reporting, in: query, schema: {type: boolean}, description: "True if a report was taken within three minutes, so that this poll need not count as hearing from the node."}
       responses:
         "200":
           description: Up to 500 changes.

@@ -57,7 +57,7 @@ type Problem struct {
 	Message string `json:"message" firestore:"message"`
 	Russian string `json:"-" firestore:"-"`
 	// Subject tells apart the things that share a Field, such as nodes.
-	Subject string `json:"-" firestore:"subject,omitempty"`
+	Subject string `json:"-" firestore:"-"`
 }
 
 // At makes a Problem for the field at a path such as "theme.accent".

@@ -51,7 +51,11 @@ func asStored(problems []fault.Problem) []any {
 		if store.Size(list) > maxProblemBytes {
 			break // The rest show as these are mended.
 		}
-		list = append(list, map[string]any{"field": p.Field, "message": p.Message})
+		stored := map[string]any{"field": p.Field, "message": p.Message}
+		if p.Subject != "" {
+			stored["subject"] = p.Subject
+		}
+		list = append(list, stored)
 	}
 	return list
 }

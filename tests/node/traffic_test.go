@@ -141,7 +141,7 @@ func TestSilentAndBlockedNodesAreProblems(t *testing.T) {
 	w.ReportWith(tokens["berlin"], "-", Object{"active": 3}).OK(t)
 	Equal(t, "writes while nothing changes", w.Meter.During(w.Watch).Writes, 0)
 
-	w.Write("tokens/"+domain.Hash(tokens["riga"]), Object{"heardAt": time.Now().Add(-11 * time.Minute)})
+	w.Write("nodes/"+domain.Hash(tokens["riga"]), Object{"heardAt": time.Now().Add(-11 * time.Minute)})
 	Equal(t, "one recovers and one is silent", statesWith(300, 190), []string{"working", "working", "silent", "unheard"})
 	Contains(t, w.CLI("node", "list", "acme").OK(t), "node riga has been silent since", "900")
 	issue("riga")
@@ -150,7 +150,7 @@ func TestSilentAndBlockedNodesAreProblems(t *testing.T) {
 	w.Poll(tokens["spare"], 0)
 	Equal(t, "after polls alone", statesWith(), []string{"working", "working", "working", "working"})
 
-	w.Write("tokens/"+domain.Hash(tokens["riga"]), Object{"heardAt": time.Now().Add(-time.Hour)})
+	w.Write("nodes/"+domain.Hash(tokens["riga"]), Object{"heardAt": time.Now().Add(-time.Hour)})
 	w.Watch()
 	Contains(t, w.Problems("acme")["nodes"], "riga")
 	w.CLI("node", "revoke", "acme").OK(t)

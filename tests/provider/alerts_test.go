@@ -82,7 +82,7 @@ func TestEachChangeIsToldOnce(t *testing.T) {
 	}{
 		{"all is well", func() {}, nil},
 		{"Xray stops", func() { report("cannot reach Xray: no") }, []string{"node.down riga"}},
-		{"the node falls silent too", func() { s.Write("tokens/"+domain.Hash(node), Object{"heardAt": time.Now().Add(-48 * time.Hour)}) }, nil},
+		{"the node falls silent too", func() { s.Write("nodes/"+domain.Hash(node), Object{"heardAt": time.Now().Add(-48 * time.Hour)}) }, nil},
 		{"a rename", func() { s.CLI("provider", "rename", "acme", "acme2", "--yes").OK(t) }, nil},
 		{"it is mended", func() { report("") }, []string{"node.up riga"}},
 		{"a spare domain dies", func() { s.Block(NewDomain) }, []string{"domain.down " + NewDomain}},

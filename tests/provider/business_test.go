@@ -84,10 +84,8 @@ func TestAProviderRunsItsServers(t *testing.T) {
 	replaced := Text(d.API("POST", at+"/token", nil).OK(t), "token")
 	w.ReportWith(Text(access, "token"), "r2", nil).Refused(t, 401)
 	Equal(t, "its health under the new token", Number(d.API("GET", "/nodes", nil).OK(t), "items.0.health.vitals.users"), 5)
-	for id, doc := range w.All("tokens") {
-		if doc["kind"] == "node" {
-			w.Write("tokens/"+id, Object{"heardAt": time.Now().Add(-time.Hour)})
-		}
+	for id := range w.All("nodes") {
+		w.Write("nodes/"+id, Object{"heardAt": time.Now().Add(-time.Hour)})
 	}
 	w.Set("devices/ann", Registration("ann", OldDomain))
 	overview := d.Page("/panel/").Body

@@ -23,7 +23,7 @@ func TestCapsHoldWhenRequestsRace(t *testing.T) {
 		request           func(name string) Object
 	}{
 		{"/resellers", "resellers", 200, Object{"providerId": "acme"}, func(name string) Object { return Object{"name": name} }},
-		{"/nodes", "tokens", 200, Object{"owner": "acme", "kind": "node"}, func(name string) Object { return Object{"name": name} }},
+		{"/nodes", "nodes", 200, Object{"providerId": "acme", "retired": false}, func(name string) Object { return Object{"name": name} }},
 		{"/relays", "tokens", 20, Object{"owner": "acme", "kind": "relay"}, func(name string) Object { return Object{"domain": name + ".example"} }},
 		{"/domains", "claims", 20, Object{"providerId": "acme"}, func(name string) Object { return Object{"domain": name + ".example"} }},
 		{"/notifications", "notifications", 100, Message(nil), func(name string) Object { return Object{"title": name, "body": name} }},

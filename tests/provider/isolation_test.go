@@ -42,7 +42,7 @@ func newSecretive(w *World) secretive {
 }
 
 func (s secretive) documents() (all []Object) {
-	for _, collection := range []string{"providers", "devices", "notifications", "claims", "domains", "subscriptions", "resellers", "tokens", "extensions"} {
+	for _, collection := range []string{"providers", "devices", "notifications", "claims", "domains", "subscriptions", "resellers", "tokens", "nodes", "extensions"} {
 		theirs := Object{}
 		for id, doc := range s.All(collection) {
 			if id == "secretive" || doc["providerId"] == "secretive" || doc["owner"] == "secretive" || doc["owner"] == s.reseller {

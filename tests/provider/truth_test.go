@@ -41,7 +41,7 @@ func TestEverybodyGivesTheSameVerdict(t *testing.T) {
 		}, "fails fails", "No server lets a customer in"},
 		{func() { report("mobile", "ru.example.com") }, "fails works", "No server of the tariff default"},
 		{func() {
-			s.Write("tokens/"+domain.Hash(tokens["mobile"]), Object{"heardAt": time.Now().Add(-time.Hour)})
+			s.Write("nodes/"+domain.Hash(tokens["mobile"]), Object{"heardAt": time.Now().Add(-time.Hour)})
 		}, "fails fails", "silent"},
 		{func() { d.API("DELETE", "/nodes/main", nil); d.API("DELETE", "/nodes/mobile", nil) }, "fails fails", "retired every node"},
 		{func() { s.Edit("providers/acme", Object{"vpn.servers": firestore.Delete}) }, "fails fails", "You have no servers"},

@@ -15,7 +15,7 @@ func (a *app) nodeTokenCommand() *cobra.Command {
 	var name string
 	cmd := a.connected("token PROVIDER", "Make a node token, in place of any with the same name",
 		func(ctx context.Context, args []string) error {
-			return a.issueProviderToken(ctx, token.Grant{Kind: token.Node, Owner: args[0], Name: name}, name != "")
+			return a.issueProviderToken(ctx, args[0], func() (string, error) { return health.IssueToken(ctx, a.db, args[0], name) })
 		})
 	cmd.Flags().StringVar(&name, "name", "", "the server that it is for, so that it can be revoked alone")
 	return cmd

@@ -29,7 +29,9 @@ func (a *app) providerCommand() *cobra.Command {
 		a.ofVPN(a.connected("resume ID", "Let a suspended provider sell again", a.resumeSelling)),
 		a.connected("recount ID", "Rebuild a provider's seats from its devices", a.recountProvider),
 		a.ofVPN(a.connected("token ID", "Make a token for the provider API and the panel", func(ctx context.Context, args []string) error {
-			return a.issueProviderToken(ctx, token.Grant{Kind: token.Provider, Owner: args[0], Role: token.RoleOwner}, false)
+			return a.issueProviderToken(ctx, args[0], func() (string, error) {
+				return token.Issue(ctx, a.db, token.Grant{Kind: token.Provider, Owner: args[0], Role: token.RoleOwner}, false)
+			})
 		})),
 		a.ofVPN(a.connected("link ID", "Make a link that signs in to the panel once, within a day", func(ctx context.Context, args []string) error {
 			link, err := panelLink(ctx, a.db, a.settings.PublicURL, args[0])

@@ -10,11 +10,11 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 )
 
-func (a *app) issueProviderToken(ctx context.Context, g token.Grant, replace bool) error {
-	if _, _, err := provider.Load(ctx, a.db, g.Owner); err != nil {
+func (a *app) issueProviderToken(ctx context.Context, providerID string, issue func() (string, error)) error {
+	if _, _, err := provider.Load(ctx, a.db, providerID); err != nil {
 		return err
 	}
-	text, err := token.Issue(ctx, a.db, g, replace)
+	text, err := issue()
 	if err != nil {
 		return err
 	}

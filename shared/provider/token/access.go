@@ -92,12 +92,8 @@ func (t Team) Add(ctx context.Context, request map[string]any) (Access, error) {
 	if err := fault.Fields(problems...); err != nil {
 		return Access{}, err
 	}
-	text := New(Provider)
-	err := store.Transact(ctx, t.DB, func(batch *store.Batch) error {
-		added, err := Add(ctx, t.DB, batch, text, Grant{Kind: Provider, Owner: t.ProviderID, Name: values.Text("name"), Role: Role(values.Text("role"))})
-		if err != nil || !added {
-			return err
-		}
+	g := Grant{Kind: Provider, Owner: t.ProviderID, Name: values.Text("name"), Role: Role(values.Text("role"))}
+	text, err := IssueWith(ctx, t.DB, g, false, func(batch *store.Batch, _ string) error {
 		all, err := t.hold(ctx, batch)
 		if len(all) >= maxAccesses {
 			return errTooManyAccesses

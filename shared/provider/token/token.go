@@ -4,7 +4,7 @@
 //
 // It owns this collection:
 //
-//	tokens/{sha256}   whose token it is; a node's has its health too. Panel forms that are done are noted here as well
+//	tokens/{sha256}   whose token it is. Panel forms that are done are noted here as well
 package token
 
 import (
@@ -35,8 +35,6 @@ const (
 	// Link signs in to the panel once, and Session is the cookie that results.
 	Link    Kind = "link"
 	Session Kind = "session"
-	// RetiredNode is no token, but what is remembered of a node for a while.
-	RetiredNode Kind = "retiredNode"
 )
 
 // Grant is what a token stands for.
@@ -49,8 +47,6 @@ type Grant struct {
 	CreatedAt time.Time `firestore:"createdAt" json:"createdAt"`
 	// ExpireAt is under a TTL policy. Deletion lags, so it is checked too.
 	ExpireAt time.Time `firestore:"expireAt,omitempty" json:"expireAt,omitzero"`
-	// HeardAt is when a node last used its token, to within a few minutes.
-	HeardAt time.Time `firestore:"heardAt,omitempty" json:"-"`
 	// Role is empty in the tokens of earlier releases, which are owners.
 	Role Role `firestore:"role,omitempty" json:"-"`
 	// From is the hash of the provider token that a link or a session stands for, and ends with.
@@ -79,29 +75,35 @@ func Add(ctx context.Context, db *firestore.Client, batch *store.Batch, text str
 // Issue makes a token. With replace set, the owner's earlier tokens of that
 // kind, and of that name if it has one, stop working in the same commit.
 func Issue(ctx context.Context, db *firestore.Client, g Grant, replace bool) (string, error) {
+	return IssueWith(ctx, db, g, replace, func(*store.Batch, string) error { return nil })
+}
+
+// IssueWith is Issue with more work in the same commit. If also returns an error, no token is made.
+func IssueWith(ctx context.Context, db *firestore.Client, g Grant, replace bool, also func(batch *store.Batch, text string) error) (string, error) {
 	text := New(g.Kind)
 	return text, store.Transact(ctx, db, func(batch *store.Batch) error {
 		added, err := Add(ctx, db, batch, text, g)
-		if err != nil || !added || !replace {
+		if err != nil || !added {
+			return err
+		}
+		if err := also(batch, text); err != nil || !replace {
 			return err
 		}
 		earlier, err := Owned(db, g.Kind, g.Owner, g.Name).Documents(ctx).GetAll()
-		for _, snap := range earlier {
-			batch.Delete(snap)
+		if err != nil {
+			return err
 		}
-		if len(earlier) == 1 {
-			keepHealth(batch, earlier[0], tokens(db).Doc(domain.Hash(text)))
-		}
-		return err
+		return store.DeleteAll(batch, earlier)
 	})
 }
 
-// keepHealth lets a node that is given a new token keep its history.
-func keepHealth(batch *store.Batch, old *store.Snapshot, next *firestore.DocumentRef) {
-	data := old.Data()
-	if data["health"] != nil {
-		batch.Merge(next, map[string]any{"health": data["health"], "heardAt": data["heardAt"]})
+// End adds to batch the removal of the token with a hash.
+func End(ctx context.Context, db *firestore.Client, batch *store.Batch, hash string) error {
+	snap, err := store.Get(ctx, tokens(db).Doc(hash))
+	if err == nil {
+		batch.Delete(snap)
 	}
+	return err
 }
 
 // Owned is the query for an owner's tokens of one kind, or only those with a name if that is not empty.
@@ -193,7 +195,7 @@ func Spend(ctx context.Context, db *firestore.Client, kind Kind, text string) (g
 
 // OfProvider is the query for a provider's tokens, links and sessions. A reseller may have the same id, and its tokens are not among them.
 func OfProvider(db *firestore.Client, providerID string) firestore.Query {
-	return tokens(db).Where("owner", "==", providerID).Where("kind", "in", []Kind{Provider, Link, Session, Node, RetiredNode, Relay})
+	return tokens(db).Where("owner", "==", providerID).Where("kind", "in", []Kind{Provider, Link, Session, Node, Relay})
 }
 
 // Move gives a provider's tokens to its new id.

@@ -21,17 +21,12 @@ type Machines struct {
 	URL string
 }
 
-// issue makes a token unless check objects. No other is added between the check and the commit.
-func (d Machines) issue(ctx context.Context, kind token.Kind, name string, check func() error) (string, error) {
-	text := token.New(kind)
-	return text, store.Transact(ctx, d.DB, func(batch *store.Batch) error {
-		added, err := token.Add(ctx, d.DB, batch, text, token.Grant{Kind: kind, Owner: d.Provider.ID, Name: name})
-		if err != nil || !added {
-			return err
-		}
+// issue makes a token unless also returns an error. No other token is added between that check and the commit.
+func (d Machines) issue(ctx context.Context, kind token.Kind, name string, also func(batch *store.Batch, text string) error) (string, error) {
+	return token.IssueWith(ctx, d.DB, token.Grant{Kind: kind, Owner: d.Provider.ID, Name: name}, false, func(batch *store.Batch, text string) error {
 		if err := quota.Hold(ctx, d.DB, batch, d.Provider.ID); err != nil {
 			return err
 		}
-		return check()
+		return also(batch, text)
 	})
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
@@ -55,7 +56,8 @@ func (d Machines) AddNode(ctx context.Context, request map[string]any) (Access, 
 		return Access{}, err
 	}
 	name := values.Text("name")
-	text, err := d.issue(ctx, token.Node, name, func() error {
+	text, err := d.issue(ctx, token.Node, name, func(batch *store.Batch, text string) error {
+		health.Add(d.DB, batch, text, health.Node{Provider: d.Provider.ID, Name: name})
 		nodes, err := d.Nodes(ctx)
 		switch {
 		case slices.ContainsFunc(nodes, func(n health.Node) bool { return n.Label() == name }):
@@ -100,10 +102,10 @@ func (d Machines) ReplaceNodeToken(ctx context.Context, label string) (Access, e
 	if err != nil {
 		return Access{}, err
 	}
-	if n.Name == "" { // Replacing by an empty name would end every node's token.
+	if n.Name == "" { // Only a name tells which node a new token is for.
 		return Access{}, fault.Say(fault.Conflict, lang.T("this node has no name; retire it and add it again", "у этого узла нет имени; удалите его и добавьте заново"))
 	}
-	text, err := token.Issue(ctx, d.DB, token.Grant{Kind: token.Node, Owner: d.Provider.ID, Name: n.Name}, true)
+	text, err := health.IssueToken(ctx, d.DB, d.Provider.ID, n.Name)
 	return Access{Name: n.Name, Token: text}, err
 }
 

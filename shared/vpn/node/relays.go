@@ -6,6 +6,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/vpn/relay"
 )
@@ -37,7 +38,7 @@ func (d Machines) AddRelay(ctx context.Context, domains ...string) (RelayAccess,
 	if err != nil {
 		return RelayAccess{}, err
 	}
-	text, err := d.issue(ctx, token.Relay, domains[0], func() error {
+	text, err := d.issue(ctx, token.Relay, domains[0], func(*store.Batch, string) error {
 		grants, err := token.List(ctx, d.DB, token.Relay, d.Provider.ID)
 		if len(grants) >= maxRelayTokens {
 			return fault.Say(fault.Conflict, lang.T("a provider may have %d relay tokens; revoke some", "у провайдера может быть %d токенов ретрансляторов; отзовите лишние").F(maxRelayTokens))

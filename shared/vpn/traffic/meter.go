@@ -121,7 +121,7 @@ func (m *Meter) take(ctx context.Context, t *tally, tokenHash string, r report) 
 		}
 		t.batch.Create(refs[0], map[string]any{"expireAt": time.Now().Add(nodeapi.ReportLife)})
 	}
-	node, err := health.Record(ctx, m.DB, t.batch, tokenHash, r.vitals, r.total.Upload, r.total.Download)
+	node, err := health.Record(ctx, m.DB, t.batch, tokenHash, r.vitals, r.total, time.Now())
 	if err != nil {
 		return err
 	}

@@ -35,6 +35,8 @@ type Vitals struct {
 const (
 	// ActiveFor is how long a user counts as active after its last byte.
 	ActiveFor = 5 * time.Minute
+	// HeardFor is how long after a report or a poll Signpost need not note another poll.
+	HeardFor = 3 * time.Minute
 	// MaxTrouble is the longest text about trouble, in characters.
 	MaxTrouble = 1000
 	// MaxReportEntries is the most subscriptions in one report.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
+	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/traffic/unwritten"
 )
@@ -38,7 +39,11 @@ func (w *World) Token(kind token.Kind, owner string) string {
 	return text
 }
 
-func (w *World) NodeToken(providerID string) string { return w.Token(token.Node, providerID) }
+func (w *World) NodeToken(providerID string) string {
+	text, err := health.IssueToken(w.Ctx, w.DB, providerID, "")
+	Must(w.T, err)
+	return text
+}
 
 func (w *World) Poll(token string, cursor int) Object {
 	w.T.Helper()

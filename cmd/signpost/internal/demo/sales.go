@@ -9,7 +9,6 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
@@ -102,12 +101,7 @@ func issueSubscriptions(ctx context.Context, db *firestore.Client) error {
 	return nil
 }
 
-// nodeRef is the document of a token that nobody has.
-func nodeRef(db *firestore.Client, name string) *firestore.DocumentRef {
-	return db.Collection("tokens").Doc(domain.Hash(name))
-}
-
-// addNodes makes up nodes with a month of traffic.
+// addNodes makes up nodes with a month of traffic. They have no tokens.
 func addNodes(db *firestore.Client, batch *store.Batch) {
 	random, now := rand.New(rand.NewPCG(3, 3)), time.Now()
 	for i, name := range nodeNames {
@@ -117,8 +111,8 @@ func addNodes(db *firestore.Client, batch *store.Batch) {
 			bytes := usual * (gibibyte + random.Int64N(2*gibibyte))
 			month.Days = append(month.Days, health.Day{Date: health.Date(now.AddDate(0, 0, ago-29)), Upload: bytes / 10, Download: bytes, MostActive: usual})
 		}
-		batch.Merge(nodeRef(db, name), map[string]any{
-			"kind": token.Node, "owner": ID, "name": name, "createdAt": now.AddDate(0, 0, -40), "heardAt": now, "health": month,
+		batch.Merge(health.Ref(db, domain.Hash(name)), map[string]any{
+			"providerId": ID, "retired": false, "name": name, "createdAt": now.AddDate(0, 0, -40), "heardAt": now, "health": month,
 		})
 	}
 }
@@ -126,7 +120,7 @@ func addNodes(db *firestore.Client, batch *store.Batch) {
 // HearNodes keeps the made-up nodes from going silent. It leaves a retired one so.
 func HearNodes(ctx context.Context, db *firestore.Client) error {
 	for _, name := range nodeNames {
-		if err := health.NotePoll(ctx, db, nodeRef(db, name).ID, time.Time{}); err != nil {
+		if err := health.NewPolls(db).Note(ctx, domain.Hash(name), time.Now()); err != nil {
 			return err
 		}
 	}

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strconv"
 	"strings"
 	"time"
 
@@ -30,10 +29,11 @@ func (a API) Complete() error {
 	return nil
 }
 
-func (a API) changes(ctx context.Context, cursor int64) (page nodeapi.Changes, err error) {
+// changes polls. A node that is reporting says so, which spares Signpost noting the poll.
+func (a API) changes(ctx context.Context, cursor int64, isReporting bool) (page nodeapi.Changes, err error) {
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
-	err = a.call(ctx, http.MethodGet, "/api/node/users?cursor="+strconv.FormatInt(cursor, 10), nil, &page)
+	err = a.call(ctx, http.MethodGet, fmt.Sprintf("/api/node/users?cursor=%d&reporting=%t", cursor, isReporting), nil, &page)
 	return page, err
 }
 

@@ -64,7 +64,7 @@ func checkToken(ctx context.Context, api API) error {
 	if err := api.Complete(); err != nil {
 		return err
 	}
-	_, err := api.changes(ctx, 0)
+	_, err := api.changes(ctx, 0, false)
 	if errors.Is(err, errToken) {
 		return fmt.Errorf("%w; put a new one from `signpost node token PROVIDER --name NAME` in SIGNPOST_NODE_TOKEN", err)
 	}

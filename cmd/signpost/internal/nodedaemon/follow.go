@@ -24,8 +24,9 @@ func (n *node) follow(ctx context.Context) error {
 	var changes []nodeapi.User
 	var groups nodeapi.TariffGroups
 	reset := false
+	isReporting := n.failing[reporting] == nil && time.Since(n.reportedAt) < nodeapi.HeardFor
 	for more := true; more; {
-		page, err := n.API.changes(ctx, cursor)
+		page, err := n.API.changes(ctx, cursor, isReporting)
 		if err != nil {
 			return err
 		}

@@ -1,26 +1,33 @@
 package health
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"cloud.google.com/go/firestore"
 
-	"github.com/signpost-vpn/signpost/shared/provider/token"
-	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
+	"github.com/signpost-vpn/signpost/internal/store"
 )
-
-// retiredFor is how long a retired node is remembered, so that a link which still leads to it can be named.
-const retiredFor = 90 * 24 * time.Hour
 
 // Fleet is a provider's nodes by label, and what is remembered of those that it has retired.
 type Fleet struct{ Nodes, retired []Node }
 
+// Of is the query for a provider's nodes, the retired ones too.
+func Of(db *firestore.Client, providerID string) firestore.Query {
+	return collection(db).Where("providerId", "==", providerID)
+}
+
+func inService(db *firestore.Client, providerID string) firestore.Query {
+	return Of(db, providerID).Where("retired", "==", false)
+}
+
 // FleetOf reads a provider's fleet.
 func FleetOf(ctx context.Context, db *firestore.Client, providerID string) (f Fleet, err error) {
-	all, err := byProvider(ctx, tokens(db).Where("owner", "==", providerID).Where("kind", "in", []token.Kind{token.Node, token.RetiredNode}))
+	all, err := byProvider(ctx, Of(db, providerID))
 	for _, n := range all[providerID] {
-		if n.Kind == string(token.RetiredNode) {
+		if n.Retired {
 			f.retired = append(f.retired, n)
 		} else {
 			f.Nodes = append(f.Nodes, n)
@@ -29,33 +36,33 @@ func FleetOf(ctx context.Context, db *firestore.Client, providerID string) (f Fl
 	return f, err
 }
 
-// Retire revokes the tokens of a provider's nodes that have a label, or of all for none. It returns how many there were.
-func Retire(ctx context.Context, db *firestore.Client, providerID, label string) (retired int, err error) {
-	nodes, err := List(ctx, db, providerID)
-	for _, n := range nodes {
-		if label != "" && n.Label() != label {
-			continue
-		}
-		if err := n.remember(ctx, db); err != nil {
-			return retired, err
-		}
-		if _, err := n.token.Delete(ctx); err != nil {
-			return retired, err
-		}
-		retired++
-	}
-	return retired, err
+// List returns a provider's nodes by label, each with its state.
+func List(ctx context.Context, db *firestore.Client, providerID string) ([]Node, error) {
+	all, err := byProvider(ctx, inService(db, providerID))
+	return all[providerID], err
 }
 
-// remember keeps a node's name and setup in a document that opens no door.
-func (n Node) remember(ctx context.Context, db *firestore.Client) error {
-	if n.HeardAt.IsZero() {
-		return nil
+// HeardSince is List for every provider, with only the nodes that have been heard since a time.
+// Their states are the same as in List, since a node that is long silent has no say in another's state.
+func HeardSince(ctx context.Context, db *firestore.Client, since time.Time) (map[string][]Node, error) {
+	return byProvider(ctx, collection(db).Where("heardAt", ">", since)) // A retired node has no heardAt.
+}
+
+func byProvider(ctx context.Context, q firestore.Query) (map[string][]Node, error) {
+	all := map[string][]Node{}
+	for snap, err := range store.Each(ctx, q) {
+		if err != nil {
+			return nil, err
+		}
+		n, err := decode(snap)
+		if err != nil {
+			return nil, err
+		}
+		all[n.Provider] = append(all[n.Provider], n)
 	}
-	setup := n.setup()
-	_, err := tokens(db).Doc("retired-"+n.token.ID).Set(ctx, map[string]any{
-		"kind": token.RetiredNode, "owner": n.Provider, "name": n.Label(),
-		"health": Health{Vitals: &nodeapi.Vitals{Setup: &setup}}, "expireAt": time.Now().Add(retiredFor),
-	})
-	return err
+	for _, nodes := range all {
+		slices.SortFunc(nodes, func(a, b Node) int { return cmp.Compare(a.Label(), b.Label()) })
+		judge(nodes, time.Now())
+	}
+	return all, nil
 }

@@ -1,46 +1,57 @@
 // Package health keeps what Signpost knows of each VPN server, and judges it.
 //
-// A node is its token, so all of it is kept in the token's document, under
-// heardAt and health. Revoking the token retires the node.
+// It owns this collection:
+//
+//	nodes/{tokenHash}   a node with what has been heard from it. It is made, moved and retired in the same commit as its token
 package health
 
 import (
 	"cmp"
-	"context"
 	"slices"
 	"time"
 
 	"cloud.google.com/go/firestore"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
-const (
-	keptDays = 31
-	// noteEvery spares most polls a write.
-	noteEvery = 3 * time.Minute
-)
+const keptDays = 31
 
-// Node is a node's token, with what has been heard under it.
+// Node is a document of nodes.
 type Node struct {
 	// ID is the start of the token's hash. It tells unnamed nodes apart.
-	ID        string    `firestore:"-" json:"id"`
-	Kind      string    `firestore:"kind" json:"kind"`
-	Provider  string    `firestore:"owner" json:"owner"`
-	Name      string    `firestore:"name" json:"name"`
-	CreatedAt time.Time `firestore:"createdAt" json:"createdAt"`
-	HeardAt   time.Time `firestore:"heardAt" json:"heardAt,omitzero"`
-	Health    Health    `firestore:"health" json:"health"`
-	State     State     `firestore:"-" json:"state"`
+	ID        string     `firestore:"-" json:"id"`
+	Kind      token.Kind `firestore:"-" json:"kind"`
+	Provider  string     `firestore:"providerId" json:"owner"`
+	Name      string     `firestore:"name" json:"name"`
+	CreatedAt time.Time  `firestore:"createdAt" json:"createdAt"`
+	// HeardAt is when the node last reported or polled, to within a few minutes.
+	HeardAt time.Time `firestore:"heardAt,omitempty" json:"heardAt,omitzero"`
+	Health  Health    `firestore:"health" json:"health"`
+	State   State     `firestore:"-" json:"state"`
+	// A Retired node has no token. Its name and setup are kept until ExpireAt, which is under a TTL policy.
+	Retired  bool      `firestore:"retired" json:"-"`
+	ExpireAt time.Time `firestore:"expireAt,omitempty" json:"-"`
 
-	token *firestore.DocumentRef
+	tokenHash string
 }
 
-func idOf(token *store.Snapshot) string { return schema.Shorten(token.Ref.ID, 8) }
+// Ref returns the document of the node whose token has a hash.
+func Ref(db *firestore.Client, tokenHash string) *firestore.DocumentRef {
+	return collection(db).Doc(tokenHash)
+}
+
+func collection(db *firestore.Client) *firestore.CollectionRef { return db.Collection("nodes") }
+
+func decode(snap *store.Snapshot) (Node, error) {
+	n, err := store.Decode[Node](snap)
+	n.ID, n.Kind, n.tokenHash = schema.Shorten(snap.Ref.ID, 8), token.Node, snap.Ref.ID
+	n.Health.Days = append([]Day{}, n.Health.Days...)
+	return n, err
+}
 
 // Label is the node's name, or else its id.
 func (n Node) Label() string { return cmp.Or(n.Name, n.ID) }
@@ -51,7 +62,7 @@ type Health struct {
 	Vitals *nodeapi.Vitals `firestore:"vitals" json:"vitals"`
 	// Days are in UTC, the oldest first.
 	Days []Day `firestore:"days" json:"days"`
-	// ChangedAt is when the node last told of another Setup or another Xray.
+	// ChangedAt is when the node last reported a different setup or version of Xray.
 	ChangedAt time.Time `firestore:"changedAt,omitempty" json:"-"`
 }
 
@@ -79,78 +90,20 @@ func (h Health) lastDays(now time.Time, days int) []Day {
 	return slices.DeleteFunc(slices.Clone(h.Days), func(day Day) bool { return day.Date < first })
 }
 
-func tokens(db *firestore.Client) *firestore.CollectionRef { return db.Collection("tokens") }
-
-// Record adds a report to batch, and returns the node's label. vitals may be nil.
-func Record(ctx context.Context, db *firestore.Client, batch *store.Batch, tokenHash string, vitals *nodeapi.Vitals, upload, download int64) (string, error) {
-	n, snap, err := store.Load[Node](ctx, tokens(db).Doc(tokenHash))
-	if err != nil {
-		return "", err
+// after returns the health with one more report in it. vitals may be nil.
+func (h Health) after(vitals *nodeapi.Vitals, total nodeapi.Usage, now time.Time) Health {
+	next := Health{Vitals: vitals, Days: h.lastDays(now, keptDays), ChangedAt: h.ChangedAt}
+	if len(next.Days) == 0 || next.Days[len(next.Days)-1].Date < Date(now) {
+		next.Days = append(next.Days, Day{Date: Date(now)})
 	}
-	n.ID = idOf(snap)
-	if !snap.Exists() {
-		return n.Label(), nil // It was revoked a moment ago.
-	}
-	now := time.Now()
-	days := n.Health.lastDays(now, keptDays)
-	if len(days) == 0 || days[len(days)-1].Date < Date(now) {
-		days = append(days, Day{Date: Date(now)})
-	}
-	today := &days[len(days)-1]
-	today.Upload += upload
-	today.Download += download
+	today := &next.Days[len(next.Days)-1]
+	today.Upload += total.Upload
+	today.Download += total.Download
 	if vitals != nil {
 		today.MostActive = max(today.MostActive, vitals.Active)
 	}
-	next := Health{Vitals: vitals, Days: days, ChangedAt: n.Health.ChangedAt}
-	if machine(vitals) != machine(n.Health.Vitals) {
+	if machine(vitals) != machine(h.Vitals) {
 		next.ChangedAt = now
 	}
-	batch.Update(snap, store.Fields{"heardAt": now, "health": next})
-	return n.Label(), nil
-}
-
-// NotePoll records that a node has polled, unless its token's document was written lately.
-func NotePoll(ctx context.Context, db *firestore.Client, tokenHash string, writtenAt time.Time) error {
-	if time.Since(writtenAt) < noteEvery {
-		return nil
-	}
-	_, err := tokens(db).Doc(tokenHash).Update(ctx, []firestore.Update{{Path: "heardAt", Value: time.Now()}})
-	if status.Code(err) == codes.NotFound {
-		return nil
-	}
-	return err
-}
-
-// List returns a provider's nodes by label, each with its state.
-func List(ctx context.Context, db *firestore.Client, providerID string) ([]Node, error) {
-	all, err := byProvider(ctx, tokens(db).Where("owner", "==", providerID).Where("kind", "==", "node"))
-	return all[providerID], err
-}
-
-// HeardSince is List for every provider, with only the nodes that have been heard since a time.
-// They are judged alike, since a node that is long silent has no say in another's state.
-func HeardSince(ctx context.Context, db *firestore.Client, since time.Time) (map[string][]Node, error) {
-	return byProvider(ctx, tokens(db).Where("heardAt", ">", since)) // No other token has this field.
-}
-
-func byProvider(ctx context.Context, q firestore.Query) (map[string][]Node, error) {
-	all := map[string][]Node{}
-	for snap, err := range store.Each(ctx, q) {
-		if err != nil {
-			return nil, err
-		}
-		n, err := store.Decode[Node](snap)
-		if err != nil {
-			return nil, err
-		}
-		n.ID, n.token = idOf(snap), snap.Ref
-		n.Health.Days = append([]Day{}, n.Health.Days...)
-		all[n.Provider] = append(all[n.Provider], n)
-	}
-	for _, nodes := range all {
-		slices.SortFunc(nodes, func(a, b Node) int { return cmp.Compare(a.Label(), b.Label()) })
-		judge(nodes, time.Now())
-	}
-	return all, nil
+	return next
 }
