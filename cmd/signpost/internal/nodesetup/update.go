@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/textfile"
 	"github.com/signpost-vpn/signpost/internal/schema"
 )
 
@@ -89,7 +90,10 @@ func readIfThere(path string) (string, error) {
 	if errors.Is(err, fs.ErrNotExist) {
 		return "", nil
 	}
-	return strings.ReplaceAll(strings.TrimPrefix(string(text), "\ufeff"), "\r\n", "\n"), err
+	if err != nil {
+		return "", err
+	}
+	return textfile.Decode(text)
 }
 
 // takeFlags parts the values of some flags from all other words.

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/textfile"
 	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
@@ -44,10 +45,8 @@ func (s Server) xrayRefusal(ctx context.Context) string {
 	defer cancel()
 	cmd := exec.CommandContext(ctx, s.XrayProgram, "run", "-test", "-config", "stdin:")
 	cmd.Stdin, cmd.Env = bytes.NewReader(s.content(xrayConfig)), os.Environ()
-	for line := range strings.Lines(string(s.content(xrayEnv))) {
-		if name, value, isSetting := strings.Cut(strings.TrimSpace(line), "="); isSetting {
-			cmd.Env = append(cmd.Env, name+"="+strings.Trim(value, `"'`))
-		}
+	for name, value := range textfile.Env(string(s.content(xrayEnv))) {
+		cmd.Env = append(cmd.Env, name+"="+value)
 	}
 	output, err := cmd.Output()
 	if err == nil {

@@ -9,11 +9,11 @@ import (
 	"net"
 	"os"
 	"path"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/textfile"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
@@ -81,18 +81,17 @@ func openMarzban(ctx context.Context, file, scratch string) (archive, error) {
 	}
 }
 
-var envLine = regexp.MustCompile(`(?m)^[ \t]*(?:export[ \t]+)?(\w+)[ \t]*=[ \t]*(?:"([^"]*)"|'([^']*)'|(.*?)(?:[ \t]#.*)?$)`)
-
 func (m *marzban) readEnv() error {
 	name := m.files.find(".env")
 	if name == "" {
 		return errors.New("the archive has no .env, so it is not one of `marzban backup`")
 	}
-	text, err := m.files.small(name)
-	m.env = map[string]string{}
-	for _, match := range envLine.FindAllStringSubmatch(strings.NewReplacer("\ufeff", "", "\r", "\n").Replace(string(text)), -1) {
-		m.env[match[1]] = strings.TrimSpace(match[2] + match[3] + match[4])
+	data, err := m.files.small(name)
+	if err != nil {
+		return err
 	}
+	text, err := textfile.Decode(data)
+	m.env = textfile.Env(text)
 	return err
 }
 

@@ -1,0 +1,23 @@
+package textfile
+
+import (
+	"maps"
+	"testing"
+)
+
+func TestEnv(t *testing.T) {
+	want := map[string]string{"TITLE": "VPN for $5", "PORT": "8000"}
+	for name, file := range map[string]string{
+		"plain":              "TITLE=VPN for $5\nPORT=8000",
+		"as people type it":  "\ufeff# note\r\nexport TITLE = \"VPN for $5\" # ours\r\nPORT='8000'\r",
+		"with stray lines":   "TITLE=VPN for $5\n-----\nsome words\nPORT=8000\n",
+		"with an open quote": "TITLE=VPN for $5\nNOTE=\"open\nPORT=8000\n",
+	} {
+		t.Run(name, func(t *testing.T) {
+			text, err := Decode([]byte(file))
+			if got := Env(text); err != nil || !maps.Equal(got, want) {
+				t.Errorf("got %q, %v", got, err)
+			}
+		})
+	}
+}
