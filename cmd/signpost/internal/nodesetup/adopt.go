@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayconfig"
 )
 
 // FromConfig makes the files of a server that has a config of Xray already, such as a panel's.
@@ -31,7 +33,7 @@ func FromConfig(o Options, config map[string]any) (Server, error) {
 // portsOf returns those of a config's inbounds, each of which may have a list of ranges.
 func portsOf(config object) map[uint16]bool {
 	taken := map[uint16]bool{}
-	for _, inbound := range objects(config, "inbounds") {
+	for _, inbound := range xrayconfig.Objects(config, "inbounds") {
 		for ports := range strings.SplitSeq(fmt.Sprint(inbound["port"]), ",") {
 			ends := strings.Split(ports, "-")
 			first, _ := strconv.ParseUint(strings.TrimSpace(ends[0]), 10, 16)

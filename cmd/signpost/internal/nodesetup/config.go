@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayconfig"
 	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
@@ -26,10 +27,10 @@ var (
 
 // complete adds to a config what a node needs and what keeps a server safe. A second call changes nothing.
 func complete(config object, o Options, allowed nodedaemon.Allowed) error {
-	inside(config, "stats")
-	maps.Copy(inside(config, "policy", "levels", "0"), object{"statsUserUplink": true, "statsUserDownlink": true})
+	xrayconfig.Inside(config, "stats")
+	maps.Copy(xrayconfig.Inside(config, "policy", "levels", "0"), object{"statsUserUplink": true, "statsUserDownlink": true})
 	if !allowed.BitTorrent {
-		sniff(objects(config, "inbounds"))
+		sniff(xrayconfig.Objects(config, "inbounds"))
 	}
 	direct, block := outboundFor(config, "freedom", "direct"), outboundFor(config, "blackhole", "block")
 	rules := []object{
@@ -43,16 +44,16 @@ func complete(config object, o Options, allowed nodedaemon.Allowed) error {
 	if !allowed.BitTorrent {
 		rules = append(rules, object{"ruleTag": ownRule + nodeapi.BitTorrent, "protocol": []string{"bittorrent"}, "outboundTag": block})
 	}
-	api, routing := inside(config, "api"), inside(config, "routing")
-	api["tag"] = cmp.Or(textOf(api, "tag"), "api")
-	services := slices.Concat(listOf[string](api, "services"), []string{"HandlerService", "StatsService", "RoutingService"})
+	api, routing := xrayconfig.Inside(config, "api"), xrayconfig.Inside(config, "routing")
+	api["tag"] = cmp.Or(xrayconfig.Text(api, "tag"), "api")
+	services := slices.Concat(xrayconfig.List[string](api, "services"), []string{"HandlerService", "StatsService", "RoutingService"})
 	api["services"] = slices.Compact(slices.Sorted(slices.Values(services)))
 	// An API that is reached through an inbound needs its rule before those that would block it.
 	var toAPI, others []object
-	for _, rule := range objects(routing, "rules") {
+	for _, rule := range xrayconfig.Objects(routing, "rules") {
 		if rule["outboundTag"] == api["tag"] {
 			toAPI = append(toAPI, rule)
-		} else if !strings.HasPrefix(textOf(rule, "ruleTag"), ownRule) {
+		} else if !strings.HasPrefix(xrayconfig.Text(rule, "ruleTag"), ownRule) {
 			others = append(others, rule)
 		}
 	}
@@ -60,14 +61,14 @@ func complete(config object, o Options, allowed nodedaemon.Allowed) error {
 		api["listen"] = o.XrayAPI
 	}
 	routing["rules"] = slices.Concat(toAPI, rules, others)
-	routing["domainStrategy"] = cmp.Or(textOf(routing, "domainStrategy"), "IPIfNonMatch")
-	return markSockets(objects(config, "outbounds"))
+	routing["domainStrategy"] = cmp.Or(xrayconfig.Text(routing, "domainStrategy"), "IPIfNonMatch")
+	return markSockets(xrayconfig.Objects(config, "outbounds"))
 }
 
 // sniff lets the router see a request's protocol. No destination is changed by it.
 func sniff(inbounds []object) {
 	for _, inbound := range inbounds {
-		if inside(inbound, "sniffing")["enabled"] != true {
+		if xrayconfig.Inside(inbound, "sniffing")["enabled"] != true {
 			inbound["sniffing"] = object{"enabled": true}
 		}
 	}
@@ -76,19 +77,19 @@ func sniff(inbounds []object) {
 // isRedirected reports whether an outbound sends everything to one address, which the provider has chosen.
 func isRedirected(outbound object) bool {
 	settings, _ := outbound["settings"].(object)
-	return textOf(settings, "redirect") != ""
+	return xrayconfig.Text(settings, "redirect") != ""
 }
 
 // outboundFor returns the tag of the first outbound of a protocol, and adds one if there is none.
 func outboundFor(config object, protocol, tag string) string {
-	outbounds := objects(config, "outbounds")
+	outbounds := xrayconfig.Objects(config, "outbounds")
 	for withTag(outbounds, tag) != nil {
 		tag = ownRule + tag
 	}
 	for _, outbound := range outbounds {
-		if textOf(outbound, "protocol") == protocol && !isRedirected(outbound) {
-			outbound["tag"] = cmp.Or(textOf(outbound, "tag"), tag)
-			return textOf(outbound, "tag")
+		if xrayconfig.Text(outbound, "protocol") == protocol && !isRedirected(outbound) {
+			outbound["tag"] = cmp.Or(xrayconfig.Text(outbound, "tag"), tag)
+			return xrayconfig.Text(outbound, "tag")
 		}
 	}
 	config["outbounds"] = append(outbounds, object{"tag": tag, "protocol": protocol})
@@ -97,12 +98,12 @@ func outboundFor(config object, protocol, tag string) string {
 
 func markSockets(outbounds []object) error {
 	for _, outbound := range outbounds {
-		if textOf(outbound, "protocol") != "freedom" || isRedirected(outbound) {
+		if xrayconfig.Text(outbound, "protocol") != "freedom" || isRedirected(outbound) {
 			continue
 		}
-		options := inside(outbound, "streamSettings", "sockopt")
-		if had := numberOf(options, "mark"); had != 0 && had != mark {
-			return fmt.Errorf("the outbound %q has the mark %d, and the firewall needs %d there; change it, and whatever relies on it", textOf(outbound, "tag"), had, mark)
+		options := xrayconfig.Inside(outbound, "streamSettings", "sockopt")
+		if had := xrayconfig.Number(options, "mark"); had != 0 && had != mark {
+			return fmt.Errorf("the outbound %q has the mark %d, and the firewall needs %d there; change it, and whatever relies on it", xrayconfig.Text(outbound, "tag"), had, mark)
 		}
 		options["mark"] = mark
 	}
@@ -110,10 +111,10 @@ func markSockets(outbounds []object) error {
 }
 
 func readsKeys(config object) bool {
-	for _, inbound := range objects(config, "inbounds") {
+	for _, inbound := range xrayconfig.Objects(config, "inbounds") {
 		stream, _ := inbound["streamSettings"].(object)
 		tls, _ := stream["tlsSettings"].(object)
-		if slices.ContainsFunc(objects(tls, "certificates"), func(c object) bool { return textOf(c, "keyFile") != "" }) {
+		if slices.ContainsFunc(xrayconfig.Objects(tls, "certificates"), func(c object) bool { return xrayconfig.Text(c, "keyFile") != "" }) {
 			return true
 		}
 	}

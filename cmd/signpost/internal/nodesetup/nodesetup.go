@@ -13,6 +13,7 @@ import (
 	"text/template"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayconfig"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
 
@@ -89,7 +90,7 @@ func build(o Options, config object, before earlier) (s Server, err error) {
 	}
 	s.Options = o
 	for _, in := range inbounds {
-		settings := withTag(objects(config, "inbounds"), in.Tag)
+		settings := withTag(xrayconfig.Objects(config, "inbounds"), in.Tag)
 		if settings == nil {
 			return s, fmt.Errorf("no inbound in %s has the tag %q; give --inbound for each that the node manages", xrayConfig, in.Tag)
 		}

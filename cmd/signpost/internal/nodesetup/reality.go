@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"strings"
 
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayconfig"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
@@ -45,21 +46,21 @@ func newConfig(o Options) (object, error) {
 // poseAsTarget gives an inbound the server's target, if it has Reality, and keeps the link that follows.
 func (s *Server) poseAsTarget(inbound object, flow string) {
 	stream, _ := inbound["streamSettings"].(object)
-	if textOf(stream, "security") != protocol.Reality {
+	if xrayconfig.Text(stream, "security") != protocol.Reality {
 		return
 	}
 	names := []string{s.ServerName}
 	if isIP(s.ServerName) {
 		names = append(names, "") // TLS sends no name for an address.
 	}
-	reality := inside(stream, "realitySettings")
+	reality := xrayconfig.Inside(stream, "realitySettings")
 	reality["target"], reality["serverNames"] = s.Target, names
 	delete(reality, "dest") // This is the target's former name.
 
 	in := nodeapi.Inbound{
-		Protocol: textOf(inbound, "protocol"), Port: numberOf(inbound, "port"), Flow: flow,
-		Transport: strings.Replace(cmp.Or(textOf(stream, "network"), protocol.TCP), "raw", protocol.TCP, 1),
-		PublicKey: publicKey(textOf(reality, "privateKey")), ShortIDs: listOf[string](reality, "shortIds"), ServerNames: names,
+		Protocol: xrayconfig.Text(inbound, "protocol"), Port: xrayconfig.Number(inbound, "port"), Flow: flow,
+		Transport: strings.Replace(cmp.Or(xrayconfig.Text(stream, "network"), protocol.TCP), "raw", protocol.TCP, 1),
+		PublicKey: publicKey(xrayconfig.Text(reality, "privateKey")), ShortIDs: xrayconfig.List[string](reality, "shortIds"), ServerNames: names,
 	}
 	if link := protocol.InboundLink(in, s.Address, s.Name); in.Protocol == protocol.Trojan {
 		s.TrojanLink = cmp.Or(s.TrojanLink, link)

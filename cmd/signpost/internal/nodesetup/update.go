@@ -14,6 +14,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/textfile"
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayconfig"
 	"github.com/signpost-vpn/signpost/internal/schema"
 )
 
@@ -41,7 +42,7 @@ func Update(o Options) (Server, error) {
 	if err != nil {
 		return Server{}, err
 	}
-	o.XrayAPI = cmp.Or(o.XrayAPI, textOf(inside(config, "api"), "listen"))
+	o.XrayAPI = cmp.Or(o.XrayAPI, xrayconfig.Text(xrayconfig.Inside(config, "api"), "listen"))
 	if len(o.Inbounds) == 0 {
 		return Server{}, fmt.Errorf("%s has no %s to tell the node's flags; give --inbound as the node has it now, with its flow", o.Dir, nodeUnit)
 	}

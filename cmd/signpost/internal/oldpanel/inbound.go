@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodedaemon"
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayconfig"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
@@ -32,13 +33,13 @@ var notInGroup = regexp.MustCompile(`[^a-z0-9]+`)
 
 // newInbound returns nil for one whose users a node cannot manage.
 func newInbound(config object, fingerprint string) *inbound {
-	in := &inbound{config: config, front: config, tag: textAt(config, "tag"), protocol: protocols[textAt(config, "protocol")]}
+	in := &inbound{config: config, front: config, tag: xrayconfig.Text(config, "tag"), protocol: protocols[xrayconfig.Text(config, "protocol")]}
 	// The ending keeps two panels' inbounds of one tag apart.
 	words := strings.Trim(schema.Shorten(notInGroup.ReplaceAllString(strings.ToLower(in.tag), "-"), 26), "-")
 	in.group = cmp.Or(words, "inbound") + "-" + domain.Hash(fingerprint + in.tag)[:5]
 	isServed := in.protocol != ""
 	if in.protocol == protocol.Shadowsocks {
-		in.cipher, isServed = protocol.CipherNamed(cmp.Or(textAt(config, "settings.method"), protocol.ClassicCiphers[0]))
+		in.cipher, isServed = protocol.CipherNamed(cmp.Or(xrayconfig.Text(config, "settings.method"), protocol.ClassicCiphers[0]))
 	}
 	if !isServed {
 		return nil
@@ -46,7 +47,7 @@ func newInbound(config object, fingerprint string) *inbound {
 	if in.network() == protocol.XHTTP {
 		// The panel's Xray may be of another age than the one that takes its place.
 		protocol.NameForEveryXray(in.transport())
-		protocol.NameForEveryXray(objectAt(in.transport(), "extra"))
+		protocol.NameForEveryXray(xrayconfig.ObjectAt(in.transport(), "extra"))
 	}
 	return in
 }
@@ -54,14 +55,14 @@ func newInbound(config object, fingerprint string) *inbound {
 func (in *inbound) is2022() bool { return strings.HasPrefix(in.cipher, "2022-") }
 
 func (in *inbound) network() string {
-	network := cmp.Or(textAt(in.config, "streamSettings.network"), protocol.TCP)
+	network := cmp.Or(xrayconfig.Text(in.config, "streamSettings.network"), protocol.TCP)
 	return cmp.Or(map[string]string{"raw": protocol.TCP, "splithttp": protocol.XHTTP, "websocket": protocol.WebSocket}[network], network)
 }
 
 func (in *inbound) transport() object {
-	stream := objectAt(in.config, "streamSettings")
-	for _, name := range []string{textAt(stream, "network"), in.network(), "raw"} {
-		if settings := objectAt(stream, name+"Settings"); settings != nil {
+	stream := xrayconfig.ObjectAt(in.config, "streamSettings")
+	for _, name := range []string{xrayconfig.Text(stream, "network"), in.network(), "raw"} {
+		if settings := xrayconfig.ObjectAt(stream, name+"Settings"); settings != nil {
 			return settings
 		}
 	}
@@ -69,11 +70,11 @@ func (in *inbound) transport() object {
 }
 
 func (in *inbound) security() string {
-	return cmp.Or(textAt(in.front, "streamSettings.security"), protocol.None)
+	return cmp.Or(xrayconfig.Text(in.front, "streamSettings.security"), protocol.None)
 }
 
 func (in *inbound) port() int {
-	first, _, _ := strings.Cut(strings.ReplaceAll(textAt(in.front, "port"), "-", ","), ",")
+	first, _, _ := strings.Cut(strings.ReplaceAll(xrayconfig.Text(in.front, "port"), "-", ","), ",")
 	port, _ := strconv.Atoi(strings.TrimSpace(first))
 	return port
 }
@@ -84,9 +85,9 @@ func (in *inbound) takesVision() bool {
 		return false
 	}
 	if in.network() == protocol.XHTTP {
-		return cmp.Or(textAt(in.config, "settings.decryption"), protocol.None) != protocol.None
+		return cmp.Or(xrayconfig.Text(in.config, "settings.decryption"), protocol.None) != protocol.None
 	}
-	return in.isSecuredTCP() && textAt(in.transport(), "header.type") != "http"
+	return in.isSecuredTCP() && xrayconfig.Text(in.transport(), "header.type") != "http"
 }
 
 func (in *inbound) isSecuredTCP() bool {
@@ -95,7 +96,7 @@ func (in *inbound) isSecuredTCP() bool {
 
 // flow is that of the customers whom Signpost adds later.
 func (in *inbound) flow() string {
-	hasOwnSecurity := textAt(in.config, "streamSettings.security") == in.security()
+	hasOwnSecurity := xrayconfig.Text(in.config, "streamSettings.security") == in.security()
 	if in.takesVision() && in.isSecuredTCP() && hasOwnSecurity {
 		return nodedaemon.Vision
 	}

@@ -13,6 +13,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayconfig"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/vpn/importing"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
@@ -42,7 +43,7 @@ func (b *Backup) listServers(in *inbound) {
 		}
 		b.Panel.Servers = append(b.Panel.Servers, importing.Server{Link: link, Group: in.group})
 	}
-	reality := objectAt(in.front, "streamSettings.realitySettings")
+	reality := xrayconfig.ObjectAt(in.front, "streamSettings.realitySettings")
 	if in.security() == protocol.Reality && max(len(schema.AsList(reality["shortIds"])), len(schema.AsList(reality["serverNames"]))) > 1 {
 		b.Differs(picksFirst)
 	}
@@ -76,7 +77,7 @@ func (in *inbound) link(h host) string {
 	if in.network() == protocol.GRPC {
 		p["serviceName"] = serviceForApps(p["serviceName"], p["mode"])
 	}
-	p["type"], p["security"], p["fm"] = in.network(), security, jsonText(objectAt(in.config, "streamSettings.finalmask"))
+	p["type"], p["security"], p["fm"] = in.network(), security, jsonText(xrayconfig.ObjectAt(in.config, "streamSettings.finalmask"))
 	port := cmp.Or(h.port, in.port())
 	user := protocol.Placeholder
 	switch {
@@ -85,7 +86,7 @@ func (in *inbound) link(h host) string {
 	case in.protocol == protocol.VLESS:
 		p["encryption"], p["flow"] = cmp.Or(p["encryption"], "none"), in.flow()
 	case in.is2022():
-		user = in.cipher + ":" + url.QueryEscape(textAt(in.config, "settings.password")) + ":" + user
+		user = in.cipher + ":" + url.QueryEscape(xrayconfig.Text(in.config, "settings.password")) + ":" + user
 	case in.protocol == protocol.Shadowsocks:
 		user = base64.RawURLEncoding.EncodeToString([]byte(in.cipher + ":" + user))
 	}
@@ -106,22 +107,22 @@ func (in *inbound) transportParameters() map[string]string {
 	t := in.transport()
 	switch in.network() {
 	case protocol.TCP:
-		if textAt(t, "header.type") != "http" {
+		if xrayconfig.Text(t, "header.type") != "http" {
 			return map[string]string{}
 		}
-		return map[string]string{"headerType": "http", "path": textAt(t, "header.request.path"), "host": textAt(t, "header.request.headers.Host")}
+		return map[string]string{"headerType": "http", "path": xrayconfig.Text(t, "header.request.path"), "host": xrayconfig.Text(t, "header.request.headers.Host")}
 	case protocol.GRPC:
 		mode := "gun"
 		if t["multiMode"] == true {
 			mode = "multi"
 		}
-		return map[string]string{"serviceName": textAt(t, "serviceName"), "authority": textAt(t, "authority"), "mode": mode}
+		return map[string]string{"serviceName": xrayconfig.Text(t, "serviceName"), "authority": xrayconfig.Text(t, "authority"), "mode": mode}
 	case "kcp":
-		return map[string]string{"headerType": textAt(t, "header.type"), "seed": textAt(t, "seed")}
+		return map[string]string{"headerType": xrayconfig.Text(t, "header.type"), "seed": xrayconfig.Text(t, "seed")}
 	}
-	p := map[string]string{"path": textAt(t, "path"), "host": cmp.Or(textAt(t, "host"), textAt(t, "headers.Host"), textAt(t, "headers.host"))}
+	p := map[string]string{"path": xrayconfig.Text(t, "path"), "host": cmp.Or(xrayconfig.Text(t, "host"), xrayconfig.Text(t, "headers.Host"), xrayconfig.Text(t, "headers.host"))}
 	if in.network() == protocol.XHTTP {
-		p["mode"], p["extra"] = textAt(t, "mode"), xhttpExtra(t)
+		p["mode"], p["extra"] = xrayconfig.Text(t, "mode"), xhttpExtra(t)
 	}
 	return p
 }
@@ -147,7 +148,7 @@ func serviceForApps(name, mode string) string {
 var forApps = regexp.MustCompile(`^(xPadding|session|seq|uplink|scMaxEachPostBytes$|noGRPCHeader$|xmux$|downloadSettings$|headers$)`)
 
 func xhttpExtra(transport object) string {
-	if extra := objectAt(transport, "extra"); extra != nil {
+	if extra := xrayconfig.ObjectAt(transport, "extra"); extra != nil {
 		return jsonText(extra) // Xray then passes over those that stand beside it.
 	}
 	extra := object{}
@@ -160,15 +161,15 @@ func xhttpExtra(transport object) string {
 }
 
 func (in *inbound) securityParameters(security string) map[string]string {
-	s := objectAt(in.front, "streamSettings."+security+"Settings")
+	s := xrayconfig.ObjectAt(in.front, "streamSettings."+security+"Settings")
 	switch security {
 	case protocol.Reality:
 		return map[string]string{
-			"sni": textAt(s, "serverNames"), "sid": textAt(s, "shortIds"), "pbk": publicKey(textAt(s, "privateKey")),
-			"fp": cmp.Or(textAt(s, "settings.fingerprint"), "chrome"), "spx": cmp.Or(textAt(s, "settings.spiderX"), textAt(s, "SpiderX")), "pqv": textAt(s, "settings.mldsa65Verify"),
+			"sni": xrayconfig.Text(s, "serverNames"), "sid": xrayconfig.Text(s, "shortIds"), "pbk": publicKey(xrayconfig.Text(s, "privateKey")),
+			"fp": cmp.Or(xrayconfig.Text(s, "settings.fingerprint"), "chrome"), "spx": cmp.Or(xrayconfig.Text(s, "settings.spiderX"), xrayconfig.Text(s, "SpiderX")), "pqv": xrayconfig.Text(s, "settings.mldsa65Verify"),
 		}
 	case protocol.TLS:
-		return map[string]string{"sni": textAt(s, "serverName")}
+		return map[string]string{"sni": xrayconfig.Text(s, "serverName")}
 	default:
 		return nil
 	}

@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/textfile"
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayconfig"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
@@ -190,9 +191,9 @@ func (m *marzban) readInbounds() error {
 		return fmt.Errorf("%q: %w", name, err)
 	}
 	m.keepForSignpost()
-	all, front := objectsIn(m.Config, "inbounds"), object(nil)
+	all, front := xrayconfig.Objects(m.Config, "inbounds"), object(nil)
 	for _, config := range all {
-		if textAt(config, "tag") == m.env["XRAY_FALLBACKS_INBOUND_TAG"] {
+		if xrayconfig.Text(config, "tag") == m.env["XRAY_FALLBACKS_INBOUND_TAG"] {
 			front = config
 		}
 	}

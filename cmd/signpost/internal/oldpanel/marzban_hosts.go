@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayconfig"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
@@ -99,12 +100,12 @@ func withoutVariables(template string) string {
 
 // certifiedName is the server name that Marzban takes from an inbound's certificate.
 func (m *marzban) certifiedName(in *inbound) string {
-	certificate := objectAt(in.front, "streamSettings.tlsSettings.certificates")
+	certificate := xrayconfig.ObjectAt(in.front, "streamSettings.tlsSettings.certificates")
 	var text []byte
 	for _, line := range schema.AsList(certificate["certificate"]) {
 		text = fmt.Appendln(text, line)
 	}
-	if file := textAt(certificate, "certificateFile"); file != "" {
+	if file := xrayconfig.Text(certificate, "certificateFile"); file != "" {
 		text, _ = m.files.small(m.files.findData(file))
 	}
 	if block, _ := pem.Decode(text); block != nil {

@@ -7,46 +7,11 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayconfig"
 	"github.com/signpost-vpn/signpost/internal/schema"
 )
 
-// object is a part of Xray's config.
-type object = map[string]any
-
-// dig follows keys with dots between them. Of a list, it takes the first item.
-func dig(value any, keys string) any {
-	for key := range strings.SplitSeq(keys, ".") {
-		parent, _ := value.(object)
-		value = parent[key]
-		if list, isList := value.([]any); isList && len(list) > 0 {
-			value = list[0]
-		}
-	}
-	return value
-}
-
-func textAt(value any, keys string) string {
-	switch found := dig(value, keys).(type) {
-	case nil, object, []any:
-		return ""
-	default:
-		return fmt.Sprint(found)
-	}
-}
-
-func objectAt(value any, keys string) object {
-	found, _ := dig(value, keys).(object)
-	return found
-}
-
-func objectsIn(parent object, key string) (objects []object) {
-	for _, item := range schema.AsList(parent[key]) {
-		if o, isObject := item.(object); isObject {
-			objects = append(objects, o)
-		}
-	}
-	return objects
-}
+type object = xrayconfig.Object
 
 // commaList writes a list as a link has it.
 func commaList(list any) string {

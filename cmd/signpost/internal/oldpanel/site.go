@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodesetup"
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayconfig"
 )
 
 // asFolder is a path with a slash at each end.
@@ -36,9 +37,9 @@ func (b *Backup) placeLinks(address string) (string, error) {
 
 // warnOfSharedPort says so if Xray has the port that the relay needs.
 func (b *Backup) warnOfSharedPort() {
-	for _, in := range objectsIn(b.Config, "inbounds") {
-		if textAt(in, "port") == strconv.Itoa(b.Site.Port) {
-			b.Differs(fmt.Sprintf("The links and the inbound %q both have the port %d. On one machine, put the relay where the panel was behind it.", textAt(in, "tag"), b.Site.Port))
+	for _, in := range xrayconfig.Objects(b.Config, "inbounds") {
+		if xrayconfig.Text(in, "port") == strconv.Itoa(b.Site.Port) {
+			b.Differs(fmt.Sprintf("The links and the inbound %q both have the port %d. On one machine, put the relay where the panel was behind it.", xrayconfig.Text(in, "tag"), b.Site.Port))
 		}
 	}
 }

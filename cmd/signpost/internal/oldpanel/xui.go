@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayconfig"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
@@ -47,9 +48,9 @@ func readXUI(ctx context.Context, o Options, scratch string) (*Backup, error) {
 			x.manage(in.inbound)
 		}
 		// These are the panel's own, and were needed for the links.
-		delete(objectAt(in.config, "streamSettings"), "externalProxy")
-		delete(objectAt(in.config, "streamSettings.realitySettings"), "settings")
-		delete(objectAt(in.config, "streamSettings.tlsSettings"), "settings")
+		delete(xrayconfig.ObjectAt(in.config, "streamSettings"), "externalProxy")
+		delete(xrayconfig.ObjectAt(in.config, "streamSettings.realitySettings"), "settings")
+		delete(xrayconfig.ObjectAt(in.config, "streamSettings.tlsSettings"), "settings")
 	}
 	x.warnOfSharedPort()
 	x.nameLostSettings(xuiLost, x.settings)

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayconfig"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
 
@@ -27,7 +28,7 @@ func (x *xui) readFallbacks() error {
 		}
 	}
 	for front, list := range fallbacks {
-		objectAt(front.config, "settings")["fallbacks"] = list
+		xrayconfig.ObjectAt(front.config, "settings")["fallbacks"] = list
 	}
 	for _, in := range x.listed {
 		if front := cmp.Or(fronts[in], x.frontOfSocket(in)); front != nil && in.isHidden() {
@@ -70,8 +71,8 @@ func (in *xuiInbound) destination() string {
 // frontOfSocket returns the inbound that names another's socket among its own fallbacks, or nil.
 func (x *xui) frontOfSocket(in *xuiInbound) *xuiInbound {
 	for _, front := range x.listed {
-		for _, fallback := range objectsIn(objectAt(front.config, "settings"), "fallbacks") {
-			if textAt(fallback, "dest") == in.listen {
+		for _, fallback := range xrayconfig.Objects(xrayconfig.ObjectAt(front.config, "settings"), "fallbacks") {
+			if xrayconfig.Text(fallback, "dest") == in.listen {
 				return front
 			}
 		}

@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/xrayconfig"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
 
@@ -40,7 +41,7 @@ func (x *xui) readHosts() error {
 				h.parameters[key] = cmp.Or(h.parameters[key], value)
 			}
 		}
-		delete(objectAt(in.config, "settings"), "encryption") // It is the apps' half.
+		delete(xrayconfig.ObjectAt(in.config, "settings"), "encryption") // It is the apps' half.
 	}
 	return nil
 }
@@ -49,19 +50,19 @@ func (x *xui) readHosts() error {
 func (in *xuiInbound) sharedParameters() map[string]string {
 	p := map[string]string{}
 	if in.security() == protocol.TLS {
-		tls := objectAt(in.front, "streamSettings.tlsSettings")
-		p = tlsParameters(objectAt(tls, "settings"))
+		tls := xrayconfig.ObjectAt(in.front, "streamSettings.tlsSettings")
+		p = tlsParameters(xrayconfig.ObjectAt(tls, "settings"))
 		p["alpn"] = commaList(tls["alpn"])
 	}
-	p["encryption"] = textAt(in.config, "settings.encryption")
+	p["encryption"] = xrayconfig.Text(in.config, "settings.encryption")
 	return p
 }
 
 // tlsParameters reads what 3x-ui keeps for apps, in an inbound or in an external proxy.
 func tlsParameters(settings object) map[string]string {
 	p := map[string]string{
-		"sni": textAt(settings, "sni"), "alpn": commaList(settings["alpn"]), "fp": textAt(settings, "fingerprint"), "ech": textAt(settings, "echConfigList"),
-		"pcs": commaList(settings["pinnedPeerCertSha256"]), "vcn": textAt(settings, "verifyPeerCertByName"),
+		"sni": xrayconfig.Text(settings, "sni"), "alpn": commaList(settings["alpn"]), "fp": xrayconfig.Text(settings, "fingerprint"), "ech": xrayconfig.Text(settings, "echConfigList"),
+		"pcs": commaList(settings["pinnedPeerCertSha256"]), "vcn": xrayconfig.Text(settings, "verifyPeerCertByName"),
 	}
 	if isSet(settings["allowInsecure"]) {
 		p["allowInsecure"] = "1"
@@ -71,17 +72,17 @@ func tlsParameters(settings object) map[string]string {
 
 // addressOf is where apps reach an inbound that has no host.
 func (x *xui) addressOf(in *xuiInbound) string {
-	if ip := net.ParseIP(textAt(in.front, "listen")); ip.IsGlobalUnicast() && !ip.IsPrivate() {
+	if ip := net.ParseIP(xrayconfig.Text(in.front, "listen")); ip.IsGlobalUnicast() && !ip.IsPrivate() {
 		return cmp.Or(in.address, ip.String())
 	}
 	return cmp.Or(in.address, x.Address)
 }
 
 func (x *xui) ownHosts(in *xuiInbound) (hosts []host) {
-	for _, proxy := range objectsIn(objectAt(in.front, "streamSettings"), "externalProxy") {
-		port, _ := strconv.Atoi(textAt(proxy, "port"))
+	for _, proxy := range xrayconfig.Objects(xrayconfig.ObjectAt(in.front, "streamSettings"), "externalProxy") {
+		port, _ := strconv.Atoi(xrayconfig.Text(proxy, "port"))
 		hosts = append(hosts, host{
-			name: strings.TrimSpace(in.name + " " + textAt(proxy, "remark")), address: textAt(proxy, "dest"), port: port, security: strings.TrimPrefix(textAt(proxy, "forceTls"), "same"),
+			name: strings.TrimSpace(in.name + " " + xrayconfig.Text(proxy, "remark")), address: xrayconfig.Text(proxy, "dest"), port: port, security: strings.TrimPrefix(xrayconfig.Text(proxy, "forceTls"), "same"),
 			parameters: tlsParameters(proxy),
 		})
 	}
