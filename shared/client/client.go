@@ -10,7 +10,6 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -26,6 +25,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/hostname"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
+	"github.com/signpost-vpn/signpost/shared/wire/reply"
 )
 
 // maxReply is far above any real config or subscription.
@@ -195,13 +195,10 @@ func exchangeUpTo(most int64, client *http.Client, request *http.Request) ([]byt
 	defer func() { _ = response.Body.Close() }()
 	body, err := io.ReadAll(http.MaxBytesReader(nil, response.Body, most))
 	if response.StatusCode != http.StatusOK {
-		var reply struct {
-			Error struct{ Code, Message string }
-		}
-		_ = json.Unmarshal(body, &reply)
+		refusal, _ := reply.Read(body, nil)
 		seconds, _ := strconv.Atoi(response.Header.Get("Retry-After"))
 		return nil, nil, &StatusError{
-			Status: response.StatusCode, Code: reply.Error.Code, Message: reply.Error.Message,
+			Status: response.StatusCode, Code: refusal.Error.Code, Message: refusal.Error.Message,
 			RetryAfter: time.Duration(seconds) * time.Second,
 		}
 	}

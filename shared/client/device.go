@@ -9,6 +9,8 @@ import (
 	"net/http"
 	"strings"
 	"time"
+
+	"github.com/signpost-vpn/signpost/shared/wire/reply"
 )
 
 // Device describes this installation.
@@ -92,11 +94,11 @@ func (c *Client) postDated(ctx context.Context, action string, body, data any) (
 	if err != nil {
 		return time.Time{}, err
 	}
-	reply, header, err := c.postSignedIn(ctx, action, payload)
+	answer, header, err := c.postSignedIn(ctx, action, payload)
 	if err != nil {
 		return time.Time{}, err
 	}
-	if err := json.Unmarshal(reply, &struct{ Data any }{data}); err != nil {
+	if _, err := reply.Read(answer, data); err != nil {
 		return time.Time{}, fmt.Errorf("signpost: read the reply: %w", err)
 	}
 	date, _ := http.ParseTime(header.Get("Date"))

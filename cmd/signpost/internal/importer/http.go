@@ -1,16 +1,16 @@
 package importer
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/cenkalti/backoff/v5"
+
+	"github.com/signpost-vpn/signpost/shared/wire/reply"
 )
 
 // OverHTTP calls the provider API. Every step can be repeated, so one that may pass later is tried for two minutes.
@@ -23,30 +23,17 @@ func OverHTTP(url, token string) Call {
 func post(ctx context.Context, url, token string, body []byte) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, strings.TrimRight(strings.TrimSpace(url), "/")+"/api/provider/import", bytes.NewReader(body))
-	if err != nil {
-		return nil, backoff.Permanent(err)
-	}
-	request.Header.Set("Authorization", "Bearer "+strings.TrimSpace(token))
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		return nil, backoff.Permanent(fmt.Errorf("cannot reach SIGNPOST_URL: %w", err))
-	}
-	defer func() { _ = response.Body.Close() }()
-	var reply struct {
-		OK    bool
-		Data  json.RawMessage
-		Error struct{ Message string }
-	}
-	if err := json.NewDecoder(response.Body).Decode(&reply); err != nil {
-		reply.Error.Message = fmt.Sprintf("%s answered %s, not as Signpost does", url, response.Status)
+	var data json.RawMessage
+	r, err := reply.Call(ctx, http.MethodPost, url, "/api/provider/import", token, body, &data)
+	if err == nil && !r.OK {
+		err = errors.New(r.Error.Message)
 	}
 	switch {
-	case reply.OK:
-		return reply.Data, nil
-	case response.StatusCode >= http.StatusInternalServerError, response.StatusCode == http.StatusTooManyRequests:
-		return nil, errors.New(reply.Error.Message)
+	case r.Status == 0:
+		return nil, backoff.Permanent(fmt.Errorf("cannot reach SIGNPOST_URL: %w", err))
+	case err == nil, r.Status >= http.StatusInternalServerError, r.Status == http.StatusTooManyRequests:
+		return data, err
 	default:
-		return nil, backoff.Permanent(errors.New(reply.Error.Message))
+		return nil, backoff.Permanent(err)
 	}
 }

@@ -1,16 +1,15 @@
 package nodedaemon
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
+	"github.com/signpost-vpn/signpost/shared/wire/reply"
 )
 
 // API is Signpost's node routes.
@@ -48,35 +47,19 @@ func (a API) report(ctx context.Context, report nodeapi.Report, vitals nodeapi.V
 	}
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
 	defer cancel()
-	var reply struct{ Version int64 }
-	err = a.call(ctx, http.MethodPost, "/api/node/traffic", body, &reply)
-	return reply.Version, err
+	var counted struct{ Version int64 }
+	err = a.call(ctx, http.MethodPost, "/api/node/traffic", body, &counted)
+	return counted.Version, err
 }
 
 func (a API) call(ctx context.Context, method, path string, body []byte, data any) error {
-	request, err := http.NewRequestWithContext(ctx, method, strings.TrimRight(a.URL, "/")+path, bytes.NewReader(body))
-	if err != nil {
+	r, err := reply.Call(ctx, method, a.URL, path, a.Token, body, data)
+	switch {
+	case err != nil, r.OK:
 		return err
+	case r.Status == http.StatusUnauthorized:
+		return fmt.Errorf("%w: %s", errToken, r.Error.Message)
+	default:
+		return fmt.Errorf("%s answered %d %s: %s", a.URL, r.Status, http.StatusText(r.Status), r.Error.Message)
 	}
-	request.Header.Set("Authorization", "Bearer "+strings.TrimSpace(a.Token))
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = response.Body.Close() }()
-	reply := struct {
-		OK    bool
-		Data  any
-		Error struct{ Message string }
-	}{Data: data}
-	if err := json.NewDecoder(response.Body).Decode(&reply); err != nil {
-		return fmt.Errorf("%s answered %s, not as Signpost does: %w", a.URL, response.Status, err)
-	}
-	if response.StatusCode == http.StatusUnauthorized {
-		return fmt.Errorf("%w: %s", errToken, reply.Error.Message)
-	}
-	if !reply.OK {
-		return fmt.Errorf("%s answered %s: %s", a.URL, response.Status, reply.Error.Message)
-	}
-	return nil
 }
