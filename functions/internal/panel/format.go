@@ -87,14 +87,7 @@ func (pg *page) decimal(f float64) string {
 }
 
 // Size is a number of bytes, in the powers of 1024 that VPN apps use.
-func (pg *page) Size(bytes int64) string {
-	units := strings.Fields(pg.T("B KB MB GB TB", "Б КБ МБ ГБ ТБ"))
-	size := float64(bytes)
-	for size >= 1024 && len(units) > 1 {
-		size, units = size/1024, units[1:]
-	}
-	return pg.decimal(size) + "\u00a0" + units[0]
-}
+func (pg *page) Size(bytes int64) string { return lang.Size(bytes).In(pg.Language) }
 
 // Limit is Size for a traffic limit.
 func (pg *page) Limit(bytes int64) string {

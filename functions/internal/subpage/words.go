@@ -2,9 +2,6 @@ package subpage
 
 import (
 	"fmt"
-	"math"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
@@ -66,22 +63,12 @@ func length(t subscription.Term) lang.Text {
 	}
 }
 
-// size counts in powers of 1024, as VPN apps do. It rounds down, so it never promises more than is left.
+// size spells no traffic in megabytes, which customers know better than bytes.
 func size(bytes int64) lang.Text {
-	unit, shift := lang.T("MB", "МБ"), 20
-	switch {
-	case bytes >= 1<<40:
-		unit, shift = lang.T("TB", "ТБ"), 40
-	case bytes >= 1<<30:
-		unit, shift = lang.T("GB", "ГБ"), 30
-	case bytes > 0 && bytes < 1<<10:
-		unit, shift = lang.T("B", "Б"), 0
-	case bytes > 0 && bytes < 1<<20:
-		unit, shift = lang.T("KB", "КБ"), 10
+	if bytes == 0 {
+		return lang.T("0\u00a0MB", "0\u00a0МБ")
 	}
-	tenths := math.Floor(math.Ldexp(float64(bytes), -shift) * 10)
-	number := strconv.FormatFloat(tenths/10, 'f', -1, 64)
-	return same("%s\u00a0%s").F(lang.T(number, strings.Replace(number, ".", ",", 1)), unit)
+	return lang.Size(bytes)
 }
 
 func date(t time.Time) lang.Text {
