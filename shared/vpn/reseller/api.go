@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"cloud.google.com/go/firestore"
+	"github.com/maypok86/otter/v2"
 
 	"github.com/signpost-vpn/signpost/internal/fresh"
 	"github.com/signpost-vpn/signpost/internal/schema"
@@ -26,10 +27,18 @@ type API struct {
 	DB    *firestore.Client
 	Sites link.Sites
 
-	balances store.Lock
-	links    fresh.Cache[Contacts]
-	// justAnswered has the ids of the calls that were answered in time, in case Firestore has yet to hear of that.
-	justAnswered sync.Map
+	balances     store.Lock
+	links        fresh.Cache[Contacts]
+	answered     *otter.Cache[string, bool]
+	makeAnswered sync.Once
+}
+
+// justAnswered has the ids of the calls that were answered in time, in case Firestore has yet to hear of that.
+func (s *API) justAnswered() *otter.Cache[string, bool] {
+	s.makeAnswered.Do(func() {
+		s.answered = otter.Must(&otter.Options[string, bool]{ExpiryCalculator: otter.ExpiryWriting[string, bool](repeatWithin)})
+	})
+	return s.answered
 }
 
 // Request is one call of the reseller API.

@@ -67,8 +67,7 @@ func waitFor(ctx context.Context, done <-chan struct{}, longest time.Duration) {
 // until then, because neither a crash nor an outage leaves a chance to store the opposite.
 func (c *Call) noteAnswered(ctx context.Context) (done <-chan struct{}) {
 	stored := make(chan struct{})
-	c.api.justAnswered.Store(c.id, true)
-	time.AfterFunc(repeatWithin, func() { c.api.justAnswered.Delete(c.id) })
+	c.api.justAnswered().Set(c.id, true)
 	go func() {
 		defer close(stored)
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), noteTimeout)

@@ -88,7 +88,7 @@ func (s *API) loadKeyless(ctx context.Context, ref *firestore.DocumentRef, r *Re
 		k = keylessReceipt{ResellerCreatedAt: r.CreatedAt}
 	}
 	for _, o := range k.Orders {
-		if _, answered := s.justAnswered.Load(o.lastCall().ID); answered {
+		if _, answered := s.justAnswered().GetIfPresent(o.lastCall().ID); answered {
 			k.Answered = append(k.Answered, o.lastCall().ID)
 		}
 	}
