@@ -6,7 +6,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 )
 
-func (pg *page) access() error {
+func (pg teamPages) access() error {
 	ctx, team := pg.r.Context(), token.Team{DB: pg.DB, ProviderID: pg.Provider.ID, URL: pg.URL}
 	f, ownID := pg.newForm("add", token.AccessFields, nil), token.AccessID(pg.grant.From)
 	role := f.Control("role")
@@ -39,7 +39,7 @@ func (pg *page) access() error {
 	})
 }
 
-func (pg *page) showAccess(a token.Access, err error) error {
+func (pg teamPages) showAccess(a token.Access, err error) error {
 	if err != nil {
 		return err
 	}
@@ -50,7 +50,7 @@ func (pg *page) showAccess(a token.Access, err error) error {
 }
 
 // AccessName is what an access is called. The operator's tokens have no name.
-func (pg *page) AccessName(a token.Access) string {
+func (pg teamPages) AccessName(a token.Access) string {
 	if a.Name == "" {
 		return pg.T("The operator's token ", "Токен от оператора ") + a.ID
 	}
@@ -58,7 +58,7 @@ func (pg *page) AccessName(a token.Access) string {
 }
 
 // RoleName names a role.
-func (pg *page) RoleName(role token.Role) string {
+func (pg teamPages) RoleName(role token.Role) string {
 	if role == token.RoleSupport {
 		return pg.T("Support", "Поддержка")
 	}

@@ -49,7 +49,7 @@ func (*page) FormID() string { return rand.Text() }
 func (pg *page) once(run action) action {
 	return func() (next string, err error) {
 		if pg.Typed("formId") == "" {
-			return run() // The page is from a release that gave forms no id.
+			return run() // Without an id, a repeat cannot be told from a new form.
 		}
 		repeated, err := token.Once(pg.r.Context(), pg.DB, pg.Path()+"?"+pg.r.PostForm.Encode(), func() (err error) {
 			next, err = run()

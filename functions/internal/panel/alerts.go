@@ -5,7 +5,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/upkeep/alert"
 )
 
-func (pg *page) alertDesk() alert.Recipient {
+func (pg providerPage) alertDesk() alert.Recipient {
 	return alert.Recipient{Service: pg.Alerts, Provider: pg.Provider}
 }
 
@@ -14,7 +14,7 @@ type alertsView struct {
 	Telegram, Webhook *form
 }
 
-func (pg *page) alerts() (err error) {
+func (pg teamPages) alerts() (err error) {
 	ctx, desk := pg.r.Context(), pg.alertDesk()
 	var v alertsView
 	if v.Settings, err = desk.Get(ctx); err != nil {
@@ -52,7 +52,7 @@ func (pg *page) alerts() (err error) {
 	}, func() error { return pg.render("alerts", lang.T("Alerts", "Оповещения"), v) })
 }
 
-func (pg *page) alertForms(s alert.Settings) (telegram, webhook *form) {
+func (pg teamPages) alertForms(s alert.Settings) (telegram, webhook *form) {
 	stored := map[string]any{"language": string(pg.Language)}
 	if s.IsOn() {
 		stored["language"] = string(s.Language)

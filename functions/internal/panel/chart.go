@@ -49,7 +49,7 @@ func percent(part, whole int64) float64 {
 }
 
 // trafficChart has the gigabytes of some nodes together, by day.
-func (pg *page) trafficChart(nodes ...health.Node) chart {
+func (pg providerPage) trafficChart(nodes ...health.Node) chart {
 	bytes := map[string]int64{}
 	for _, n := range nodes {
 		for _, day := range n.Health.Days {

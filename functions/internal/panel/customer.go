@@ -24,7 +24,7 @@ type customerView struct {
 	Edit *form
 }
 
-func (pg *page) customer() (err error) {
+func (pg customerPages) customer() (err error) {
 	ctx, ownDesk, id := pg.r.Context(), pg.customers(), pg.r.PathValue("uuid")
 	v := customerView{}
 	if v.Detail, err = ownDesk.Get(ctx, id); err != nil {
@@ -65,7 +65,7 @@ func (pg *page) customer() (err error) {
 }
 
 // customerForm has only the fields that mean something for the subscription as it is.
-func (pg *page) customerForm(s desk.Detail) *form {
+func (pg customerPages) customerForm(s desk.Detail) *form {
 	stored := map[string]any{
 		"name": s.Name, "note": s.Note, "tariff": s.Tariff, "groups": strings.Join(s.Groups, "\n"), "disabled": s.Disabled,
 		"neverExpires": s.NeverExpires, "startsOnFirstUse": s.StartsOnFirstUse,
@@ -99,7 +99,7 @@ func (pg *page) customerForm(s desk.Detail) *form {
 	return f
 }
 
-func (pg *page) editCustomer(v customerView) error {
+func (pg customerPages) editCustomer(v customerView) error {
 	changes, err := v.Edit.edits() // A renewal since the page was drawn must not be overwritten.
 	if err != nil {
 		return err
@@ -124,7 +124,7 @@ func (pg *page) editCustomer(v customerView) error {
 }
 
 // lossesOf says what an edit takes from a subscription at once.
-func (pg *page) lossesOf(s desk.Item, edit schema.Values) (effects []lang.Text) {
+func (pg customerPages) lossesOf(s desk.Item, edit schema.Values) (effects []lang.Text) {
 	if edit.Flag("disabled") {
 		effects = append(effects, lang.T("The subscription will be disabled.", "Подписка будет отключена."))
 	}
@@ -147,7 +147,7 @@ func (pg *page) lossesOf(s desk.Item, edit schema.Values) (effects []lang.Text) 
 }
 
 // Customer is what a subscription is called.
-func (pg *page) Customer(s desk.Item) string {
+func (pg customerPages) Customer(s desk.Item) string {
 	switch {
 	case s.Name != "":
 		return s.Name
@@ -161,7 +161,7 @@ func (pg *page) Customer(s desk.Item) string {
 }
 
 // Seller names who has sold a subscription.
-func (pg *page) Seller(resellerID string) string {
+func (pg providerPage) Seller(resellerID string) string {
 	if name, _, _ := strings.Cut(resellerID, "~"); reseller.IsDeleted(resellerID) {
 		return name + pg.T(", deleted", ", удалён")
 	}
@@ -169,7 +169,7 @@ func (pg *page) Seller(resellerID string) string {
 }
 
 // Author names who made a change.
-func (pg *page) Author(by string) string {
+func (pg customerPages) Author(by string) string {
 	kind, name, _ := strings.Cut(by, ":")
 	if name != "" && kind != history.ByReseller {
 		return name + " (" + pg.Word("by."+kind) + ")"
@@ -178,7 +178,7 @@ func (pg *page) Author(by string) string {
 }
 
 // Change says what an entry of the history did.
-func (pg *page) Change(e history.Entry) string {
+func (pg customerPages) Change(e history.Entry) string {
 	if e.Action == "disabled" {
 		if e.To == true {
 			return pg.T("Disabled", "Отключена")
@@ -197,7 +197,7 @@ func (pg *page) Change(e history.Entry) string {
 	return strings.TrimSuffix(pg.Word("change."+e.Action)+": "+strings.Join(values, " → "), ": ")
 }
 
-func (pg *page) changedValue(action string, value any) string {
+func (pg customerPages) changedValue(action string, value any) string {
 	switch v := value.(type) {
 	case time.Time:
 		return pg.Date(v)

@@ -11,13 +11,13 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
 
-func (pg *page) customers() desk.Desk {
+func (pg providerPage) customers() desk.Desk {
 	return desk.Desk{DB: pg.DB, Sites: pg.ResellerAPI.Sites, Provider: pg.Provider, By: history.By(history.ByPanel, pg.grant.Name)}
 }
 
 var filterKeys = []string{"q", "status", "reseller", "domain", "toTell", "oldLink", "tariff", "endingInDays"}
 
-func (pg *page) filter() (desk.Search, error) {
+func (pg customerPages) filter() (desk.Search, error) {
 	request := map[string]any{}
 	for _, key := range filterKeys {
 		request[key] = pg.r.URL.Query().Get(key)
@@ -34,7 +34,7 @@ type customersView struct {
 	Endings []int64
 }
 
-func (pg *page) listCustomers() (err error) {
+func (pg customerPages) listCustomers() (err error) {
 	v := customersView{Statuses: []subscription.Status{subscription.Active, subscription.Expired, subscription.Limited, subscription.Disabled}}
 	if v.Filter, err = pg.filter(); err != nil {
 		return err
@@ -67,7 +67,7 @@ func including[T comparable](options []T, chosen T) []T {
 	return append(options, chosen)
 }
 
-func (pg *page) exportCustomers() error {
+func (pg customerPages) exportCustomers() error {
 	filter, err := pg.filter()
 	if err != nil {
 		return err
@@ -80,7 +80,7 @@ func (pg *page) exportCustomers() error {
 	return items.WriteCSV(pg.w)
 }
 
-func (pg *page) issue() error {
+func (pg customerPages) issue() error {
 	terms, asInTariff := offering.Of(pg.Provider).VPN(), lang.T("As in the tariff", "Как в тарифе")
 	stored := map[string]any{"deviceLimit": terms["deviceLimit"], "trafficLimitBytes": terms["trafficLimitBytes"]}
 	if pg.HasTariffs() {

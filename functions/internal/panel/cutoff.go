@@ -12,7 +12,7 @@ import (
 )
 
 // patch edits the provider's document, and asks first if that can cut customers off.
-func (pg *page) patch(build func(current *provider.Provider) (map[string]any, error)) error {
+func (pg providerPage) patch(build func(current *provider.Provider) (map[string]any, error)) error {
 	return provider.Patch(pg.r.Context(), pg.DB, pg.Provider.ID, func(current *provider.Provider) (map[string]any, error) {
 		patch, err := build(current)
 		if err != nil {
@@ -23,7 +23,7 @@ func (pg *page) patch(build func(current *provider.Provider) (map[string]any, er
 }
 
 // askIfCustomersLose asks before an edit takes servers, or the whole service, from sold subscriptions.
-func (pg *page) askIfCustomersLose(before, after *provider.Provider) error {
+func (pg providerPage) askIfCustomersLose(before, after *provider.Provider) error {
 	if len(after.Problems) > len(before.Problems) {
 		return nil // The edit will be refused.
 	}
@@ -49,7 +49,7 @@ func (pg *page) askIfCustomersLose(before, after *provider.Provider) error {
 }
 
 // lostByTariffs says which servers stay, but no longer for some tariff.
-func (pg *page) lostByTariffs(before, after *provider.Provider) (effects []lang.Text) {
+func (pg providerPage) lostByTariffs(before, after *provider.Provider) (effects []lang.Text) {
 	was, is := profile.Of(offering.Of(before).VPN()), profile.Of(offering.Of(after).VPN())
 	gone := lostServers(was.Servers, is.Servers)
 	for _, old := range offering.Of(before).Tariffs() {

@@ -33,7 +33,7 @@ func domainField(label lang.Text) []schema.Field {
 	return []schema.Field{{Key: "domain", Type: schema.Domain, Required: true, Label: label}}
 }
 
-func (pg *page) domains() error {
+func (pg domainPages) domains() error {
 	v := &domainsView{Reach: newEditor(reach, pg.Provider, "")}
 	domains, err := claim.Domains(pg.r.Context(), pg.DB, pg.Provider)
 	if err != nil {
@@ -54,7 +54,7 @@ func (pg *page) domains() error {
 	}, func() error { return pg.drawDomains(v) })
 }
 
-func (pg *page) drawDomains(v *domainsView) error {
+func (pg domainPages) drawDomains(v *domainsView) error {
 	report, err := upkeep.Inspect(pg.r.Context(), pg.DB, pg.Provider)
 	if err != nil {
 		return err
@@ -79,7 +79,7 @@ func (pg *page) drawDomains(v *domainsView) error {
 }
 
 // withDomain adapts an action on the domain that a form names.
-func (pg *page) withDomain(run func(name string) (string, error)) action {
+func (pg domainPages) withDomain(run func(name string) (string, error)) action {
 	return func() (string, error) {
 		name, err := claim.ReadDomain(pg.Typed("domain"))
 		if err != nil {
@@ -90,11 +90,11 @@ func (pg *page) withDomain(run func(name string) (string, error)) action {
 }
 
 // listing is the step that adds a domain to the list.
-func (pg *page) listing(name string) step {
+func (pg domainPages) listing(name string) step {
 	return pg.afterDomains(func(listed []string) []string { return append(listed, name) })
 }
 
-func (pg *page) addDomain(name string) (string, error) {
+func (pg domainPages) addDomain(name string) (string, error) {
 	held, err := provider.Held(pg.r.Context(), pg.DB, pg.Provider.ID)
 	if err == nil && held.Has(name) { // It needs no proof, and so is listed at once.
 		err = pg.askIfLinksBreak(pg.listing(name))
@@ -106,7 +106,7 @@ func (pg *page) addDomain(name string) (string, error) {
 	return pg.done("add"), err
 }
 
-func (pg *page) verifyDomain(name string) (string, error) {
+func (pg domainPages) verifyDomain(name string) (string, error) {
 	if err := pg.askIfLinksBreak(pg.listing(name)); err != nil {
 		return "", err
 	}
@@ -114,7 +114,7 @@ func (pg *page) verifyDomain(name string) (string, error) {
 	return pg.done("verify"), err
 }
 
-func (pg *page) removeDomain(name string) (string, error) {
+func (pg domainPages) removeDomain(name string) (string, error) {
 	if pg.Provider.Lists(name) && !pg.confirmed() {
 		effects, err := pg.effectsOfRemoving(name)
 		if err != nil {
@@ -125,7 +125,7 @@ func (pg *page) removeDomain(name string) (string, error) {
 	return pg.done("remove"), claim.Remove(pg.r.Context(), pg.DB, pg.Provider.ID, name)
 }
 
-func (pg *page) effectsOfRemoving(name string) ([]lang.Text, error) {
+func (pg domainPages) effectsOfRemoving(name string) ([]lang.Text, error) {
 	ctx, p := pg.r.Context(), pg.Provider
 	devices, err := device.CountOf(ctx, pg.DB, p.ID, name)
 	if err != nil {
@@ -146,7 +146,7 @@ func (pg *page) effectsOfRemoving(name string) ([]lang.Text, error) {
 	return append(effects, move.effects...), err
 }
 
-func (pg *page) addRelay(name string) (string, error) {
+func (pg domainPages) addRelay(name string) (string, error) {
 	access, err := pg.servers().AddRelay(pg.r.Context(), name)
 	if err != nil {
 		return "", err
@@ -157,7 +157,7 @@ func (pg *page) addRelay(name string) (string, error) {
 	return "", nil
 }
 
-func (pg *page) revokeRelay(name string) (string, error) {
+func (pg domainPages) revokeRelay(name string) (string, error) {
 	relays, err := pg.servers().Relays(pg.r.Context())
 	if err != nil {
 		return "", err

@@ -62,7 +62,7 @@ func newEditor(s subject, p *provider.Provider, name string) *editor {
 	return e
 }
 
-func (pg *page) editor() (*editor, error) {
+func (pg editorPages) editor() (*editor, error) {
 	s, known := editors[pg.r.PathValue("form")]
 	name := pg.r.FormValue("domain")
 	if !known || name != "" && (!s.Looks || !pg.Provider.Uses(name)) {
@@ -89,7 +89,7 @@ func (e *editor) stored(p *provider.Provider, c *control) string {
 	return c.show(value)
 }
 
-func (pg *page) edit() error {
+func (pg editorPages) edit() error {
 	e, err := pg.editor()
 	if err != nil {
 		return err
@@ -112,7 +112,7 @@ func (pg *page) edit() error {
 	})
 }
 
-func (pg *page) drawEditor(e *editor) error {
+func (pg editorPages) drawEditor(e *editor) error {
 	sections := e.Sections()
 	for i, s := range sections {
 		if slices.ContainsFunc(s.Controls, func(c *control) bool { return c.Focus }) {
@@ -140,7 +140,7 @@ func (e *editor) patch(p *provider.Provider, changes map[string]any, reset bool)
 	return map[string]any{"overrides": overrides}
 }
 
-func (pg *page) store(e *editor) error {
+func (pg providerPage) store(e *editor) error {
 	changes, err := e.changes()
 	if err != nil {
 		return err

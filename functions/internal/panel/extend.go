@@ -5,7 +5,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 )
 
-func (pg *page) extend() error {
+func (pg customerPages) extend() error {
 	ctx, ownDesk, f := pg.r.Context(), pg.customers(), pg.newForm("extend", desk.ExtendFields, nil)
 	pg.chooseTariff(f, lang.T("Any", "Любой"))
 	resellers, err := pg.resellerIDs()
@@ -38,7 +38,7 @@ func (pg *page) extend() error {
 	})
 }
 
-func (pg *page) addDays(f *form) (next string, err error) {
+func (pg customerPages) addDays(f *form) (next string, err error) {
 	request, _ := f.values()
 	if !pg.confirmed() {
 		n, err := pg.customers().CountExtended(pg.r.Context(), request)

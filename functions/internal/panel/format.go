@@ -16,26 +16,33 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 )
 
+// formatter spells texts, numbers and times for one visitor.
+type formatter struct {
+	Language lang.Language
+	// location is the visitor's time zone, or UTC if that is unknown.
+	location *time.Location
+}
+
 // T picks the page's language.
-func (pg *page) T(en, ru string) string { return lang.T(en, ru).In(pg.Language) }
+func (fm formatter) T(en, ru string) string { return lang.T(en, ru).In(fm.Language) }
 
 // timeInMessage is how the subjects spell a time in a message.
 var timeInMessage = regexp.MustCompile(`\d{4}-\d\d-\d\d \d\d:\d\d UTC`)
 
 // Say is T for a text from elsewhere, with any time in it in the visitor's zone.
-func (pg *page) Say(t lang.Text) string {
-	return timeInMessage.ReplaceAllStringFunc(t.In(pg.Language), func(text string) string {
+func (fm formatter) Say(t lang.Text) string {
+	return timeInMessage.ReplaceAllStringFunc(t.In(fm.Language), func(text string) string {
 		at, err := time.Parse("2006-01-02 15:04 MST", text)
 		if err != nil {
 			return text
 		}
-		return pg.Moment(at)
+		return fm.Moment(at)
 	})
 }
 
 // Sentence is Say for a message that stands alone. One that begins with a domain keeps its spelling.
-func (pg *page) Sentence(t lang.Text) string {
-	text := pg.Say(t)
+func (fm formatter) Sentence(t lang.Text) string {
+	text := fm.Say(t)
 	if word, _, _ := strings.Cut(text, " "); text == "" || strings.Contains(word, ".") {
 		return text
 	}
@@ -44,146 +51,146 @@ func (pg *page) Sentence(t lang.Text) string {
 }
 
 // Word names a state. Any other text stays as it is.
-func (pg *page) Word(key string) string {
+func (fm formatter) Word(key string) string {
 	if text, known := words[key]; known {
-		return pg.Say(text)
+		return fm.Say(text)
 	}
 	return key
 }
 
 // Number groups a count's digits.
-func (pg *page) Number(n int64) string {
+func (fm formatter) Number(n int64) string {
 	text := strconv.FormatInt(n, 10)
 	for at := len(text) - 3; at > 0; at -= 3 {
-		text = text[:at] + pg.T(",", "\u00a0") + text[at:]
+		text = text[:at] + fm.T(",", "\u00a0") + text[at:]
 	}
 	return text
 }
 
 // Capped is Number for a count of subscriptions, which stops at a thousand.
-func (pg *page) Capped(n int64) string {
+func (fm formatter) Capped(n int64) string {
 	if n >= desk.CountedUpTo {
-		return pg.Number(n) + "+"
+		return fm.Number(n) + "+"
 	}
-	return pg.Number(n)
+	return fm.Number(n)
 }
 
 // Brief is a number short enough to stand over a narrow column.
-func (pg *page) Brief(n int64) string {
+func (fm formatter) Brief(n int64) string {
 	switch {
 	case n >= 1e6:
-		return pg.decimal(float64(n)/1e6) + pg.T("M", "м")
+		return fm.decimal(float64(n)/1e6) + fm.T("M", "м")
 	case n >= 1e4:
-		return strconv.FormatInt(n/1000, 10) + pg.T("k", "к")
+		return strconv.FormatInt(n/1000, 10) + fm.T("k", "к")
 	case n >= 1e3:
-		return pg.decimal(float64(n)/1e3) + pg.T("k", "к")
+		return fm.decimal(float64(n)/1e3) + fm.T("k", "к")
 	default:
 		return strconv.FormatInt(n, 10)
 	}
 }
 
-func (pg *page) decimal(f float64) string {
-	return strings.Replace(strconv.FormatFloat(math.Floor(f*10)/10, 'f', -1, 64), ".", pg.T(".", ","), 1)
+func (fm formatter) decimal(f float64) string {
+	return strings.Replace(strconv.FormatFloat(math.Floor(f*10)/10, 'f', -1, 64), ".", fm.T(".", ","), 1)
 }
 
 // Size is a number of bytes, in the powers of 1024 that VPN apps use.
-func (pg *page) Size(bytes int64) string { return lang.Size(bytes).In(pg.Language) }
+func (fm formatter) Size(bytes int64) string { return lang.Size(bytes).In(fm.Language) }
 
 // Limit is Size for a traffic limit.
-func (pg *page) Limit(bytes int64) string {
+func (fm formatter) Limit(bytes int64) string {
 	if bytes == 0 {
-		return pg.T("no limit", "без лимита")
+		return fm.T("no limit", "без лимита")
 	}
-	return pg.Size(bytes)
+	return fm.Size(bytes)
 }
 
 // Money is an amount in rubles.
-func (pg *page) Money(k reseller.Kopecks) string {
+func (fm formatter) Money(k reseller.Kopecks) string {
 	if k < 0 {
-		return "−" + pg.Money(-k)
+		return "−" + fm.Money(-k)
 	}
 	_, kopecks, _ := strings.Cut(k.String(), ".")
-	return strings.TrimSuffix(pg.Number(int64(k)/100)+pg.T(".", ",")+kopecks, pg.T(".00", ",00")) + "\u00a0₽"
+	return strings.TrimSuffix(fm.Number(int64(k)/100)+fm.T(".", ",")+kopecks, fm.T(".00", ",00")) + "\u00a0₽"
 }
 
 // Date is a day in the visitor's zone.
-func (pg *page) Date(t time.Time) string {
-	return t.In(pg.location).Format(pg.T("2\u00a0Jan\u00a02006", "02.01.2006"))
+func (fm formatter) Date(t time.Time) string {
+	return t.In(fm.location).Format(fm.T("2\u00a0Jan\u00a02006", "02.01.2006"))
 }
 
 // Moment is a day and a time in the visitor's zone. UTC is named, since it also stands in for a zone that is not known.
-func (pg *page) Moment(t time.Time) string {
-	if pg.location == time.UTC {
-		return pg.Date(t) + t.UTC().Format(", 15:04 MST")
+func (fm formatter) Moment(t time.Time) string {
+	if fm.location == time.UTC {
+		return fm.Date(t) + t.UTC().Format(", 15:04 MST")
 	}
-	return pg.Date(t) + t.In(pg.location).Format(", 15:04")
+	return fm.Date(t) + t.In(fm.location).Format(", 15:04")
 }
 
 // Location names the zone that the page's times are in.
-func (pg *page) Location() string { return pg.location.String() }
+func (fm formatter) Location() string { return fm.location.String() }
 
 // Left says how far off a subscription's end is.
-func (pg *page) Left(end time.Time) string {
+func (fm formatter) Left(end time.Time) string {
 	var days int64
 	if exact := time.Until(end).Abs().Hours() / 24; exact >= 1 {
 		days = int64(math.Round(exact))
 	}
 	switch {
 	case end.Before(time.Now()) && days == 0:
-		return pg.T("less than a day ago", "меньше суток назад")
+		return fm.T("less than a day ago", "меньше суток назад")
 	case end.Before(time.Now()):
-		return pg.Days(days) + pg.T(" ago", " назад")
+		return fm.Days(days) + fm.T(" ago", " назад")
 	case days == 0:
-		return pg.T("within a day", "в течение суток")
+		return fm.T("within a day", "в течение суток")
 	default:
-		return pg.T("in ", "через ") + pg.Days(days)
+		return fm.T("in ", "через ") + fm.Days(days)
 	}
 }
 
 // Days is a number of days.
-func (pg *page) Days(n int64) string {
+func (fm formatter) Days(n int64) string {
 	if n == 1 {
-		return pg.T("1 day", "1 день")
+		return fm.T("1 day", "1 день")
 	}
-	return pg.Number(n) + pg.T(" days", " дн.")
+	return fm.Number(n) + fm.T(" days", " дн.")
 }
 
-func (pg *page) months(n int64) string {
+func (fm formatter) months(n int64) string {
 	if n == 1 {
-		return pg.T("1 month", "1 месяц")
+		return fm.T("1 month", "1 месяц")
 	}
-	return pg.Number(n) + pg.T(" months", " мес.")
+	return fm.Number(n) + fm.T(" months", " мес.")
 }
 
 // End is when a subscription ends, and under it how far off that is.
-func (pg *page) End(s desk.Item) [2]string {
+func (fm formatter) End(s desk.Item) [2]string {
 	switch {
 	case s.NeverExpires:
-		return [2]string{pg.T("Never", "Бессрочная"), ""}
+		return [2]string{fm.T("Never", "Бессрочная"), ""}
 	case s.Term == nil:
-		return [2]string{pg.Date(s.ExpireAt), pg.Left(s.ExpireAt)}
+		return [2]string{fm.Date(s.ExpireAt), fm.Left(s.ExpireAt)}
 	}
 	var parts []string
 	if s.Term.Months > 0 {
-		parts = append(parts, pg.months(int64(s.Term.Months)))
+		parts = append(parts, fm.months(int64(s.Term.Months)))
 	}
 	if s.Term.Days > 0 {
-		parts = append(parts, pg.Days(int64(s.Term.Days)))
+		parts = append(parts, fm.Days(int64(s.Term.Days)))
 	}
-	return [2]string{strings.Join(parts, " "), pg.T("from the first connection", "с первого подключения")}
+	return [2]string{strings.Join(parts, " "), fm.T("from the first connection", "с первого подключения")}
 }
 
 // Slots says how many devices a subscription has, and may have.
-func (pg *page) Slots(s desk.Item) string {
+func (fm formatter) Slots(s desk.Item) string {
 	if s.DeviceLimit == 0 {
-		return pg.Number(s.Devices) + pg.T(", no limit", ", без лимита")
+		return fm.Number(s.Devices) + fm.T(", no limit", ", без лимита")
 	}
-	return pg.Number(s.Devices) + pg.T(" of ", " из ") + pg.Number(s.DeviceLimit)
+	return fm.Number(s.Devices) + fm.T(" of ", " из ") + fm.Number(s.DeviceLimit)
 }
 
 var helpers = template.FuncMap{
 	// pair gives a shared template both the page and something else.
-	"pair":      func(pg *page, item any) any { return map[string]any{"Page": pg, "Item": item} },
+	"pair":      func(pg, item any) any { return map[string]any{"Page": pg, "Item": item} },
 	"percent":   percent,
 	"isDeleted": reseller.IsDeleted,
 	"initial":   func(name string) string { return strings.ToUpper(schema.Shorten(name, 1)) },

@@ -36,7 +36,7 @@ func (pg *page) Help() string {
 	return folder + "README.md"
 }
 
-func (pg *page) help() error {
+func (pg overviewPages) help() error {
 	name := pg.r.PathValue("page")
 	source, err := docs.ForProviders.ReadFile(name)
 	if err != nil {

@@ -16,17 +16,17 @@ var (
 
 const happIDPage = "/panel/edit/vpn?field=vpn.happProviderId"
 
-func (pg *page) lacksHappID() bool {
+func (pg providerPage) lacksHappID() bool {
 	return offering.Of(pg.Provider).VPN().Text("happProviderId") == ""
 }
 
 // NotServing says why a domain has failed its check, and what to do.
-func (pg *page) NotServing(name string, check linkcheck.Result) string {
+func (pg domainPages) NotServing(name string, check linkcheck.Result) string {
 	return pg.Say(check.Advice(name))
 }
 
 // checkLinks checks a domain for a provider that sells. For any other it checks nothing.
-func (pg *page) checkLinks(name string) (linkcheck.Result, error) {
+func (pg domainPages) checkLinks(name string) (linkcheck.Result, error) {
 	sells, err := pg.customers().Sells(pg.r.Context())
 	if err != nil || !sells {
 		return linkcheck.Result{}, err
@@ -35,7 +35,7 @@ func (pg *page) checkLinks(name string) (linkcheck.Result, error) {
 }
 
 // verdictOnTarget says whether links will open where a route leads.
-func (pg *page) verdictOnTarget(entry migration.Entry) (lang.Text, error) {
+func (pg domainPages) verdictOnTarget(entry migration.Entry) (lang.Text, error) {
 	route := entry.Route
 	directory, err := pg.customers().Directory(pg.r.Context())
 	if err != nil {
@@ -66,7 +66,7 @@ type linkMove struct {
 // A step is given where links are now, and returns the domain that they would be on afterwards.
 type step func(now migration.Map) string
 
-func (pg *page) linksMove(step step) (move linkMove, err error) {
+func (pg domainPages) linksMove(step step) (move linkMove, err error) {
 	directory, err := pg.customers().Directory(pg.r.Context())
 	if err != nil || directory.Pinned() {
 		return move, err
@@ -88,14 +88,14 @@ func (pg *page) linksMove(step step) (move linkMove, err error) {
 }
 
 // afterDomains is a step that only changes the provider's list of domains.
-func (pg *page) afterDomains(change func(listed []string) []string) step {
+func (pg domainPages) afterDomains(change func(listed []string) []string) step {
 	return func(now migration.Map) string {
 		return now.After(pg.Provider, func(p *provider.Provider) { p.Domains = change(p.Domains) }).LinkDomain(migration.Everybody)
 	}
 }
 
 // askIfLinksBreak asks before a step that would move links to a domain that does not serve them.
-func (pg *page) askIfLinksBreak(step step) error {
+func (pg domainPages) askIfLinksBreak(step step) error {
 	if pg.confirmed() {
 		return nil
 	}
@@ -106,7 +106,7 @@ func (pg *page) askIfLinksBreak(step step) error {
 	return pg.ask(lang.T("Links that you hand out will not open. Go ahead?", "Ссылки, которые вы выдаёте, не будут открываться. Продолжить?"), move.effects...)
 }
 
-func (pg *page) chooseForLinks(name string) (string, error) {
+func (pg domainPages) chooseForLinks(name string) (string, error) {
 	if pg.Provider.Lists(name) {
 		if err := pg.askIfLinksBreak(func(migration.Map) string { return name }); err != nil {
 			return "", err

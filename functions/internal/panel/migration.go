@@ -28,7 +28,7 @@ func (v *progressView) ended() bool {
 }
 
 // migrationProgress returns nil if no migration stands.
-func (pg *page) migrationProgress(plan migration.Plan) (*progressView, error) {
+func (pg domainPages) migrationProgress(plan migration.Plan) (*progressView, error) {
 	if len(plan.Sources()) == 0 {
 		return nil, nil
 	}
@@ -55,7 +55,7 @@ func (pg *page) migrationProgress(plan migration.Plan) (*progressView, error) {
 }
 
 // progress draws only the figures, for the page to refresh itself with.
-func (pg *page) progress() error {
+func (pg domainPages) progress() error {
 	report, err := upkeep.Inspect(pg.r.Context(), pg.DB, pg.Provider)
 	if err != nil {
 		return err
@@ -71,7 +71,7 @@ func (pg *page) progress() error {
 	return pg.render("progress-alone", lang.Text{}, v)
 }
 
-func (pg *page) startForm(domains []claim.Domain) *form {
+func (pg domainPages) startForm(domains []claim.Domain) *form {
 	var from, to []string
 	for _, d := range domains {
 		if d.State != "pending" && d.State != "taken" {
@@ -91,7 +91,7 @@ func (pg *page) startForm(domains []claim.Domain) *form {
 	return f
 }
 
-func (pg *page) startMigration(f *form) error {
+func (pg domainPages) startMigration(f *form) error {
 	values, err := f.values()
 	if err != nil {
 		return err
@@ -123,7 +123,7 @@ func (pg *page) startMigration(f *form) error {
 	return pg.ask(lang.T("Move %d%% of the users from %s to %s?", "Перевести %d%% пользователей с %s на %s?").F(route.Percent, route.From, route.To), effects...)
 }
 
-func (pg *page) withdraw(from string) (string, error) {
+func (pg domainPages) withdraw(from string) (string, error) {
 	ctx, p := pg.r.Context(), pg.Provider
 	if pg.confirmed() || !p.Leaves(from) {
 		return pg.done("withdraw"), migration.Withdraw(ctx, pg.DB, p.ID, from)

@@ -18,7 +18,7 @@ type notificationsView struct {
 }
 
 // notifications keeps the draft on the page after a count or a test, since the real thing comes next.
-func (pg *page) notifications() error {
+func (pg notificationPages) notifications() error {
 	ctx, id := pg.r.Context(), pg.Provider.ID
 	held, err := provider.Held(ctx, pg.DB, id)
 	if err != nil {

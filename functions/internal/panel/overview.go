@@ -47,7 +47,7 @@ type appView struct {
 	Platforms, Versions, Days chart
 }
 
-func (pg *page) overview() error {
+func (pg overviewPages) overview() error {
 	if !pg.IsOwner() {
 		return pg.redirect("/panel/customers")
 	}
@@ -57,7 +57,7 @@ func (pg *page) overview() error {
 		return err
 	}
 	v := overviewView{Premium: p.Premium(time.Now()), Until: p.Values.Time("premiumUntil"), Service: survey.Report.Service().Outcome}
-	if v.Migration, err = pg.migrationProgress(survey.Report.Plan); err != nil {
+	if v.Migration, err = domainPages(pg).migrationProgress(survey.Report.Plan); err != nil {
 		return err
 	}
 	// A migration is left in place for good, but needs no attention once all have moved.
@@ -121,7 +121,7 @@ func deliveryComplaints(alerts alert.Settings) (complaints []complaint) {
 	return complaints
 }
 
-func (pg *page) business(ctx context.Context, survey alert.Survey) (*businessView, error) {
+func (pg overviewPages) business(ctx context.Context, survey alert.Survey) (*businessView, error) {
 	hasCustomer, err := pg.customers().HasAny(ctx)
 	if err != nil || !hasCustomer {
 		return nil, err
@@ -148,7 +148,7 @@ func (pg *page) business(ctx context.Context, survey alert.Survey) (*businessVie
 	return v, err
 }
 
-func (pg *page) app(ctx context.Context) (*appView, error) {
+func (pg overviewPages) app(ctx context.Context) (*appView, error) {
 	devices, err := store.Count(ctx, device.Of(pg.DB, pg.Provider.ID).Limit(1))
 	if err != nil || devices == 0 {
 		return nil, err

@@ -13,7 +13,6 @@ import (
 	"errors"
 	"html/template"
 	"net/http"
-	"time"
 
 	"cloud.google.com/go/firestore"
 
@@ -60,7 +59,7 @@ func New(o Options) http.Handler {
 	mux.Handle("GET /{$}", http.RedirectHandler("/panel/", http.StatusFound)) // The function's own URL.
 	mux.HandleFunc("GET /panel/assets/{version}/{name}", serveAsset)
 	for pattern, handle := range map[string]func(*page) error{
-		"GET /panel/enter": (*page).enter, "POST /panel/enter": (*page).signIn,
+		"GET /panel/enter": in(signInPages.enter), "POST /panel/enter": in(signInPages.signIn),
 	} {
 		mux.Handle(pattern, p.serve(handle))
 	}
@@ -72,23 +71,24 @@ func New(o Options) http.Handler {
 
 var errNoPage = fault.Say(fault.NotFound, lang.T("there is no such page", "такой страницы нет"))
 
-// page is one request, and what its template sees.
+// page is one request, with what every page needs. The types in areas.go add the rest.
 type page struct {
 	*panel
+	formatter
 	w       http.ResponseWriter
 	r       *http.Request
 	session string
 	// grant is whom the session stands for.
 	grant token.Grant
-	// Zone is the name that the browser gives its time zone. The page's times are in location, which is UTC for an unknown one.
-	Zone     string
-	location *time.Location
+	// Zone is the name that the browser gives its time zone.
+	Zone string
+	// area is what the template sees: the page with the methods of its area.
+	area any
 	// sent is the form that a POST has filled in.
 	sent *form
 	// tariffs is nil until they are needed.
 	tariffs []offering.Tariff
 
-	Language lang.Language
 	Nonce    string
 	Provider *provider.Provider
 	// Notice is good news, and Error the reason why a form was not taken.
@@ -105,6 +105,7 @@ type page struct {
 func (p *panel) serve(handle func(*page) error) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		pg := &page{panel: p, w: w, r: r, Nonce: rand.Text()}
+		pg.area = pg
 		pg.readCookie()
 		pg.Notice = notices[r.URL.Query().Get("done")].In(pg.Language)
 		w.Header().Set("Content-Security-Policy", "default-src 'none'; script-src 'self'; style-src 'self' 'nonce-"+pg.Nonce+
@@ -149,7 +150,7 @@ func (pg *page) render(name string, title lang.Text, data any) error {
 		name = "alone"
 	}
 	var body bytes.Buffer
-	if err := pg.templates.ExecuteTemplate(&body, name, pg); err != nil {
+	if err := pg.templates.ExecuteTemplate(&body, name, pg.area); err != nil {
 		return err
 	}
 	pg.w.Header().Set("Content-Type", "text/html; charset=utf-8")

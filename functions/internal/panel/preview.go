@@ -25,7 +25,7 @@ func newCard(p *provider.Provider, name string) card {
 }
 
 // preview draws the card for a form as it stands, with the code that draws it for real.
-func (pg *page) preview() error {
+func (pg editorPages) preview() error {
 	e, err := pg.editor()
 	if err != nil {
 		return err

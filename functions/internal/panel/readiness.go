@@ -21,7 +21,7 @@ type precaution struct {
 }
 
 // readiness has only what concerns the operator's app, for a provider that sells nothing.
-func (pg *page) readiness(s desk.DomainSurvey) ([]precaution, error) {
+func (pg domainPages) readiness(s desk.DomainSurvey) ([]precaution, error) {
 	ctx, p := pg.r.Context(), pg.Provider
 	linkDomain := s.Directory.LinkDomain(migration.Everybody)
 	settings := appearance.On(p, linkDomain).Settings

@@ -20,7 +20,7 @@ type redirectView struct {
 }
 
 // redirects returns those that move anybody or take a move back, or why there are none. The rest of the page must work without them.
-func (pg *page) redirects(plan migration.Plan) (views []redirectView, why lang.Text) {
+func (pg domainPages) redirects(plan migration.Plan) (views []redirectView, why lang.Text) {
 	takenBack, err := upkeep.TakenBack(pg.r.Context(), pg.DB, pg.Provider.ID, plan)
 	if err != nil {
 		return nil, fault.Public(err).Message

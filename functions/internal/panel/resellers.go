@@ -10,18 +10,18 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller/roster"
 )
 
-func (pg *page) resellers() roster.Roster {
+func (pg providerPage) resellers() roster.Roster {
 	return roster.Roster{API: pg.ResellerAPI, ProviderID: pg.Provider.ID}
 }
 
-func (pg *page) resellerIDs() ([]string, error) { return pg.resellers().IDs(pg.r.Context()) }
+func (pg providerPage) resellerIDs() ([]string, error) { return pg.resellers().IDs(pg.r.Context()) }
 
-func (pg *page) showResellerToken(access roster.Access) {
+func (pg resellerPages) showResellerToken(access roster.Access) {
 	pg.Secret = &secret{Title: lang.T("The token of %s", "Токен реселлера %s").F(access.ID), Text: access.Token,
 		Advice: lang.T("Give it to the reseller, whose bot calls %s/api/v1 with it.", "Передайте его реселлеру: с ним его бот обращается к %s/api/v1.").F(pg.URL)}
 }
 
-func (pg *page) listResellers() error {
+func (pg resellerPages) listResellers() error {
 	f := pg.newForm("create", roster.CreateFields, nil)
 	return pg.act(map[string]action{"create": pg.once(func() (string, error) {
 		values, _ := f.values()
@@ -46,7 +46,7 @@ type resellerView struct {
 	Adjust, PriceLists *form
 }
 
-func (pg *page) reseller() (err error) {
+func (pg resellerPages) reseller() (err error) {
 	ctx, ownDesk, id := pg.r.Context(), pg.resellers(), pg.r.PathValue("id")
 	v := resellerView{}
 	if v.Detail, err = ownDesk.Get(ctx, id); err != nil {
@@ -124,7 +124,7 @@ func asTyped(prices map[int64]reseller.Kopecks) map[string]any {
 	return typed
 }
 
-func (pg *page) exportStatement() error {
+func (pg resellerPages) exportStatement() error {
 	entries, err := pg.resellers().Ledger(pg.r.Context(), pg.r.PathValue("id"), roster.MaxExport)
 	if err != nil {
 		return err

@@ -17,7 +17,7 @@ type revenue struct {
 	Months, Tariffs, Resellers chart
 }
 
-func (pg *page) revenueOf(resellers []reseller.Reseller) (v revenue) {
+func (pg overviewPages) revenueOf(resellers []reseller.Reseller) (v revenue) {
 	months := sales.RecentMonths(time.Now())
 	byMonth, byTariff, byReseller := map[string]int64{}, map[string]int64{}, map[string]int64{}
 	for _, r := range resellers {
@@ -41,7 +41,7 @@ func (pg *page) revenueOf(resellers []reseller.Reseller) (v revenue) {
 	return v
 }
 
-func (pg *page) productName(tariff string) string {
+func (pg overviewPages) productName(tariff string) string {
 	if tariff == sales.Devices {
 		return pg.Word("increase")
 	}
@@ -49,7 +49,7 @@ func (pg *page) productName(tariff string) string {
 }
 
 // largest charts the largest sums of money, and the rest as one.
-func (pg *page) largest(kopecks map[string]int64) chart {
+func (pg overviewPages) largest(kopecks map[string]int64) chart {
 	const shown = 8
 	names := slices.SortedFunc(maps.Keys(kopecks), func(a, b string) int { return cmp.Or(cmp.Compare(kopecks[b], kopecks[a]), cmp.Compare(a, b)) })
 	var bars []bar

@@ -94,7 +94,7 @@ var errServerChanged = fault.Say(fault.Conflict, lang.T(
 	"somebody has changed or removed this server meanwhile; look at the list again", "этот сервер уже изменили или удалили; посмотрите список ещё раз"))
 
 // setServer saves one server's switch and group.
-func (pg *page) setServer() error {
+func (pg serverPages) setServer() error {
 	return pg.patch(func(current *provider.Provider) (map[string]any, error) {
 		items := slices.Clone(offering.Of(current).TypedServers())
 		for i, item := range items {
@@ -111,7 +111,7 @@ func (pg *page) setServer() error {
 }
 
 // listNode adds a node's links to the servers.
-func (pg *page) listNode() error {
+func (pg serverPages) listNode() error {
 	n, err := pg.servers().Node(pg.r.Context(), pg.Typed("node"))
 	if err != nil {
 		return err
@@ -128,7 +128,7 @@ func (pg *page) listNode() error {
 }
 
 // Groups returns the names of all server groups that a server or a tariff has.
-func (pg *page) Groups() (names []string) {
+func (pg providerPage) Groups() (names []string) {
 	for _, e := range profile.Entries(offering.Of(pg.Provider).VPN()) {
 		names = append(names, e.Group)
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
-func (pg *page) servers() node.Machines {
+func (pg providerPage) servers() node.Machines {
 	return node.Machines{DB: pg.DB, Provider: pg.Provider, URL: pg.URL}
 }
 
@@ -34,7 +34,7 @@ type nodeView struct {
 	Unlisted []profile.Entry
 }
 
-func (pg *page) showServers() error {
+func (pg serverPages) showServers() error {
 	ctx, desk := pg.r.Context(), pg.servers()
 	v := serversView{Add: pg.newForm("node", node.NodeFields, nil), Update: desk.Install() + " &&\nsignpost node setup --update --out /etc/signpost"}
 	return pg.act(map[string]action{
@@ -81,7 +81,7 @@ func (pg *page) showServers() error {
 	})
 }
 
-func (pg *page) askAboutNode(title lang.Text) error {
+func (pg serverPages) askAboutNode(title lang.Text) error {
 	n, err := pg.servers().Node(pg.r.Context(), pg.Typed("node"))
 	if err != nil {
 		return err
@@ -95,7 +95,7 @@ func (pg *page) askAboutNode(title lang.Text) error {
 		lang.T("Users that it serves, each until their present end: %s", "Пользователей, которых он обслуживает до конца их нынешнего срока: %s").F(pg.Number(users)))
 }
 
-func (pg *page) describeNode(n health.Node, survey node.Survey) nodeView {
+func (pg serverPages) describeNode(n health.Node, survey node.Survey) nodeView {
 	now := time.Now()
 	v := nodeView{Node: n, Today: n.Health.Traffic(now, 1), Month: n.Health.Traffic(now, 30), Notes: survey.Notes[n.Label()]}
 	if !slices.ContainsFunc(survey.Servers, func(s node.Server) bool { return s.Problem == nil && slices.Contains(s.Nodes, n.Label()) }) {

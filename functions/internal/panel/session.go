@@ -105,7 +105,7 @@ func (pg *page) Next() string {
 
 // enter takes a one-time link, or asks for a token. A messenger that previews
 // the link does not use it up.
-func (pg *page) enter() error {
+func (pg signInPages) enter() error {
 	link := pg.r.URL.Query().Get("link")
 	if link == "" || subpage.IsPreview(pg.r) {
 		return pg.drawSignIn()
@@ -113,10 +113,12 @@ func (pg *page) enter() error {
 	return pg.begin(token.Link, link)
 }
 
-func (pg *page) drawSignIn() error { return pg.render("enter", lang.T("Sign in", "Вход"), nil) }
+func (pg signInPages) drawSignIn() error {
+	return pg.render("enter", lang.T("Sign in", "Вход"), nil)
+}
 
 // signIn also takes a link that is pasted in place of a token.
-func (pg *page) signIn() error {
+func (pg signInPages) signIn() error {
 	typed := strings.TrimSpace(pg.Typed("token"))
 	if u, err := url.Parse(typed); err == nil && u.Query().Has("link") {
 		return pg.begin(token.Link, u.Query().Get("link"))
@@ -124,7 +126,7 @@ func (pg *page) signIn() error {
 	return pg.begin(token.Provider, typed)
 }
 
-func (pg *page) begin(kind token.Kind, text string) error {
+func (pg signInPages) begin(kind token.Kind, text string) error {
 	session, err := token.SignIn(pg.r.Context(), pg.DB, kind, text)
 	if err != nil {
 		pg.fail(err)
@@ -135,7 +137,7 @@ func (pg *page) begin(kind token.Kind, text string) error {
 	return pg.redirect(pg.Next())
 }
 
-func (pg *page) signOut() error {
+func (pg signInPages) signOut() error {
 	if _, err := token.Spend(pg.r.Context(), pg.DB, token.Session, pg.session); err != nil && !fault.Is(err, fault.InvalidToken) {
 		return err
 	}

@@ -18,7 +18,7 @@ type firstStep struct {
 }
 
 // firstSteps returns nil once all are done.
-func (pg *page) firstSteps(report upkeep.Report, hasCustomer, hasAlerts bool) []firstStep {
+func (pg overviewPages) firstSteps(report upkeep.Report, hasCustomer, hasAlerts bool) []firstStep {
 	steps := []firstStep{{
 		Done: slices.ContainsFunc(pg.Provider.Domains, report.Held.Has), Link: "/panel/domains#yours",
 		Title: lang.T("A domain", "Домен"), Button: lang.T("Add a domain", "Добавить домен"),

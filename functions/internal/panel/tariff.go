@@ -37,7 +37,7 @@ func shownTariff(entry any) map[string]any {
 	return shown
 }
 
-func (pg *page) addTariff() error {
+func (pg tariffPages) addTariff() error {
 	f := pg.newForm("save", offering.TariffFields, shownTariff(map[string]any{"trafficReset": "month"}))
 	return pg.act(map[string]action{"save": pg.once(func() (string, error) {
 		entry, err := f.values()
@@ -55,7 +55,7 @@ func (pg *page) addTariff() error {
 
 var errNoTariff = fault.Say(fault.NotFound, lang.T("there is no such tariff", "такого тарифа нет"))
 
-func (pg *page) editTariff() error {
+func (pg tariffPages) editTariff() error {
 	id := pg.r.PathValue("id")
 	entries, at := typedTariffs(pg.Provider, id)
 	if at < 0 {

@@ -20,7 +20,7 @@ import (
 const tariffsPath = "vpn.tariffs"
 
 // TariffName names a tariff, also one that has been removed.
-func (pg *page) TariffName(id string) string {
+func (pg providerPage) TariffName(id string) string {
 	if id == offering.DefaultTariff {
 		return pg.T("Default", "Основной")
 	}
@@ -31,7 +31,7 @@ func (pg *page) TariffName(id string) string {
 }
 
 // Tariffs returns the provider's, the default first.
-func (pg *page) Tariffs() []offering.Tariff {
+func (pg providerPage) Tariffs() []offering.Tariff {
 	if pg.tariffs == nil {
 		pg.tariffs = offering.Of(pg.Provider).Tariffs()
 	}
@@ -39,10 +39,10 @@ func (pg *page) Tariffs() []offering.Tariff {
 }
 
 // HasTariffs reports whether the provider has any beside the default.
-func (pg *page) HasTariffs() bool { return len(pg.Tariffs()) > 1 }
+func (pg providerPage) HasTariffs() bool { return len(pg.Tariffs()) > 1 }
 
 // chooseTariff makes a form's tariff a choice. With nothing to choose between, it drops it.
-func (pg *page) chooseTariff(f *form, unset lang.Text) {
+func (pg providerPage) chooseTariff(f *form, unset lang.Text) {
 	c := f.Control("tariff")
 	if !pg.HasTariffs() && cmp.Or(c.Was, offering.DefaultTariff) == offering.DefaultTariff {
 		f.drop(c.Path)
@@ -82,7 +82,7 @@ func keepShownPrices(p *provider.Provider, patch map[string]any) map[string]any 
 	return patch
 }
 
-func (pg *page) listTariffs() error {
+func (pg tariffPages) listTariffs() error {
 	var cards []tariffCard
 	servers, first := profile.Of(offering.Of(pg.Provider).VPN()), offering.Of(pg.Provider).FirstOnSale()
 	for _, t := range pg.Tariffs() {
@@ -115,14 +115,14 @@ var allowances = map[string]lang.Text{
 	"month": lang.T("%s every month", "%s в месяц"),
 }
 
-func (pg *page) trafficInWords(t offering.Tariff) string {
+func (pg tariffPages) trafficInWords(t offering.Tariff) string {
 	if t.TrafficLimitBytes == 0 {
 		return pg.T("Unlimited traffic", "Безлимитный трафик")
 	}
 	return pg.Say(allowances[t.TrafficReset].F(pg.Size(t.TrafficLimitBytes)))
 }
 
-func (pg *page) devicesInWords(t offering.Tariff) string {
+func (pg tariffPages) devicesInWords(t offering.Tariff) string {
 	switch t.DeviceLimit {
 	case 0:
 		return pg.T("Any number of devices", "Любое число устройств")
@@ -133,7 +133,7 @@ func (pg *page) devicesInWords(t offering.Tariff) string {
 	}
 }
 
-func (pg *page) serversInWords(all profile.Profile, t offering.Tariff) string {
+func (pg tariffPages) serversInWords(all profile.Profile, t offering.Tariff) string {
 	const mostNamed = 6
 	servers := all.For(t.Groups).Servers
 	if len(servers) == 0 {
