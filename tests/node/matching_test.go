@@ -57,6 +57,7 @@ func TestServersAreMatchedToNodes(t *testing.T) {
 	Contains(t, v.Problems("acme")["vpn.servers"], "another Reality key")
 
 	desk.API(http.MethodDelete, "/nodes/amsterdam", nil).OK(t)
+	v.Settle()
 	Contains(t, v.Problems("acme")["vpn.servers"], "leads to node amsterdam, which is retired")
 	Equal(t, "nodes", len(Items(desk.API(http.MethodGet, "/nodes", nil).OK(t), "items")), 0)
 	survey("trojan://{uuid}@elsewhere.example:443#Riga")
