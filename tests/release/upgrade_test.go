@@ -17,7 +17,7 @@ func TestARepeatedUpgradeChangesNothing(t *testing.T) {
 		t.Run(format, func(t *testing.T) {
 			w := openFixture(t, "tests/testdata/"+format+"/", time.Minute).world()
 			stored := func() (all []map[string]Object) {
-				for _, collection := range []string{"providers", "readings", "devices", "subscriptions", "resellers", "webhooks", "tokens"} {
+				for _, collection := range []string{"providers", "readings", "devices", "subscriptions", "resellers", "webhooks", "tokens", "nodes"} {
 					all = append(all, w.All(collection))
 				}
 				return all

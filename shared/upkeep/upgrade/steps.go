@@ -13,4 +13,6 @@ var steps = []step{
 	{3, "what readings remember", all("readings"), Upgrader.completeReading},
 	{3, "subscriptions' places", all("providers"), Upgrader.storePlaces},
 	{3, "built-in prices that providers sell at", all("providers"), Upgrader.keepPrices},
+	{3, "nodes", nodeTokens, Upgrader.moveNode},
+	{3, "nodes whose token has ended", all("nodes"), Upgrader.dropEndedNode},
 }
