@@ -8,7 +8,9 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 
+	_ "github.com/signpost-vpn/signpost/shared/app/appearance" // Each wing adds its fields to provider.Fields.
 	"github.com/signpost-vpn/signpost/shared/provider"
+	_ "github.com/signpost-vpn/signpost/shared/vpn/offering"
 )
 
 func TestRead(t *testing.T) {
