@@ -82,7 +82,7 @@ func TestRedirectChainAndWithdrawal(t *testing.T) {
 	Equal(t, "pushes", len(w.Pushes()), 3)
 
 	w.Edit("providers/acme", Moves(OldDomain, ThirdDomain))
-	Equal(t, "redirected", w.Flags(), map[string]string{"slow": ThirdDomain})
+	Equal(t, "corrected", w.Flags(), map[string]string{"slow": ThirdDomain, "moved": ThirdDomain, "kept": ThirdDomain})
 	Equal(t, "an earlier target", ack(w, "slow", NewDomain)["subscriptionNewDomain"], any(ThirdDomain))
 
 	w.Edit("providers/acme", With(Moves(OldDomain, NewDomain, NewDomain, ThirdDomain), Object{"domains": ThirdDomain}))

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"cloud.google.com/go/firestore"
 
@@ -100,7 +101,7 @@ func (ad *admission) run(ctx context.Context, providerID string) error {
 	}
 	for _, a := range ad.decided {
 		a.done = a.device.Seated || !mustFill
-		a.standing, a.unknown = ad.standingOf(a.device)
+		a.standing, a.unknown = ad.standingOf(a.device, time.Now())
 	}
 	return nil
 }

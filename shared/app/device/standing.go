@@ -33,12 +33,11 @@ func (r *Registry) standing(ctx context.Context, d Device, entry provider.Entry)
 			return Standing{}, err
 		}
 	}
-	return s.standingOf(d)
+	return s.standingOf(d, time.Now())
 }
 
 // standingOf fails when it cannot decide, because apps wipe their cache on "not premium".
-func (s *seating) standingOf(d Device) (Standing, error) {
-	now := time.Now()
+func (s *seating) standingOf(d Device, now time.Time) (Standing, error) {
 	switch {
 	case s.presence == awaited:
 		return Standing{}, reading.ErrAway

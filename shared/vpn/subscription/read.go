@@ -171,11 +171,6 @@ func OwnedBy(db *firestore.Client, owner Owner) firestore.Query {
 	return SoldBy(db, owner.ResellerID).Where("owner.telegramId", "==", owner.TelegramID).Where("owner.clientKey", "==", owner.ClientKey)
 }
 
-// ListFor returns a client's subscriptions, oldest first.
-func ListFor(ctx context.Context, db *firestore.Client, owner Owner) ([]*Subscription, error) {
-	return listOldestFirst(ctx, db, OwnedBy(db, owner))
-}
-
 // ListSoldBy returns a reseller's subscriptions, oldest first.
 func ListSoldBy(ctx context.Context, db *firestore.Client, resellerID string) ([]*Subscription, error) {
 	return listOldestFirst(ctx, db, SoldBy(db, resellerID))

@@ -44,18 +44,6 @@ func Save(ctx context.Context, db *firestore.Client, batch *store.Batch, subscri
 	return nil
 }
 
-// Change applies a change to a subscription. It must be safe to repeat.
-func Change(ctx context.Context, db *firestore.Client, id string, change func(*Subscription)) (s *Subscription, err error) {
-	err = store.Transact(ctx, db, func(batch *store.Batch) error {
-		if s, err = Load(ctx, db, id); err != nil {
-			return err
-		}
-		change(s)
-		return Save(ctx, db, batch, s)
-	})
-	return s, err
-}
-
 // Move gives a provider's subscriptions to its new id, each with a version of that id's feed.
 func Move(ctx context.Context, b provider.Belongings, to string) error {
 	if err := feed.Close(ctx, b, to); err != nil {

@@ -44,23 +44,27 @@ func (s *Subscription) Judge(ctx context.Context, db *firestore.Client, p *provi
 	if err != nil {
 		return health.Verdict{}, err
 	}
+	return s.judge(p, fleet, groups, time.Now()), nil
+}
+
+func (s *Subscription) judge(p *provider.Provider, fleet health.Fleet, groups []string, now time.Time) health.Verdict {
 	all := profile.Of(offering.Of(p).VPN())
 	servers := all.For(groups).Servers
-	v, stops := fleet.Judge(servers, groups), s.ownStops()
+	v, stops := fleet.Judge(servers, groups), s.ownStops(now)
 	if len(servers) == 0 && len(all.Servers) > 0 {
 		v.Findings = []health.Finding{{Stops: true, Text: noServersInGroups}}
 	}
 	if len(stops) > 0 {
 		v.Outcome = health.Fails
 	}
-	if hint := s.deviceHint(p); hint.EN != "" {
+	if hint := s.deviceHint(p, now); hint.EN != "" {
 		v.Findings = slices.Insert(v.Findings, afterStops(v.Findings), health.Finding{Text: hint})
 	}
 	for _, field := range s.mistyped {
 		v.Findings = slices.Insert(v.Findings, afterStops(v.Findings), health.Finding{Text: isMistyped.F(field)})
 	}
 	v.Findings = slices.Insert(v.Findings, 0, stops...)
-	return v, nil
+	return v
 }
 
 // afterStops returns the place of the first finding that stops nothing.
@@ -73,11 +77,11 @@ func afterStops(findings []health.Finding) (at int) {
 
 const minuteLayout = "2006-01-02 15:04"
 
-func (s *Subscription) ownStops() (stops []health.Finding) {
+func (s *Subscription) ownStops(now time.Time) (stops []health.Finding) {
 	if s.Disabled {
 		stops = append(stops, health.Finding{Stops: true, Text: isDisabled})
 	}
-	if !time.Now().Before(s.ExpireAt) {
+	if !now.Before(s.ExpireAt) {
 		stops = append(stops, health.Finding{Stops: true, Text: hasExpired.F(s.ExpireAt.UTC().Format(minuteLayout))})
 	}
 	if s.IsUsedUp() {
@@ -90,9 +94,9 @@ func (s *Subscription) ownStops() (stops []health.Finding) {
 const refusalIsNewsFor = 3 * 24 * time.Hour
 
 // deviceHint says why one of the customer's devices may not connect.
-func (s *Subscription) deviceHint(p *provider.Provider) lang.Text {
+func (s *Subscription) deviceHint(p *provider.Provider, now time.Time) lang.Text {
 	var r Refusal
-	if s.LastRefusal != nil && time.Since(s.LastRefusal.At) < refusalIsNewsFor {
+	if s.LastRefusal != nil && now.Sub(s.LastRefusal.At) < refusalIsNewsFor {
 		r = *s.LastRefusal
 	}
 	device := lang.T("The device %q", "Устройство %q").F(cmp.Or(r.DeviceModel, r.Platform, r.UserAgent, "?"))

@@ -162,6 +162,7 @@ func (s Reseller) SellDirectly(n int, expireAt time.Time) {
 	for i := range sold {
 		sold[i] = subscription.New("acme", subscription.Owner{ResellerID: s.ID, TelegramID: int64(i), ClientKey: "k"}, 1, 0)
 		sold[i].ExpireAt = expireAt
+		sold[i].PlaceOn(OldDomain)
 	}
 	Must(s.T, subscription.Save(s.Ctx, s.DB, batch, sold...))
 	Must(s.T, batch.Commit(s.Ctx))

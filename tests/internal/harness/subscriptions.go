@@ -62,6 +62,7 @@ func (w *World) Sell(n int, trafficLimit int64) (sold []*subscription.Subscripti
 		for i := range page {
 			page[i] = subscription.New("acme", subscription.Owner{}, 1, trafficLimit)
 			page[i].Extend(time.Now(), 1)
+			page[i].PlaceOn(OldDomain)
 		}
 		batch := store.NewBatch(w.DB)
 		Must(w.T, subscription.Save(w.Ctx, w.DB, batch, page...))
@@ -69,6 +70,18 @@ func (w *World) Sell(n int, trafficLimit int64) (sold []*subscription.Subscripti
 		sold = append(sold, page...)
 	}
 	return sold
+}
+
+// Change applies a change to a subscription, as any operation does.
+func (w *World) Change(id string, change func(*subscription.Subscription)) error {
+	return store.Transact(w.Ctx, w.DB, func(batch *store.Batch) error {
+		s, err := subscription.Load(w.Ctx, w.DB, id)
+		if err != nil {
+			return err
+		}
+		change(s)
+		return subscription.Save(w.Ctx, w.DB, batch, s)
+	})
 }
 
 // ReportWith is a report as `signpost node` sends it.

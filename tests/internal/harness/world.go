@@ -87,6 +87,7 @@ func NewWorld(t Tester, options ...func(*Setup)) *World {
 	w.DB, err = store.Open(ctx, project, Firestore().Host)
 	Must(t, err)
 	w.Put("system/sweep", Object{"format": upgrade.Format}) // A new database needs no step of the upgrade.
+	Must(t, upgrade.Upgrader{DB: w.DB}.Run(ctx))
 	Must(t, Firestore().Watch(ctx, project, "barrier", "barriers/{id}", func(emulator.Event) { w.barrier <- struct{}{} }))
 	t.Cleanup(func() {
 		w.Stop()

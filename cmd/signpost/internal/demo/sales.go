@@ -62,6 +62,7 @@ func soldSubscription(random *rand.Rand, number int, boughtAt time.Time, months 
 	owner := subscription.Owner{ResellerID: botID, TelegramID: 100_000 + int64(number), ClientKey: fmt.Sprintf("order-%d", 500+number)}
 	s := subscription.New(ID, owner, 3, 100*gibibyte)
 	s.CreatedAt = boughtAt
+	s.PlaceOn("example.com")
 	s.Extend(boughtAt, months)
 	s.History = []history.Entry{{At: boughtAt, By: history.By(history.ByReseller, botID), Action: history.Bought, To: s.ExpireAt}}
 	s.Download = random.Int64N(1 + min(90, int64(time.Since(boughtAt).Hours()/6))*gibibyte)

@@ -18,9 +18,9 @@ type Detail struct {
 	Groups []string `json:"groups"`
 	Note   string   `json:"note"`
 	// Works is false if any of the Findings stops it. Verdict also tells whether that could be checked.
-	Works    bool           `json:"works"`
-	Verdict  health.Outcome `json:"verdict"`
-	Findings []Finding      `json:"findings"`
+	Works    bool             `json:"works"`
+	Verdict  health.Outcome   `json:"verdict"`
+	Findings []health.Finding `json:"findings"`
 	// LastTraffic and LastRefusal are nil until there is one.
 	LastTraffic *subscription.LastTraffic `json:"lastTraffic"`
 	LastRefusal *subscription.Refusal     `json:"lastRefusal"`
@@ -38,9 +38,6 @@ type Device struct {
 	UserAgent   string    `json:"userAgent"`
 	UpdatedAt   time.Time `json:"updatedAt"`
 }
-
-// Finding is a reason why a subscription does not work or, without Stops, why it may seem not to.
-type Finding = health.Finding
 
 // Get returns one subscription.
 func (d Desk) Get(ctx context.Context, id string) (Detail, error) {
@@ -69,7 +66,7 @@ func (d Desk) detail(ctx context.Context, s *subscription.Subscription) (Detail,
 	detail.Works, detail.Verdict, detail.Findings = verdict.Outcome != health.Fails, verdict.Outcome, verdict.Findings
 	detail.LastTraffic, detail.LastRefusal = s.LastTraffic, s.LastRefusal
 	if from := directory.PlaceOf(s).Domain; s.MoveFrom(directory.Plan, from) != "" {
-		detail.Findings = append(detail.Findings, Finding{Text: hasToMove.F(from)})
+		detail.Findings = append(detail.Findings, health.Finding{Text: hasToMove.F(from)})
 	}
 	for _, device := range s.LatestDevices() {
 		detail.DeviceList = append(detail.DeviceList, Device(device))

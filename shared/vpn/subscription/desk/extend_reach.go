@@ -41,7 +41,7 @@ func (e Extension) laterEnd(s *subscription.Subscription) (end time.Time, covere
 		return end, false
 	case !s.HasEnd(), !s.ExpireAt.After(e.endsAfter()):
 		return end, false
-	case !Search{Tariff: e.Tariff, Filter: Filter{Reseller: e.Reseller}}.passes(s, e.StartedAt):
+	case !Search{Tariff: e.Tariff, Reseller: e.Reseller}.passes(s, e.StartedAt):
 		return end, false
 	}
 	end = latest(s.ExpireAt, e.StartedAt).UTC().AddDate(0, 0, int(e.Days))

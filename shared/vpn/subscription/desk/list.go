@@ -24,16 +24,6 @@ type Page struct {
 	Cursor *string `json:"cursor"`
 }
 
-// List is Find for a Filter.
-func (d Desk) List(ctx context.Context, f Filter, cursor string) (Page, error) {
-	return d.Find(ctx, Search{Filter: f}, cursor)
-}
-
-// All is FindAll for a Filter.
-func (d Desk) All(ctx context.Context, f Filter, most int) (Items, error) {
-	return d.FindAll(ctx, Search{Filter: f}, most)
-}
-
 // Find returns a page of the subscriptions that pass a search. Its reads do not depend on how many the provider has.
 func (d Desk) Find(ctx context.Context, f Search, cursor string) (page Page, err error) {
 	w, err := d.walk(ctx, f, cursor)

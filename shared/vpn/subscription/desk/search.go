@@ -17,17 +17,12 @@ import (
 // NoReseller is the Reseller of a Filter for the subscriptions that the provider has issued.
 const NoReseller = "-"
 
-// Filter says which subscriptions to list. An empty field lets all through.
-type Filter struct {
+// Search says which subscriptions to list. An empty field lets all through.
+type Search struct {
 	// Text is a Telegram id, a client key, a uuid, a link, or the starts of words in a name.
 	Text     string
 	Status   subscription.Status
 	Reseller string
-}
-
-// Search is a Filter with more to go by.
-type Search struct {
-	Filter
 	// Domain is where an app last fetched it.
 	Domain string
 	// ToTell keeps the customers who wait in a migration, and whose reseller has not taken the news.
@@ -54,7 +49,7 @@ var searchFields = []schema.Field{
 func ReadSearch(request map[string]any) (Search, error) {
 	values, err := schema.ReadRequest(searchFields, request)
 	return Search{
-		Filter: Filter{Text: values.Text("q"), Status: subscription.Status(strings.ToUpper(values.Text("status"))), Reseller: values.Text("reseller")},
+		Text: values.Text("q"), Status: subscription.Status(strings.ToUpper(values.Text("status"))), Reseller: values.Text("reseller"),
 		Domain: values.Text("domain"), ToTell: values.Flag("toTell"), Tariff: values.Text("tariff"), EndingInDays: values.Int("endingInDays"),
 		OldLink: values.Flag("oldLink"),
 	}, err
