@@ -172,7 +172,7 @@ func TestDaysAreAddedExactlyOnce(t *testing.T) {
 	})
 	done := d.API("POST", "/subscriptions/extend", Object{"days": 3}, "Idempotency-Key", "outage").OK(t)
 	Equal(t, "three at once, with replies lost", []any{done["done"], Number(done, "extended"), gained()}, []any{true, 447, map[time.Duration]int{3: 447, 0: 3}})
-	Equal(t, "changes for the nodes", Number(s.Doc("feeds/acme"), "version")-version, 446) // Nodes do not know the one that is out of traffic.
+	Equal(t, "changes for the nodes", Number(s.Doc("feeds/acme"), "version")-version, 447) // They hear of the traffic that was typed in, too.
 	d.API("POST", "/subscriptions/extend", Object{"days": 4}, "Idempotency-Key", "outage").Refused(t, 409)
 	Equal(t, "a rotation whose reply is lost", len(Items(d.API("POST", "/subscriptions/"+sold[0].UUID+"/rotate", nil).OK(t), "history")), 1)
 	s.Meter.AroundCommit.Store(nil)

@@ -67,7 +67,7 @@ func TestPastedLinksAreRepairedOrExplained(t *testing.T) {
 	Contains(t, s.Problems("acme")["vpn.servers[0]"], "no port")
 
 	file := WriteFile(t, "acme.yaml", "domains: "+OldDomain+"\nvpn:\n  servers: |\n    "+host+"#🚀 #1\n    "+host+"#B\n")
-	s.CLI("provider", "apply", file).OK(t)
+	s.CLI("provider", "apply", file, "--yes").OK(t)
 	Equal(t, "from a file with a link a line", served(), host+"#%F0%9F%9A%80%20%231\n"+host+"#B")
 	Contains(t, s.CLI("provider", "export", "acme").OK(t), host+"#🚀 #1")
 }
