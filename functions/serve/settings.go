@@ -26,7 +26,7 @@ import (
 // Settings configure an instance. docs/contributors/local.md describes the variables.
 type Settings struct {
 	Project string `env:"GOOGLE_CLOUD_PROJECT, default=$GCLOUD_PROJECT"`
-	// Parts are those that are deployed. With none, all are.
+	// Parts names the deployed parts. Empty means all.
 	Parts           []string `env:"SIGNPOST_PARTS"`
 	AppSecret       string   `env:"SIGNPOST_APP_SECRET"`
 	AppSecretKids   []string `env:"SIGNPOST_APP_SECRET_KIDS"`

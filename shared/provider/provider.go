@@ -42,7 +42,7 @@ type Provider struct {
 	// Values is the whole document clean, and Raw as it was typed. Neither has the status.
 	Values schema.Values
 	Raw    map[string]any
-	// Problems are those that the document shows by itself.
+	// Problems are the mistakes that can be seen in the document alone, without the database.
 	Problems []fault.Problem
 
 	// AsTyped is Values without Load's mending: a slip shows in it as unreadable.

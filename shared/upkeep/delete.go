@@ -27,7 +27,7 @@ type Inventory struct {
 	Subscriptions int64               `json:"subscriptions"`
 	Resellers     []reseller.Reseller `json:"resellers"`
 	Notifications int64               `json:"notifications"`
-	// Tokens are those of its API, its panel and its nodes.
+	// Tokens counts the tokens of the provider's API, panel and nodes.
 	Tokens int64 `json:"tokens"`
 }
 

@@ -126,7 +126,7 @@ func (r *Reconciler) startRename(ctx context.Context, batch *store.Batch, old st
 	if err != nil {
 		return err
 	}
-	// A document that has taken its place has seats and a limit of its own.
+	// If the old document was deleted, the new one keeps its own seats and limit.
 	_, err = handOver(ctx, r.DB, batch, held, to, old.snap.Exists())
 	return err
 }

@@ -136,8 +136,8 @@ func (s succession) takesItsPlace() bool {
 	return !established || s.heir.Name == s.deleted.Name
 }
 
-// domainsToTake gives a successor every domain, so that no device is left behind.
-// A rival gets those that it lists, but one that was in use only once the document is no longer awaited.
+// domainsToTake gives a successor every domain, so that no device is left behind. A rival gets only
+// the domains that it lists. For a domain that was in use, it waits until the deleted document is no longer awaited.
 func (s succession) domainsToTake(theirs provider.Holdings) provider.Holdings {
 	if s.takesItsPlace() {
 		return theirs

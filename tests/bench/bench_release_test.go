@@ -17,7 +17,7 @@ import (
 // earlierApp builds the functions of the commit in BENCH_AGAINST, or of the last release, with no flags.
 func earlierApp(b *testing.B) string {
 	source := b.TempDir()
-	Execute(b, ".", nil, "sh", "-c", `git archive "$0" | tar -x -C "$1"`, cmp.Or(os.Getenv("BENCH_AGAINST"), "f95f20b"), source).OK(b)
+	Execute(b, ".", nil, "sh", "-c", `git archive "$0" | tar -x -C "$1"`, cmp.Or(os.Getenv("BENCH_AGAINST"), "6a1bf3a"), source).OK(b)
 	app, err := BuildWithGeneratedMain(b.TempDir(), source, "GOFLAGS=")
 	Must(b, err)
 	return app

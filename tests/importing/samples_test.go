@@ -24,6 +24,7 @@ type sample struct {
 		URL     string
 		Links   []string
 		Headers [][2]string
+		Request map[string]string
 	}
 	OtherURLs []struct {
 		What, URL string
@@ -102,10 +103,10 @@ func checkSamples(t *testing.T, dir string, samples []sample) {
 		if stored["status"] != "ACTIVE" {
 			at := "/subscriptions/" + Text(stored, "uuid")
 			m.API("PATCH", at, Object{"disabled": false, "trafficLimitBytes": 0, "expireAt": time.Now().AddDate(1, 0, 0)}).OK(t)
-			compare("servers", steady(meanings(t, m.links(token)...)), steady(meanings(t, s.Reply.Links...)))
+			compare("servers", steady(meanings(t, m.links(token, "X-Hwid", s.Reply.Request["x-hwid"])...)), steady(meanings(t, s.Reply.Links...)))
 			m.API("PATCH", at, Object{"disabled": stored["disabled"]}).OK(t)
 		} else {
-			compare("servers", steady(meanings(t, m.links(token)...)), steady(meanings(t, s.Reply.Links...)))
+			compare("servers", steady(meanings(t, m.links(token, "X-Hwid", s.Reply.Request["x-hwid"])...)), steady(meanings(t, s.Reply.Links...)))
 		}
 	}
 	v.Round()

@@ -55,7 +55,7 @@ func command(use, short string, run func(ctx context.Context, args []string) err
 		}}
 }
 
-// connected is command for one that works on the project's database.
+// connected makes a command that opens the project's database before it runs.
 func (a *app) connected(use, short string, run func(ctx context.Context, args []string) error) *cobra.Command {
 	return command(use, short, func(ctx context.Context, args []string) error {
 		if err := a.connect(ctx); err != nil {

@@ -15,7 +15,7 @@ import (
 // emulators are what `signpost dev` runs on.
 type emulators struct {
 	firestore *emulator.Emulator
-	// exited is closed if they stop by themselves. It is nil for those that somebody else started.
+	// exited is closed if the emulators stop by themselves. It is nil if somebody else started them.
 	exited <-chan struct{}
 	stop   func()
 	// console is the address of the Emulator UI, if it runs.

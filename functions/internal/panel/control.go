@@ -42,7 +42,7 @@ type control struct {
 	// unset names the choice of nothing, if there is one. labels name options that have no name of their own.
 	labels map[string]string
 	unset  lang.Text
-	// zone is that of a time, if it is not UTC.
+	// zone is the time zone in which a time is shown, if that is not UTC.
 	zone *time.Location
 }
 

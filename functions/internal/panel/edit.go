@@ -18,7 +18,7 @@ import (
 // subject is the part of a provider's document that one page edits.
 type subject struct {
 	Title lang.Text
-	// It has the fields under paths, apart from those under except.
+	// The form shows the fields under paths, and leaves out the fields under except.
 	paths, except []string
 	// Looks is set if the fields show in the preview, and can differ by domain.
 	Looks bool

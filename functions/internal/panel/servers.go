@@ -30,7 +30,7 @@ type nodeView struct {
 	Today, Month int64
 	Traffic      chart
 	Notes        []fault.Problem
-	// Unlisted are its links, if no server leads to it or the one that does is wrong.
+	// Unlisted are the node's links, if the provider has no correct server for that node.
 	Unlisted []profile.Entry
 }
 

@@ -62,7 +62,7 @@ type tariffCard struct {
 	EditAt string
 	Terms  []string
 	Offers []string
-	// EmptyGroups are those of its groups that no server is in.
+	// EmptyGroups are the tariff's groups that have no server.
 	EmptyGroups []string
 	// HasBuiltInPrices is set for the default until the provider sets a price, and IsFirst for the tariff of an order that names none.
 	HasBuiltInPrices, IsFirst bool

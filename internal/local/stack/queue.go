@@ -45,7 +45,7 @@ type queue struct {
 
 // Counts say what has become of events.
 type Counts struct {
-	// Seen is the events that came, and Open those of them that have not yet succeeded.
+	// Seen counts all events, and Open the events that have not yet succeeded.
 	Seen, Open int
 	// Failures is the deliveries that failed. On Google Cloud each one slows its whole trigger.
 	Failures int

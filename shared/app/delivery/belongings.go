@@ -14,8 +14,8 @@ func of(db *firestore.Client, providerID string) firestore.Query {
 	return db.Collection(Collection).Where("providerId", "==", providerID)
 }
 
-// Move gives a provider's deliveries of one kind to its new id, once its devices have moved. One
-// that was still going out at since starts again, because its walk cannot have seen those devices.
+// Move gives a provider's deliveries of one kind to its new id, once its devices have moved. A delivery that
+// was unfinished at the time since starts again, because its walk may have missed devices on their way.
 func Move(ctx context.Context, b provider.Belongings, kind, to string, since time.Time) error {
 	return b.Drain(ctx, of(b.DB, b.ProviderID).Where("kind", "==", kind), func(batch *store.Batch, page []*store.Snapshot) error {
 		for _, snap := range page {

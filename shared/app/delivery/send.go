@@ -85,7 +85,7 @@ type senders struct {
 	woken map[string]chan struct{}
 }
 
-// join makes the caller a delivery's sender, or else wakes the one that it has.
+// join makes the caller a delivery's sender. If the delivery has a sender already, join wakes that instead.
 func (s *senders) join(id string) (woken <-chan struct{}, first bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -47,7 +47,7 @@ func (r *Registry) namesakes(ctx context.Context, d Device) (found []*store.Snap
 	return found, err
 }
 
-// replaceEarlier marks the documents that a new one replaces: those that have moved to its domain, or were told to.
+// replaceEarlier marks a user's older documents as replaced by a new one, if they have moved to its domain or were told to.
 func (r *Registry) replaceEarlier(ctx context.Context, created Device) error {
 	var replaced []string
 	err := store.Transact(ctx, r.db, func(batch *store.Batch) error {

@@ -62,7 +62,7 @@ type Correction struct {
 	Origins []string
 }
 
-// Corrections returns those that are in force.
+// Corrections returns the corrected targets whose users must still go on.
 func (p Plan) Corrections() (corrections []Correction) {
 	for _, leg := range p.Legs {
 		r := p.route(leg.From)

@@ -78,7 +78,7 @@ func check(p *provider.Provider, held provider.Holdings, m provider.Migration) (
 		return other.From == m.From && (other.To != m.To || other.Percent != m.Percent || other.Broken != m.Broken)
 	}
 	end := chainEnd(p, m)
-	// A target that was blocked in its turn may be off the list, if it leads on to one that is on it.
+	// In A→B→C, B may be off the list of domains as long as C is on it.
 	leadsToListed := p.Lists(m.To) || p.Lists(end)
 	switch {
 	case !held.Has(m.From):

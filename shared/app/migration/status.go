@@ -36,7 +36,7 @@ const (
 // Status is status.migration on the provider: the progress of all its entries together.
 type Status struct {
 	State string `firestore:"state" json:"state"`
-	// Flagged is the number of devices that were told to move, and Moved those that have.
+	// Flagged counts the devices that were told to move, and Moved the devices that have moved.
 	Flagged int64 `firestore:"flagged" json:"flagged"`
 	Moved   int64 `firestore:"moved" json:"moved"`
 	// Pushed and Failed count wake-ups. A device whose push failed is flagged all the same.
@@ -96,8 +96,8 @@ func Measure(ctx context.Context, db *firestore.Client, providerID string, last 
 	return s, err
 }
 
-// countDevices counts those that were told to move in one query. As the sum of
-// two, it would miss or double the devices that move in between.
+// countDevices gets told from a single query. Adding the flagged to the moved would miss or
+// double a device that moves between the two counts.
 func countDevices(ctx context.Context, devices firestore.Query, plan Plan) (told, moved int64, err error) {
 	for targets := range slices.Chunk(plan.targets(), store.MaxIn) {
 		sent := devices.Where("subscriptionNewDomain", "in", targets)

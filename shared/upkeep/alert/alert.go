@@ -63,7 +63,7 @@ const (
 	byTelegram = "telegram"
 )
 
-// channels returns those that are set, by kind.
+// channels returns the channels that the provider has set, by kind.
 func (r record) channels() map[string]*channel {
 	all := map[string]*channel{}
 	if r.Webhook != nil {

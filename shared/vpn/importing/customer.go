@@ -18,9 +18,9 @@ import (
 
 // Customer is one of a backup's, who becomes one subscription.
 type Customer struct {
-	// Names are those that the panel knows it by. Any of them finds its subscription again.
+	// Names are the customer's names in the old panel. A later import finds the subscription by any of them.
 	Names []string `json:"names"`
-	// Token is its link's, in a panel that stores those. A signed one must have been made at NotBefore or later.
+	// Token is the token of the customer's old link, if the panel stores it. Signed links issued before NotBefore were revoked.
 	Token     string    `json:"token,omitempty"`
 	NotBefore time.Time `json:"notBefore,omitzero"`
 	CreatedAt time.Time `json:"createdAt,omitzero"`

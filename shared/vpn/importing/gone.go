@@ -48,7 +48,7 @@ type Gone struct {
 	UUIDs []string `json:"uuids"`
 }
 
-// turnOff disables them, but for those whose end has been set in Signpost. Its reply has only those that it changes.
+// turnOff disables the customers who are gone from the panel, unless their end was set in Signpost. It returns the ones it changed.
 func (d Importer) turnOff(ctx context.Context, r Gone) (results Results, err error) {
 	if len(r.UUIDs) > MaxCustomers {
 		return results, errTooMany

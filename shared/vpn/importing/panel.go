@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// Tariff is that of imported customers. It has no groups, so each keeps just the servers that it had.
+	// Tariff is the tariff of imported customers. It has no groups, so each customer keeps just the servers that it had.
 	Tariff    = "imported"
 	maxPanels = 20
 )

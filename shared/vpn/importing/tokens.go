@@ -21,7 +21,7 @@ type Tokens struct {
 	Relay string `json:"relay"`
 }
 
-// tokens makes only those that the request lacks, so that a second run cuts nothing off.
+// tokens issues only the tokens that the request lacks, so that a second import revokes none that is in use.
 func (d Importer) tokens(ctx context.Context, r Tokens) (Tokens, error) {
 	if r.DryRun || r.Host == "" || len(r.Host) > 260 {
 		return r, fault.New(fault.Invalid, "tokens need a host, and are not made in a dry run")
@@ -51,7 +51,7 @@ func (d Importer) owns(ctx context.Context, kind token.Kind, text string) (bool,
 	return grant.Owner == d.Provider.ID, err
 }
 
-// newNodeToken takes over a node of that name which has never run, as a killed run leaves one. Beside one that has, it takes another name.
+// newNodeToken reuses the name if its node has never run, as after a killed import. Otherwise it picks another name.
 func newNodeToken(ctx context.Context, nodes node.Machines, name string) (string, error) {
 	for label, number := name, 2; ; label, number = fmt.Sprint(name, " ", number), number+1 {
 		n, err := nodes.Node(ctx, label)

@@ -103,7 +103,7 @@ func (p Profile) routingGaps() (notes []fault.Problem) {
 	return notes
 }
 
-// sizeGaps writes each format, so it does that only for a routing that can matter.
+// sizeGaps has to write every format to measure it, so it skips a routing that is too small to matter.
 func (p Profile) sizeGaps() (notes []fault.Problem) {
 	entries := len(p.Routing[routing.Direct]) + len(p.Routing[routing.Proxy]) + len(p.Routing[routing.Block])
 	if entries < fewEntries {

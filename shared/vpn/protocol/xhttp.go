@@ -42,7 +42,7 @@ func xhttpSetting(typed string) string {
 	return ""
 }
 
-// xhttpExtra gathers the settings in extra and those that stand beside it, of which the first win.
+// xhttpExtra merges the settings in the parameter extra with the link's other parameters. Where both have one, extra wins.
 func (q query) xhttpExtra() (string, error) {
 	text, err := q.object("extra")
 	if err != nil {

@@ -86,8 +86,8 @@ func clientOf(owner subscription.Owner) object {
 	return object{"telegram_id": owner.TelegramID, "client_key": owner.ClientKey}
 }
 
-// change runs act on the subscription that the request names, or on none for a
-// purchase, and saves the one that it returns.
+// change runs act and saves the subscription that act returns. act gets the subscription that
+// the request names, or nil for a purchase.
 func (s *API) change(ctx context.Context, r Request, kind string, fields []schema.Field, act func(order, *subscription.Subscription) (*subscription.Subscription, object, error)) (any, error) {
 	o, err := s.read(r, fields...)
 	if err != nil {

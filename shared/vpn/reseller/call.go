@@ -39,7 +39,7 @@ func BeginCall(ctx context.Context) (context.Context, *Call) {
 	return context.WithValue(ctx, callKey{}, c), c
 }
 
-// Replayed reports whether the reply is that of another request, so that this one has changed nothing.
+// Replayed reports whether the request got an earlier request's reply, and so changed nothing.
 func (c *Call) Replayed() bool { return c.replayed }
 
 // End takes the request's outcome, and decides whether the same order again will be a repeat. ctx ends when the caller leaves.

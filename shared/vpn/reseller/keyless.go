@@ -34,7 +34,7 @@ type keylessReceipt struct {
 // keylessOrder is an order that was carried out once.
 type keylessOrder struct {
 	Reply []byte `firestore:"reply"`
-	// Calls are the one that carried it out, and then the others that got its reply.
+	// Calls lists the call that carried the order out, and then each repeat that got its reply.
 	Calls []arrival `firestore:"calls"`
 }
 

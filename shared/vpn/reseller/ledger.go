@@ -30,7 +30,7 @@ type Entry struct {
 	ClientKey    string `firestore:"clientKey,omitempty" json:"client_key,omitempty"`
 	// Quantity is the months or the devices that were bought.
 	Quantity int64 `firestore:"quantity,omitempty" json:"quantity,omitempty"`
-	// Tariff is that of the months, unless it is the default.
+	// Tariff is the tariff that was bought or renewed. It is empty for the default.
 	Tariff string `firestore:"tariff,omitempty" json:"tariff,omitempty"`
 	Note   string `firestore:"note,omitempty" json:"note,omitempty"`
 }

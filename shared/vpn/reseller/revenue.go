@@ -30,7 +30,7 @@ func Of(ctx context.Context, db *firestore.Client, providerID string) ([]Reselle
 	return listBrief(ctx, OfProvider(db, providerID))
 }
 
-// FormerOf returns those that it has deleted, whose sales still count as its revenue.
+// FormerOf returns a provider's deleted resellers, whose sales still count as its revenue.
 func FormerOf(ctx context.Context, db *firestore.Client, providerID string) ([]Reseller, error) {
 	return listBrief(ctx, formerOf(db, providerID))
 }

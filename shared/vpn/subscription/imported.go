@@ -8,7 +8,7 @@ import (
 
 // Imported is what a subscription keeps of the panel that it has come from.
 type Imported struct {
-	// Mark is that of its old link, which is good if it was made at NotBefore or later. It is empty if there is none.
+	// Mark is a hash that identifies the customer's old link, if any. Links issued before NotBefore were revoked.
 	Mark      string    `firestore:"mark"`
 	NotBefore time.Time `firestore:"notBefore"`
 	// Replaced is set once its link has been, which ends the old link and the old logins for good.

@@ -64,7 +64,7 @@ type Subscription struct {
 	Disabled bool  `firestore:"disabled"`
 	Deleted  bool  `firestore:"deleted"`
 
-	// Tariff is empty for the default. Groups are those that it has beside its tariff's.
+	// Tariff is empty for the default. Groups are server groups in addition to the tariff's.
 	Tariff string   `firestore:"tariff,omitempty"`
 	Groups []string `firestore:"groups,omitempty"`
 	// TariffDevices is the device limit that came with the tariff, and MonthlyKopecks what a month

@@ -79,8 +79,8 @@ func (s *Subscription) StartTerm(now time.Time) {
 	s.countResetsFrom(now)
 }
 
-// dayToKeep returns the day of the month that t stands for: day, if t is on it
-// or its month is too short for it, and otherwise its own.
+// dayToKeep returns the day of the month on which later terms end. A term that began on the 31st and now ends
+// on 28 February keeps 31. If t is on any other day than the kept one, t's own day takes over.
 func dayToKeep(t time.Time, day int) int {
 	if day == 0 || onDay(t, 0, day).Day() != t.Day() {
 		return t.Day()

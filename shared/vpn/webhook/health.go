@@ -39,7 +39,7 @@ func (h Health) TookMove(announcedAt time.Time) bool {
 	return !h.moveTakenAt.IsZero() && !h.moveTakenAt.Before(announcedAt)
 }
 
-// HealthOf returns that of one reseller's webhook.
+// HealthOf returns the health of one reseller's webhook.
 func HealthOf(ctx context.Context, db *firestore.Client, resellerID string) (Health, error) {
 	h, _, err := (&Service{DB: db}).loadOwn(ctx, resellerID)
 	return h.health(resellerID), err

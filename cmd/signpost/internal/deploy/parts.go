@@ -15,7 +15,7 @@ import (
 // partsVariable is left unset when all parts are deployed.
 const partsVariable = "SIGNPOST_PARTS"
 
-// parts returns those that the functions were told they have. It is empty for all.
+// parts returns the parts that the deployed functions have in their settings. Empty means all parts.
 func (deployed deployedFunctions) parts() []string {
 	return strings.FieldsFunc(deployed.settings()[partsVariable], func(c rune) bool { return c == ',' })
 }

@@ -22,8 +22,8 @@ var (
 	remark = regexp.MustCompile(`\s+\d+$|\s*\(.*\)$|\s+[–—-]\s.*$`)
 )
 
-// ID returns the id that a file's name gives its document. It refuses a name
-// that would make a twin: that of a copy, or nearly one of the taken ids.
+// ID returns the provider id that a file's name stands for. It refuses a name that would create a provider
+// twice by mistake: a copy's name such as "acme (1).yaml", or one that is nearly a taken id.
 func ID(path string, taken []string) (string, error) {
 	file := filepath.Base(path)
 	id := strings.TrimSuffix(file, filepath.Ext(file))

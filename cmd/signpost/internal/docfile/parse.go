@@ -64,8 +64,8 @@ func decode(text string) (*yaml.Node, error) {
 	}
 }
 
-// mask hides each # that, as a comment, breaks what follows it: that of
-// "Riga #2" in a value that goes on, and that of {color: #FF6B6B}.
+// mask hides each # that YAML would wrongly take for a comment: in "Riga #2" inside a
+// value of several lines, and in {color: #FF6B6B}.
 func mask(text string) string {
 	const masked = "${1}" + maskedHash + "${2}"
 	return bracedColor.ReplaceAllString(numberSign.ReplaceAllString(text, masked), masked)

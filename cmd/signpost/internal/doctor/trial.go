@@ -23,7 +23,7 @@ import (
 
 const (
 	trialName = "Left by signpost doctor; safe to delete"
-	// longestTrial tells the provider of a doctor that was killed from that of one still at work.
+	// longestTrial is the age at which a trial provider is taken to be left over by a killed doctor.
 	longestTrial = time.Hour
 )
 

@@ -119,7 +119,7 @@ func (im Import) sendCustomers(ctx context.Context, counts *Counts) (map[string]
 				im.Backup.Differs("The subscription has been deleted in Signpost, and stays so.", page[i].Name)
 				continue
 			}
-			// In a dry run, one that would be added is not among those that Signpost has.
+			// A dry run stores nothing, so Signpost does not have the customers that it would add.
 			if !im.DryRun || r.Outcome != importing.Added {
 				matched[r.UUID] = true
 			}

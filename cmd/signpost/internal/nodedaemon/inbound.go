@@ -137,7 +137,7 @@ func (m managed) ciphers() []string {
 	}
 }
 
-// accounts returns what the inbound must hold for one subscription: its own logins if it has any there, and else its credential.
+// accounts returns a subscription's Xray users for the inbound: its imported logins, or else its credential.
 func (m managed) accounts(user nodeapi.User) (accounts []xrayapi.User) {
 	add := func(secret, flow, cipher string) {
 		accounts = append(accounts, xrayapi.User{Email: emailOf(user.ID, secret, cipher), Secret: protocol.Key(m.running.Cipher, secret), Flow: flow, Cipher: cipher})

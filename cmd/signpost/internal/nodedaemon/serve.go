@@ -61,7 +61,7 @@ func (n *node) members(group string, users map[string]nodeapi.User) map[string]n
 	return members
 }
 
-// former returns those of the emails that no active user has.
+// former returns the emails that belong to no active user.
 func former(emails []string, active map[string]nodeapi.User) []string {
 	ciphers := append([]string{""}, userCiphers...)
 	return slices.DeleteFunc(slices.Clone(emails), func(email string) bool {

@@ -13,7 +13,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 )
 
-// plainTag is one that a flag and a unit can carry.
+// plainTag matches an inbound's tag that is safe in a command line and in a systemd unit.
 var plainTag = regexp.MustCompile(`^\w([\w .-]*\w)?$`)
 
 // manage makes the inbound one of the node's, in a config that has it.

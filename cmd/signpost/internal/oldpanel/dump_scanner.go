@@ -17,7 +17,7 @@ const (
 	quoted
 )
 
-// longestPiece is that of one value. Rows of tables that are not wanted take no memory beyond it.
+// longestPiece limits one value of a dump, and so the memory that skipping a table takes.
 const longestPiece = 16 << 20
 
 // scanner reads a dump piece by piece, and passes over comments.

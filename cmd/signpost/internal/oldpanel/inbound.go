@@ -45,7 +45,7 @@ func newInbound(config object, fingerprint string) *inbound {
 		return nil
 	}
 	if in.network() == protocol.XHTTP {
-		// The panel's Xray may be of another age than the one that takes its place.
+		// The panel's version of Xray may name this transport differently from the new one.
 		protocol.NameForEveryXray(in.transport())
 		protocol.NameForEveryXray(xrayconfig.ObjectAt(in.transport(), "extra"))
 	}

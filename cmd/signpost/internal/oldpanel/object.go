@@ -22,7 +22,7 @@ func commaList(list any) string {
 	return strings.Join(items, ",")
 }
 
-// isSet tells a value from those that a panel's form stores where nobody has typed one.
+// isSet is false for the empty values that a panel's form stores where nobody has typed anything.
 func isSet(value any) bool {
 	switch v := value.(type) {
 	case nil:

@@ -38,7 +38,7 @@ type Backup struct {
 // Difference is something that is not carried over as it was.
 type Difference struct {
 	Message string `json:"message"`
-	// Customers are those whom it touches. It has none if it touches all.
+	// Customers names the customers whom the difference touches. It is empty if it touches all.
 	Customers []string `json:"customers"`
 }
 

@@ -12,7 +12,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
-// wasSwitchedOff tells a client that a person has disabled from one that the panel has, at its end or its limit.
+// wasSwitchedOff reports whether a person disabled the client. The panel also disables clients, at their end or limit.
 func (c *client) wasSwitchedOff() bool {
 	hasEnded := c.expiry > 0 && c.expiry <= time.Now().UnixMilli()
 	isUsedUp := c.limit > 0 && c.up+c.down >= c.limit

@@ -31,7 +31,7 @@ type Polls struct {
 	heardAt *otter.Cache[string, time.Time]
 }
 
-// NewPolls returns one that remembers nothing yet.
+// NewPolls returns an empty Polls.
 func NewPolls(db *firestore.Client) Polls {
 	return Polls{db, otter.Must(&otter.Options[string, time.Time]{MaximumSize: 10_000})}
 }

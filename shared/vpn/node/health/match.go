@@ -13,7 +13,7 @@ import (
 
 // Match is how one server fits a provider's nodes.
 type Match struct {
-	// Nodes are the labels of those that its link leads to.
+	// Nodes are the labels of the nodes that the server's link leads to.
 	Nodes []string
 	// Problem says why nobody can connect, and Doubt why that may be so. Both are empty if nothing is known against the link.
 	Problem, Doubt lang.Text

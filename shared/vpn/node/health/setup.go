@@ -45,7 +45,7 @@ func (n Node) setup() nodeapi.Setup {
 	return *n.Health.Vitals.Setup
 }
 
-// Servers returns those of the node's links that follow from what it has told.
+// Servers returns the share links that can be made from the node's reported inbounds.
 func (n Node) Servers() (servers []profile.Entry) {
 	setup := n.setup()
 	if len(setup.Addresses) == 0 {

@@ -31,7 +31,7 @@ func (f Finding) MarshalJSON() ([]byte, error) {
 	return json.Marshal(map[string]any{"stops": f.Stops, "message": f.Text.EN})
 }
 
-// Verdict is an outcome with its reasons. The first finding of one that is not Connects sums it up.
+// Verdict is an outcome with its reasons. Unless the outcome is Connects, the first finding sums it up.
 type Verdict struct {
 	Outcome  Outcome   `json:"verdict"`
 	Findings []Finding `json:"findings"`
@@ -81,7 +81,7 @@ func (f Fleet) Judge(servers []protocol.Server, groups []string) Verdict {
 	return v
 }
 
-// judge is Judge for one server. One that is matched to no node may be any node's.
+// judge is Judge for one server. A server that matches no node could be on any, so all nodes count.
 func (m Match) judge(heard []Node, groups []string) (Outcome, []lang.Text) {
 	if m.Problem.EN != "" && !slices.Contains(groups, m.onlyGroup) {
 		return Fails, []lang.Text{m.Problem}

@@ -39,7 +39,7 @@ type Item struct {
 	CreatedAt time.Time           `json:"createdAt"`
 	ExpireAt  time.Time           `json:"expireAt"`
 	Disabled  bool                `json:"disabled"`
-	// Reseller is empty for one that the provider has issued.
+	// Reseller is empty if the provider issued the subscription itself.
 	Reseller          string `json:"reseller"`
 	TelegramID        int64  `json:"telegram_id"`
 	ClientKey         string `json:"client_key"`

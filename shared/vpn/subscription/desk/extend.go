@@ -56,7 +56,7 @@ type Extension struct {
 	Extended int64 `firestore:"extended" json:"extended"`
 	Done     bool  `firestore:"done" json:"done"`
 
-	// Tariff and Reseller limit it, as they do a Search. With EndedSince, it also covers those that ended after that.
+	// Tariff and Reseller limit who gets the days. With EndedSince, subscriptions that have ended since then get them too.
 	Tariff     string    `firestore:"tariff,omitempty" json:"tariff,omitempty"`
 	Reseller   string    `firestore:"reseller,omitempty" json:"reseller,omitempty"`
 	EndedSince time.Time `firestore:"endedSince,omitempty" json:"endedSince,omitzero"`

@@ -91,7 +91,7 @@ type queue struct {
 	led      bool
 }
 
-// queues returns one for each route, and those that wait on a target which has been corrected.
+// queues returns the groups of customers who wait to move: for each route, and for each corrected target.
 func (d Desk) queues(plan migration.Plan, now time.Time) (all []queue) {
 	for _, r := range plan.Routes {
 		all = append(all, queue{query: d.waitingOn(r, now), entry: r.From})

@@ -16,7 +16,7 @@ import (
 const (
 	// mostRounds bounds the reads of a page whose filter turns most results down.
 	mostRounds = 4
-	// mostRoundsForFew is for those to tell, and those on one tariff. They can be a few among thousands that the query finds.
+	// mostRoundsForFew applies to the filters toTell and tariff, whose matches can be a few among the query's thousands.
 	mostRoundsForFew = 200
 	// pastKeptFor stays within the hour for which Firestore can read a past state.
 	pastKeptFor = 50 * time.Minute

@@ -113,7 +113,7 @@ func load(ctx context.Context, db *firestore.Client, providerID string, keep fun
 // Stored reports whether Save has ever been committed for the provider.
 func (t *Traffic) Stored() bool { return len(t.stored) > 0 }
 
-// Oldest returns the UUIDs, those that have waited longest first.
+// Oldest returns the subscriptions' UUIDs, in the order of how long their traffic has waited.
 func (t *Traffic) Oldest() []string {
 	return slices.SortedFunc(maps.Keys(t.Entries), func(a, b string) int { return t.Entries[a].Since.Compare(t.Entries[b].Since) })
 }
