@@ -20,8 +20,10 @@ const (
 	writtenAtOnce = 200
 	// mostChangesRead is the longest stretch of the feed that is read to learn which entries are outdated.
 	mostChangesRead = 2000
-	// unlimited is the Left of an entry that no traffic can use up.
-	unlimited = -1
+	// These are values of an entry's Left, the traffic after which it is written to its subscription.
+	unlimited        = -1
+	flushNow         = 0
+	flushOnFirstByte = 1
 )
 
 // tally is one commit's work on a provider's held traffic.
@@ -98,7 +100,7 @@ func (t *tally) add(ctx context.Context, r report, node string) error {
 		e.Upload, e.Download = plus(e.Upload, u.Upload), plus(e.Download, u.Download)
 		e.Node, e.LastAt = node, time.Now()
 		if r.vitals == nil {
-			e.Left = 0
+			e.Left = flushNow
 		}
 		t.unwritten.Entries[id], t.changed = e, true
 	}
@@ -159,7 +161,7 @@ func (t *tally) refresh(s *subscription.Subscription) {
 	e.Left, e.ResetAt, e.Outdated = unlimited, s.TrafficResetAt, false
 	switch {
 	case s.Waiting != nil:
-		e.Left = 1 // The first byte starts its term.
+		e.Left = flushOnFirstByte // The first byte starts its term.
 	case s.TrafficLimitBytes > 0 && !s.IsUsedUp():
 		e.Left = s.TrafficLimitBytes - s.Upload - s.Download
 	}

@@ -10,7 +10,7 @@ import (
 )
 
 func TestPublishedVectors(t *testing.T) {
-	page, err := os.ReadFile("../../docs/apps/config.md")
+	page, err := os.ReadFile("../../../docs/apps/config.md")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -102,9 +102,7 @@ func (w *walk) next(ctx context.Context, size int) (Items, error) {
 			if err != nil {
 				return nil, err
 			}
-			shownEarlier := slices.ContainsFunc(earlier, func(l lookup) bool { return l.finds(s) })
-			isFound := !current.loose || current.finds(s)
-			if isFound && w.passes(s, now) && !shownEarlier && !w.mayHaveMet(s, current) {
+			if w.lists(s, earlier, current, now) {
 				if len(items) == size {
 					return items, nil
 				}
@@ -134,6 +132,20 @@ func (w *walk) read(ctx context.Context, l lookup, most int) iter.Seq2[*subscrip
 		return subscription.Each(ctx, q, subscription.HistoryField)
 	default:
 		return subscription.Each(ctx, q) // mayHaveMet needs the history.
+	}
+}
+
+// lists reports whether a subscription that the current lookup has read belongs on the page.
+func (w *walk) lists(s *subscription.Subscription, earlier []lookup, current lookup, now time.Time) bool {
+	switch {
+	case current.loose && !current.finds(s):
+		return false // The query reads more than it looks for.
+	case slices.ContainsFunc(earlier, func(l lookup) bool { return l.finds(s) }):
+		return false // An earlier lookup has listed it.
+	case w.mayHaveMet(s, current):
+		return false // An edit has moved it here from an earlier page.
+	default:
+		return w.passes(s, now)
 	}
 }
 
