@@ -67,6 +67,9 @@ func ReadSettings(env envconfig.Lookuper) (Settings, error) {
 	if err := envconfig.ProcessWith(context.Background(), &envconfig.Config{Target: &s, Lookuper: env}); err != nil {
 		return s, fmt.Errorf("read the environment: %w", err)
 	}
+	if parts := strings.Join(s.Parts, ","); !slices.Contains([]string{"", "app", "app,vpn"}, parts) {
+		return s, fmt.Errorf("SIGNPOST_PARTS: expected app or app,vpn, got %q", parts)
+	}
 	return s, nil
 }
 

@@ -82,3 +82,14 @@ func DecodeFieldByField[T any](snap *Snapshot) (record T, misfits []string) {
 	}
 	return record, misfits
 }
+
+// ValueOf returns the field of a struct that is stored under a name.
+func ValueOf(record any, stored string) any {
+	whole := reflect.ValueOf(record)
+	for _, field := range reflect.VisibleFields(whole.Type()) {
+		if name, _ := storedAs(field); name == stored {
+			return whole.FieldByIndex(field.Index).Interface()
+		}
+	}
+	return nil
+}

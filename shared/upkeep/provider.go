@@ -104,7 +104,9 @@ func (r *Reconciler) derive(ctx context.Context, id string) (report Report, err 
 				if err := r.migrateIfTypedOver(ctx, p, snap, last); err != nil {
 					return err
 				}
-				report, err = r.derivePresent(ctx, derived, p, last, lastSnap)
+				if report, err = r.derivePresent(ctx, derived, p, last, lastSnap); err != nil {
+					return err
+				}
 				provider.Report(problems, snap, report.All(), report.Notes(), offering.Of(p).Status(snap))
 			}
 			if err != nil {

@@ -13,6 +13,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/vpn"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
@@ -28,14 +29,13 @@ func FindReplacement(ctx context.Context, db *firestore.Client, before, after *p
 	var found []Replacement
 	for _, name := range slices.DeleteFunc(slices.Clone(before.Domains), after.Lists) {
 		to := typedInPlaceOf(name, before, after)
-		// An entry that takes only a share of the users elsewhere would leave the others behind.
-		settlesIt := func(m provider.Migration) bool {
-			return m.From == name && (m.Percent < 1 || m.Percent >= 100 || m.To == to)
-		}
+		// A trial on a share of the users would leave the others behind, unless this very edit asks for it.
+		isOldTrial := func(m provider.Migration) bool { return isTrial(m) && slices.Contains(before.Migrations, m) }
+		settlesIt := func(m provider.Migration) bool { return m.From == name && !isOldTrial(m) }
 		if to == "" || slices.ContainsFunc(after.Migrations, settlesIt) {
 			continue
 		}
-		occupied, err := isOccupied(ctx, db, after.ID, name)
+		occupied, err := isOccupied(ctx, db, after.ID, name, name == before.Domains[0])
 		if err != nil {
 			return Replacement{}, false, err
 		}
@@ -49,6 +49,8 @@ func FindReplacement(ctx context.Context, db *firestore.Client, before, after *p
 	}
 	return found[0], true, nil
 }
+
+func isTrial(m provider.Migration) bool { return m.Percent > 0 && m.Percent < 100 }
 
 // typedInPlaceOf returns the one domain that an edit has added, or else a spare that now stands in a removed one's place too.
 func typedInPlaceOf(removed string, before, after *provider.Provider) string {
@@ -65,19 +67,22 @@ func typedInPlaceOf(removed string, before, after *provider.Provider) string {
 }
 
 // isOccupied is false for a domain that the provider listed but never held.
-func isOccupied(ctx context.Context, db *firestore.Client, providerID, name string) (bool, error) {
+func isOccupied(ctx context.Context, db *firestore.Client, providerID, name string, hadLinks bool) (bool, error) {
 	entry, _, err := provider.Lookup(ctx, db, domain.Hash(name))
 	if err != nil || entry.ProviderID != providerID {
 		return false, err
 	}
 	u, err := usersOn(ctx, db, providerID, name)
-	return u.any(), err
+	if err != nil || u.any() || !hadLinks {
+		return u.any(), err
+	}
+	return vpn.HasOldLinks(ctx, db, providerID) // Their apps may have been sent to this domain already.
 }
 
 // migrateIfTypedOver writes the migration that a replaced domain stands for. It
 // then returns store.ErrStale, so that the caller reads the document again.
 func (r *Reconciler) migrateIfTypedOver(ctx context.Context, p *provider.Provider, snap *store.Snapshot, last reading.Record) error {
-	before := provider.Parse(p.ID, map[string]any{"domains": schema.ValueAt(last.Mended, "domains")})
+	before := provider.Parse(p.ID, map[string]any{"domains": schema.ValueAt(last.Mended, "domains"), "migrations": schema.ValueAt(last.Mended, "migrations")})
 	replaced, found, err := FindReplacement(ctx, r.DB, before, p)
 	if err != nil || !found {
 		return err

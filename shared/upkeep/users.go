@@ -41,7 +41,10 @@ var stillServed = lang.T(
 
 // removedDomains returns a problem for each domain that the provider has removed while somebody is on it.
 func removedDomains(ctx context.Context, db *firestore.Client, p *provider.Provider, held provider.Holdings) (problems []fault.Problem, err error) {
-	for _, name := range slices.DeleteFunc(held.Domains(), p.Uses) {
+	for _, name := range slices.DeleteFunc(held.Domains(), p.Lists) {
+		if slices.ContainsFunc(p.Migrations, func(m provider.Migration) bool { return m.From == name && !isTrial(m) }) {
+			continue
+		}
 		u, err := usersOn(ctx, db, p.ID, name)
 		if err != nil {
 			return nil, err

@@ -59,6 +59,16 @@ func CountOn(ctx context.Context, db *firestore.Client, providerID, name string)
 	return desk.CountPlacedOn(ctx, db, providerID, name)
 }
 
+// HasOldLinks reports whether any of a provider's customers still uses an imported panel's link.
+func HasOldLinks(ctx context.Context, db *firestore.Client, providerID string) (bool, error) {
+	f, _, err := feed.Load(ctx, db, providerID)
+	if err != nil || f.Version == 0 {
+		return false, err
+	}
+	n, err := desk.Desk{DB: db, Provider: &provider.Provider{ID: providerID}}.CountOnOldLinks(ctx)
+	return n > 0, err
+}
+
 // Move gives all that a provider has sold to its new id. Each caller is told to try again until all that it needs has moved.
 func Move(ctx context.Context, b provider.Belongings, to string) error {
 	if err := subscription.Move(ctx, b, to); err != nil {

@@ -119,3 +119,16 @@ func touched(report any, words string) (names []any) {
 	}
 	return names
 }
+
+func TestImportedServersAreSoldAndImportedCustomersMove(t *testing.T) {
+	m, panel := newMover(t), newMarzban()
+	m.Edit("providers/acme", Object{"vpn.tariffs": []any{Object{"id": "basic", "prices": Object{"12": 3000}}}})
+	panel.add("ann", vision, nil)
+	m.run("marzban", panel.onSQLite(t)).OK(t)
+	m.Settle()
+
+	m.Edit("providers/acme", Object{"domains": []string{ThirdDomain, NewDomain}})
+	Equal(t, "the migration of those who were told of the first domain", Text(m.Doc("providers/acme"), "migrations.0.to"), ThirdDomain)
+	sold := m.AddReseller("bot", 3000).Call("/vpn/buy", Object{"period_months": 12}).OK(t)
+	Contains(t, unpadded(t, Fetch(t, Text(sold, "subscriptionUrl")).Body), "vpn.example.com")
+}

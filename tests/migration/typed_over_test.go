@@ -90,6 +90,18 @@ func TestAFileThatReplacesADomainMigratesItsCustomers(t *testing.T) {
 	Equal(t, "the link", linkDomain(s), ThirdDomain)
 }
 
+func TestTypingTheTargetOfATrialOverItsSource(t *testing.T) {
+	w := ParallelWorld(t)
+	trial := Object{"migrations": []any{Object{"from": OldDomain, "to": NewDomain, "percent": 1}}}
+	w.Provider("acme", trial, OldDomain, NewDomain)
+	w.Register("ann", OldDomain)
+	w.Edit("providers/acme", Object{"domains": []string{NewDomain}})
+	Contains(t, w.Problems("acme")["domains"], "off the list")
+	w.Edit("providers/acme", Object{"domains": []string{OldDomain, NewDomain}})
+	w.Edit("providers/acme", Object{"domains": []string{NewDomain, NewDomain}})
+	Equal(t, "flags", w.Flags(), map[string]string{"ann": NewDomain})
+}
+
 func TestTypingOverADomainThatOnlyAShareIsLeaving(t *testing.T) {
 	w := ParallelWorld(t)
 	w.Provider("acme", Object{"migrations": []any{Object{"from": OldDomain, "to": NewDomain, "percent": 1}}}, OldDomain, NewDomain)

@@ -63,6 +63,16 @@ func TestASlipInOneSubscriptionHarmsNobody(t *testing.T) {
 	Contains(t, after.Body, "expireAt was mistyped", "disabled was mistyped", "deviceLimit was mistyped")
 	d.API("PATCH", "/subscriptions/"+id, Object{"expireAt": "2098-02-01T00:00:00Z"}).OK(t)
 	Equal(t, "the corrected end", s.Doc("subscriptions/" + id)["expireAt"].(time.Time).Year(), 2098)
-	Equal(t, "the slip that has no last good value", s.Doc("subscriptions/" + id)["deviceLimit"], "three")
+	Equal(t, "a slip that nobody has corrected", s.Doc("subscriptions/" + id)["deviceLimit"], "three")
+	Equal(t, "its last good value", Number(d.API("GET", "/subscriptions/"+id, nil).OK(t), "deviceLimit"), 1)
+	d.API("PATCH", "/subscriptions/"+id, Object{"deviceLimit": 2}).OK(t)
+	Equal(t, "the corrected limit", Number(s.Doc("subscriptions/"+id), "deviceLimit"), 2)
+
+	s.Write("subscriptions/"+id, Object{"expireAt": nil, "deviceLimit": "3", "trafficLimitBytes": "100 GB", "version": "x"})
+	read := d.API("GET", "/subscriptions/"+id, nil).OK(t)
+	Equal(t, "the end after its removal", Text(read, "expireAt"), "2098-02-01T00:00:00Z")
+	Equal(t, "a limit typed as text", Number(read, "deviceLimit"), 3)
+	Equal(t, "a size typed as text", Number(read, "trafficLimitBytes"), 100<<30)
+	Equal(t, "the node's users", len(Items(s.Poll(node, 0), "users")), 2)
 	d.API("DELETE", "/subscriptions/"+id, nil).OK(t)
 }

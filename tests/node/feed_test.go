@@ -45,8 +45,8 @@ func TestTheDeadLeaveTheFeed(t *testing.T) {
 	Equal(t, "it need not start afresh", awake.Page().OK(t)["reset"], any(false))
 	Equal(t, "a node that slept through it", asleep.Serves(), living)
 	fresh := w.Follow("acme")
-	const tokenAndFeed = 3
-	Equal(t, "a new node's reads", w.Meter.During(func() { fresh.Page() }).Reads, int64(len(living)+tokenAndFeed))
+	const tokenNodeAndFeed = 4
+	Equal(t, "a new node's reads", w.Meter.During(func() { fresh.Page() }).Reads, int64(len(living)+tokenNodeAndFeed))
 
 	w.ChangeAll(sold[:1], func(s *subscription.Subscription) { s.Extend(time.Now(), 1) })
 	living[sold[0].UUID] = sold[0].Credential

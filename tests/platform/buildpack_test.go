@@ -101,5 +101,5 @@ func TestEveryFunctionSaysWhoMayCallIt(t *testing.T) {
 			Send(t, route.Method, w.URL+strings.NewReplacer("{", "", "}", "").Replace(route.Path), "{}").Refused(t, 401)
 		}
 	}
-	Equal(t, "open to anyone", open, []string{"SubscriptionConfig", "SubscriptionLink", "SubscriptionRedirect", "Panel", "UnknownRoute"})
+	Equal(t, "open to anyone", open, []string{"SubscriptionConfig", "SubscriptionRedirect", "SubscriptionLink", "Panel", "UnknownRoute"})
 }

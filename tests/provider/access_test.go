@@ -89,7 +89,7 @@ func TestSupportMayOnlyHelpCustomers(t *testing.T) {
 	allowed = nil
 	actions := panelSource(t, `"(\w+)":\s+(?:func\(\) \(string, error\)|pg\.once|pg\.withDomain|withDraft|save\()`)
 	Equal(t, "actions were found", len(actions) > 25, true)
-	for _, path := range panelSource(t, `\{"(?:GET |POST )?(/panel/[^"]*)", \(\*page\)`) {
+	for _, path := range panelSource(t, `\{"(?:GET |POST )?(/panel/[^"]*)", in\(`) {
 		if d.Page(ids.Replace(path)).Status != http.StatusForbidden {
 			allowed = append(allowed, path)
 		}

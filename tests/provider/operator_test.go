@@ -27,7 +27,7 @@ func TestDeviceAndDomainCommands(t *testing.T) {
 	Command(w.Env("SIGNPOST_APP_SECRET=wrong"), "doctor").Refused(t, "FAIL  A config decrypts")
 
 	w.Provider("heir", nil, OldDomain)
-	w.CLI("domain", "release", OldDomain).Refused(t, "still serves")
+	w.CLI("domain", "release", OldDomain).Refused(t, "still uses")
 	w.Edit("providers/acme", Object{"domains": NewDomain})
 	Contains(t, w.CLI("domain", "release", "https://OLD.example.com/").OK(t), "no longer belongs to acme")
 	w.Settle()

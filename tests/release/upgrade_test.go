@@ -45,6 +45,7 @@ func TestOneDocumentHoldsUpNoUpgrade(t *testing.T) {
 	Equal(t, "it is left over", errors.Is(err, upgrade.ErrLeftOver), true)
 	Contains(t, err.Error(), "resellers/broken", "resellers' sales")
 	Equal(t, "a later step", Number(w.Doc("providers/acme"), "vpn.prices.12"), 999)
+	w.Settle()
 	cost := w.Meter.During(func() { err = metered.Run(w.Ctx) })
 	Equal(t, "only that one is tried again", err != nil && cost.Reads < 10, true)
 

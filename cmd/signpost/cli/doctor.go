@@ -9,6 +9,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/doctor"
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
+	"github.com/signpost-vpn/signpost/shared/upkeep/upgrade"
 )
 
 func (a *app) doctorCommand() *cobra.Command {
@@ -32,6 +33,10 @@ func (a *app) examine(ctx context.Context, url string, check func(name string, e
 	if errors.Is(err, errNoProject) {
 		_, missing := emulator.FindJava(ctx)
 		check("Java is installed", missing, "Install it, then run `signpost dev`.")
+	}
+	if errors.Is(err, upgrade.ErrLaterFormat) {
+		check("The database's format is known", err, "Use the release that was last deployed.")
+		return
 	}
 	if !check("Firestore answers", err, "Start `signpost dev`, or pass --project and run `gcloud auth application-default login`.") {
 		return

@@ -14,7 +14,7 @@ var notices = map[string]lang.Text{
 	"verify":    lang.T("The domain is proven, and is on your list.", "Домен подтверждён и добавлен в список."),
 	"choose":    lang.T("Your links are on that domain now. Those that customers have keep working.", "Теперь ссылки выдаются на этом домене. Уже выданные продолжают работать."),
 	"remove":    lang.T("The domain is removed.", "Домен удалён."),
-	"start":     lang.T("The migration has started.", "Переезд начался."),
+	"start":     lang.T("The migration is saved.", "Переезд сохранён."),
 	"withdraw":  lang.T("The migration is withdrawn.", "Переезд отменён."),
 	"revoke":    lang.T("The relay is revoked.", "Ретранслятор отозван."),
 	"submit":    lang.T("The notification is with the operator for approval.", "Уведомление отправлено оператору на проверку."),

@@ -52,7 +52,7 @@ type PanelReply struct {
 	ServersRemoved int  `json:"serversRemoved"`
 	// SharedServers are the provider's own that have no group, which the imported customers get too.
 	SharedServers int `json:"sharedServers"`
-	// SoldByDefault says whether the default tariff has any of the panel's groups.
+	// SoldByDefault says whether the first tariff on sale has any of the panel's groups.
 	SoldByDefault bool `json:"soldByDefault"`
 }
 
@@ -124,15 +124,22 @@ func (r Panel) patch(p *provider.Provider, last oldlink.Panel) (map[string]any, 
 	}
 	vpn := map[string]any{"servers": servers}
 	reply.SharedServers = len(profile.Of(offering.Of(p).VPN()).For(nil).Servers)
-	reply.SoldByDefault = slices.ContainsFunc(offering.Of(p).VPN().Texts("groups"), func(group string) bool { return slices.Contains(groups, group) })
+	reply.SoldByDefault = slices.ContainsFunc(offering.Of(p).FirstOnSale().Groups, func(group string) bool { return slices.Contains(groups, group) })
 	if reply.Known {
 		return map[string]any{"vpn": vpn}, reply
 	}
-	// A provider that had no server sells these from now on.
+	tariffs := slices.Clone(schema.AsList(schema.ValueAt(schema.ValueAt(p.Raw, "vpn"), "tariffs")))
+	// A provider that had no server sells these from now on, on each tariff that names no groups.
 	if len(offering.Of(p).TypedServers()) == 0 && len(groups) <= int(offering.GroupsType.Max) {
 		vpn["groups"], reply.SoldByDefault = strings.Join(groups, ","), true
+		for i, typed := range tariffs {
+			if tariff, isMap := typed.(map[string]any); isMap && schema.ValueAt(tariff, "id") != Tariff && schema.Blank(schema.ValueAt(tariff, "groups")) {
+				tariffs[i] = provider.MergePatch(tariff, map[string]any{"groups": vpn["groups"]})
+				vpn["tariffs"] = tariffs
+			}
+		}
 	}
-	return r.withFirstSettings(p, vpn), reply
+	return r.withFirstSettings(p, vpn, tariffs), reply
 }
 
 func markOf(item any) string {
@@ -142,10 +149,9 @@ func markOf(item any) string {
 	return Server{Link: link, Group: group}.mark()
 }
 
-func (r Panel) withFirstSettings(p *provider.Provider, vpn map[string]any) map[string]any {
+func (r Panel) withFirstSettings(p *provider.Provider, vpn map[string]any, tariffs []any) map[string]any {
 	if _, exists := offering.Of(p).Tariff(Tariff); !exists {
-		tariffs := schema.AsList(schema.ValueAt(schema.ValueAt(p.Raw, "vpn"), "tariffs"))
-		vpn["tariffs"] = append(slices.Clone(tariffs), map[string]any{"id": Tariff, "name": "Imported", "deviceLimit": 0})
+		vpn["tariffs"] = append(tariffs, map[string]any{"id": Tariff, "name": "Imported", "deviceLimit": 0})
 	}
 	patch := map[string]any{"vpn": vpn}
 	for _, setting := range []struct {

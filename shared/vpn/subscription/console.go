@@ -7,6 +7,7 @@ import (
 	"hash/fnv"
 	"log/slog"
 	"maps"
+	"reflect"
 	"slices"
 	"time"
 
@@ -69,34 +70,73 @@ func sendEdits(ctx context.Context, db *firestore.Client, providerID string, ids
 	return nil
 }
 
-// decodeTyped reads a document in which a person has typed a value of the wrong type. An end or a
-// switch that cannot be understood keeps its last good value. Any other such field is left as it is.
+// lastGood has the fields that people edit in the console, as Signpost last saved them.
+type lastGood struct {
+	ExpireAt          time.Time `firestore:"expireAt"`
+	Disabled          bool      `firestore:"disabled,omitempty"`
+	DeviceLimit       int64     `firestore:"deviceLimit,omitempty"`
+	TrafficLimitBytes int64     `firestore:"trafficLimitBytes,omitempty"`
+}
+
+var typedFields = map[string]schema.Type{
+	"expireAt": schema.End, "disabled": schema.Flag, "deviceLimit": schema.Int(0, MaxDevices), "trafficLimitBytes": schema.Bytes,
+}
+
+// decodeTyped reads a document in which a person has typed a value of the wrong type, or removed
+// the end. A value with one plain reading gets it, and any other keeps its last good value.
 func decodeTyped(snap *store.Snapshot) Subscription {
 	s, misfits := store.DecodeFieldByField[Subscription](snap)
+	if s.lacksEnd() && !slices.Contains(misfits, "expireAt") {
+		misfits = append(misfits, "expireAt")
+	}
+	good := cmp.Or(s.LastGood, &lastGood{})
 	for _, key := range misfits {
-		read := func(t schema.Type) (schema.Values, bool) {
-			values, problems := schema.Read([]schema.Field{{Key: key, Type: t, Required: true}}, map[string]any{key: snap.Data()[key]})
-			return values, len(problems) == 0
-		}
-		var values schema.Values
+		values := schema.Values{"expireAt": good.ExpireAt, "disabled": good.Disabled, "deviceLimit": good.DeviceLimit, "trafficLimitBytes": good.TrafficLimitBytes}
 		understood := false
+		if t, found := typedFields[key]; found {
+			typed, problems := schema.Read([]schema.Field{{Key: key, Type: t, Required: true}}, map[string]any{key: snap.Data()[key]})
+			if understood = len(problems) == 0; understood {
+				values = typed
+			}
+		}
 		switch key {
 		case "expireAt":
-			values, understood = read(schema.End)
-			s.ExpireAt = cmp.Or(values.Time(key), s.LastGoodEnd)
+			s.ExpireAt = values.Time(key)
 		case "disabled":
-			values, understood = read(schema.Flag)
-			s.Disabled = values.Flag(key) || !understood && s.LastGoodDisabled
-		default:
-			s.unread = append(s.unread, key)
+			s.Disabled = values.Flag(key)
+		case "deviceLimit":
+			s.DeviceLimit = values.Int(key)
+		case "trafficLimitBytes":
+			s.TrafficLimitBytes = values.Int(key)
 		}
-		if understood {
+		if understood || key == "version" {
 			s.NewsSum = 0 // The next save stores it with its proper type.
 		} else {
-			s.mistyped = append(s.mistyped, key)
+			s.mistyped = append(s.mistyped, slip{key, store.ValueOf(s, key)})
 		}
 	}
 	return s
+}
+
+func (s *Subscription) lacksEnd() bool {
+	return s.ExpireAt.IsZero() && s.LastGood != nil && !s.LastGood.ExpireAt.IsZero()
+}
+
+// slip is a field that could not be understood, and the value that stands in for it.
+type slip struct {
+	field   string
+	standIn any
+}
+
+// unwritten returns the fields that a save leaves as they are. A slip stays in sight until an edit replaces it.
+func (s *Subscription) unwritten() []string {
+	fields := slices.Clone(s.unread)
+	for _, typed := range s.mistyped {
+		if reflect.DeepEqual(store.ValueOf(*s, typed.field), typed.standIn) {
+			fields = append(fields, typed.field)
+		}
+	}
+	return fields
 }
 
 var isMistyped = lang.T("%s was mistyped in the Firestore console, and has no effect. Correct it there.",

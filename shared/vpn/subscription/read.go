@@ -21,10 +21,10 @@ var bulkyFields = []string{DevicesField, HistoryField}
 
 func decode(snap *store.Snapshot, unread ...string) *Subscription {
 	s, err := store.Decode[Subscription](snap)
-	if err != nil {
+	if err != nil || s.lacksEnd() {
 		s = decodeTyped(snap)
 	}
-	s.UUID, s.snap, s.unread = snap.Ref.ID, snap, append(s.unread, unread...)
+	s.UUID, s.snap, s.unread = snap.Ref.ID, snap, unread
 	stored, wasUsedUp := s.news(), s.IsUsedUp()
 	s.passResets(time.Now())
 	s.told, s.asRead = s.news(), s.standing()

@@ -34,11 +34,11 @@ func Save(ctx context.Context, db *firestore.Client, batch *store.Batch, subscri
 	}
 	for _, s := range subscriptions {
 		s.UsedUp, s.NewsSum = s.IsUsedUp(), s.news().sum()
-		s.LastGoodEnd, s.LastGoodDisabled = s.ExpireAt, s.Disabled
+		s.LastGood = &lastGood{s.ExpireAt, s.Disabled, s.DeviceLimit, s.TrafficLimitBytes}
 		if s.snap == nil {
 			batch.Create(All(db).Doc(s.UUID), s)
 		} else {
-			batch.PutExcept(s.snap, s, s.unread)
+			batch.PutExcept(s.snap, s, s.unwritten())
 		}
 	}
 	return nil

@@ -97,9 +97,8 @@ type Subscription struct {
 	Version int64 `firestore:"version"`
 	// NewsSum is a hash of what nodes know of it. An edit in the Firestore console shows as a difference from that.
 	NewsSum int64 `firestore:"newsSum,omitempty"`
-	// LastGoodEnd and LastGoodDisabled are as Signpost last saved them. They apply while a slip in the console hides the others.
-	LastGoodEnd      time.Time `firestore:"lastGoodEnd,omitempty" json:"-"`
-	LastGoodDisabled bool      `firestore:"lastGoodDisabled,omitempty" json:"-"`
+	// LastGood applies while a slip in the console hides one of its fields.
+	LastGood *lastGood `firestore:"lastGood,omitempty" json:"-"`
 	// AnnouncedAt is set if the change that gave it its end also told its reseller that the end was near.
 	AnnouncedAt time.Time `firestore:"announcedAt,omitempty"`
 	// DisabledAtSave is Disabled as Signpost last stored it. They differ after an edit in the console, which the reseller has yet to hear of.
@@ -122,7 +121,7 @@ type Subscription struct {
 	// unread are the fields that were left out of the read.
 	unread []string
 	// mistyped are the fields whose values could not be understood.
-	mistyped []string
+	mistyped []slip
 	// told is what the feed's followers knew when the document was read.
 	told   news
 	asRead standing

@@ -60,8 +60,8 @@ func (s *Subscription) judge(p *provider.Provider, fleet health.Fleet, groups []
 	if hint := s.deviceHint(p, now); hint.EN != "" {
 		v.Findings = slices.Insert(v.Findings, afterStops(v.Findings), health.Finding{Text: hint})
 	}
-	for _, field := range s.mistyped {
-		v.Findings = slices.Insert(v.Findings, afterStops(v.Findings), health.Finding{Text: isMistyped.F(field)})
+	for _, typed := range s.mistyped {
+		v.Findings = slices.Insert(v.Findings, afterStops(v.Findings), health.Finding{Text: isMistyped.F(typed.field)})
 	}
 	v.Findings = slices.Insert(v.Findings, 0, stops...)
 	return v

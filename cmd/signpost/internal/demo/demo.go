@@ -32,19 +32,25 @@ func Load(ctx context.Context, db *firestore.Client, withVPN bool) error {
 	addedSales := false
 	err := store.Transact(ctx, db, func(batch *store.Batch) error {
 		snap, err := store.Get(ctx, provider.Ref(db, ID))
-		if err != nil || snap.Exists() {
+		if err != nil {
 			return err
 		}
 		var doc map[string]any
 		if err := yaml.Unmarshal(providerFile, &doc); err != nil {
 			return err
 		}
+		_, noBot := reseller.Load(ctx, db, botID)
+		addedSales = withVPN && snap.Data()["vpn"] == nil && (!snap.Exists() || fault.Is(noBot, fault.NotFound))
 		if !withVPN {
 			delete(doc, "vpn")
 		}
-		batch.Create(snap.Ref, doc)
-		addDevices(db, batch)
-		if addedSales = withVPN; addedSales {
+		if !snap.Exists() {
+			batch.Create(snap.Ref, doc)
+			addDevices(db, batch)
+		} else if addedSales { // It was saved with the part app alone.
+			batch.Update(snap, store.Fields{"vpn": doc["vpn"]})
+		}
+		if addedSales {
 			return addSales(ctx, db, batch)
 		}
 		return nil

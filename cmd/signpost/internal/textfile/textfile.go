@@ -43,17 +43,16 @@ func decoderOf(data []byte) transform.Transformer {
 	}
 }
 
+var unquotedComment = regexp.MustCompile(`^([^"']*?)\s#.*`)
+
 // Env reads the variables of a .env file. As systemd and Marzban do, it passes over lines that it cannot read and leaves $NAME as it is.
 func Env(text string) map[string]string {
 	const dollar = "\x00" // It hides each $ from godotenv, which would expand it.
-	text = strings.ReplaceAll(text, "$", dollar) + "\n"
-	env, err := godotenv.Unmarshal(text)
-	if err != nil {
-		clear(env)
-		for line := range strings.Lines(text) {
-			one, _ := godotenv.Unmarshal(line)
-			maps.Copy(env, one)
-		}
+	env := map[string]string{}
+	// godotenv would let an open quote swallow later lines, and would cut a line at its last comment.
+	for line := range strings.Lines(strings.ReplaceAll(text, "$", dollar)) {
+		one, _ := godotenv.Unmarshal(unquotedComment.ReplaceAllString(line, "$1") + "\n")
+		maps.Copy(env, one)
 	}
 	for name, value := range env {
 		env[name] = strings.TrimSpace(strings.ReplaceAll(value, dollar, "$"))

@@ -10,6 +10,7 @@ func TestEnv(t *testing.T) {
 	for name, file := range map[string]string{
 		"plain":              "TITLE=VPN for $5\nPORT=8000",
 		"as people type it":  "\ufeff# note\r\nexport TITLE = \"VPN for $5\" # ours\r\nPORT='8000'\r",
+		"with two comments":  "TITLE=VPN for $5 # was $4 # in May\nPORT=8000",
 		"with stray lines":   "TITLE=VPN for $5\n-----\nsome words\nPORT=8000\n",
 		"with an open quote": "TITLE=VPN for $5\nNOTE=\"open\nPORT=8000\n",
 	} {

@@ -53,7 +53,11 @@ func Retire(ctx context.Context, db *firestore.Client, providerID, label string)
 		}
 		retired++
 	}
-	return retired, err
+	if err != nil {
+		return retired, err
+	}
+	withoutNode, err := token.Revoke(ctx, db, providerID, label, token.Node) // No token may outlive this, whoever made it.
+	return retired + withoutNode, err
 }
 
 // retire keeps only the node's name and setup, and nothing of a node that was never heard.
