@@ -24,7 +24,9 @@ var subscriptionConfig = serve.Function{
 }
 
 var (
-	configs     = serve.PerInstance(func(in *serve.Instance) *config.Service { return config.New(in.DB, in.Secrets, upkeep.InUse, in.Settings.Now) })
+	configs = serve.PerInstance(func(in *serve.Instance) *config.Service {
+		return config.New(in.DB, in.Secrets, upkeep.InUse, in.Settings.Now)
+	})
 	configLimit = serve.PerInstance(func(in *serve.Instance) *ratelimit.Limiter { return in.NewLimiter("config", 30, 3) })
 )
 

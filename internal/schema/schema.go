@@ -151,7 +151,7 @@ func Join(path, key string) string {
 	return path + "." + key
 }
 
-// blank reports whether a field was left empty, which is the same as leaving it out.
+// Blank reports whether a field was left empty, which is the same as leaving it out.
 // Blank reports whether a value was left empty.
 func Blank(value any) bool {
 	text, isText := value.(string)

@@ -19,8 +19,10 @@ import (
 const (
 	// All is the default of --parts.
 	All = "app,vpn"
-	// Path and Field say where the record is.
-	Path, Field = "system/parts", "parts"
+	// Path is the document of the record.
+	Path = "system/parts"
+	// Field is its one field.
+	Field = "parts"
 )
 
 // Read reads --parts.
