@@ -29,9 +29,9 @@ func FindReplacement(ctx context.Context, db *firestore.Client, before, after *p
 	var found []Replacement
 	for _, name := range slices.DeleteFunc(slices.Clone(before.Domains), after.Lists) {
 		to := typedInPlaceOf(name, before, after)
-		// A trial on a share of the users would leave the others behind, unless this very edit asks for it.
-		isOldTrial := func(m provider.Migration) bool { return isTrial(m) && slices.Contains(before.Migrations, m) }
-		settlesIt := func(m provider.Migration) bool { return m.From == name && !isOldTrial(m) }
+		// An entry that leaves some users behind gives way, unless this very edit has written it.
+		givesWay := func(m provider.Migration) bool { return leavesSome(m) && slices.Contains(before.Migrations, m) }
+		settlesIt := func(m provider.Migration) bool { return m.From == name && !givesWay(m) }
 		if to == "" || slices.ContainsFunc(after.Migrations, settlesIt) {
 			continue
 		}
@@ -50,7 +50,8 @@ func FindReplacement(ctx context.Context, db *firestore.Client, before, after *p
 	return found[0], true, nil
 }
 
-func isTrial(m provider.Migration) bool { return m.Percent > 0 && m.Percent < 100 }
+// leavesSome reports whether an entry is a trial on a share of the users, or is paused by a slip.
+func leavesSome(m provider.Migration) bool { return m.Broken || m.Percent < 100 }
 
 // typedInPlaceOf returns the one domain that an edit has added, or else a spare that now stands in a removed one's place too.
 func typedInPlaceOf(removed string, before, after *provider.Provider) string {

@@ -42,7 +42,7 @@ var stillServed = lang.T(
 // removedDomains returns a problem for each domain that the provider has removed while somebody is on it.
 func removedDomains(ctx context.Context, db *firestore.Client, p *provider.Provider, held provider.Holdings) (problems []fault.Problem, err error) {
 	for _, name := range slices.DeleteFunc(held.Domains(), p.Lists) {
-		if slices.ContainsFunc(p.Migrations, func(m provider.Migration) bool { return m.From == name && !isTrial(m) }) {
+		if slices.ContainsFunc(p.Migrations, func(m provider.Migration) bool { return m.From == name && !leavesSome(m) }) {
 			continue
 		}
 		u, err := usersOn(ctx, db, p.ID, name)

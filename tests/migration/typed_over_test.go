@@ -1,6 +1,7 @@
 package migration_test
 
 import (
+	"fmt"
 	"testing"
 
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
@@ -103,10 +104,23 @@ func TestTypingTheTargetOfATrialOverItsSource(t *testing.T) {
 }
 
 func TestTypingOverADomainThatOnlyAShareIsLeaving(t *testing.T) {
-	w := ParallelWorld(t)
-	w.Provider("acme", Object{"migrations": []any{Object{"from": OldDomain, "to": NewDomain, "percent": 1}}}, OldDomain, NewDomain)
-	w.Register("ann", OldDomain)
-	w.Edit("providers/acme", Object{"domains": []string{ThirdDomain, NewDomain}})
-	Equal(t, "entries", entries(w), []string{OldDomain + " > " + ThirdDomain})
-	Equal(t, "flags", w.Flags(), map[string]string{"ann": ThirdDomain})
+	for _, percent := range []int{1, 0} { // 0 pauses the entry.
+		t.Run(fmt.Sprint(percent), func(t *testing.T) {
+			w := ParallelWorld(t)
+			w.Provider("acme", Object{"migrations": []any{Object{"from": OldDomain, "to": NewDomain, "percent": percent}}}, OldDomain, NewDomain)
+			w.Register("ann", OldDomain)
+			w.Edit("providers/acme", Object{"domains": []string{ThirdDomain, NewDomain}})
+			Equal(t, "entries", entries(w), []string{OldDomain + " > " + ThirdDomain})
+			Equal(t, "flags", w.Flags(), map[string]string{"ann": ThirdDomain})
+		})
+	}
+}
+
+func TestAFlagTypedAsTextStandsUntilItsTargetIsTypedOver(t *testing.T) {
+	w := ThreeDomains(t, "ann")
+	w.Register("bob", NewDomain)
+	w.Edit("devices/"+DeviceID("ann", OldDomain), Object{"subscriptionNeedsSync": "true", "subscriptionNewDomain": NewDomain})
+	Equal(t, "flags", w.Flags(), map[string]string{"ann": NewDomain})
+	w.Edit("providers/acme", Object{"domains": []string{OldDomain, "fourth.example.com", ThirdDomain}})
+	Equal(t, "flags once the target is replaced", w.Flags(), map[string]string{"bob": "fourth.example.com"})
 }

@@ -73,6 +73,13 @@ func TestASlipInOneSubscriptionHarmsNobody(t *testing.T) {
 	Equal(t, "the end after its removal", Text(read, "expireAt"), "2098-02-01T00:00:00Z")
 	Equal(t, "a limit typed as text", Number(read, "deviceLimit"), 3)
 	Equal(t, "a size typed as text", Number(read, "trafficLimitBytes"), 100<<30)
+	limit := func() int { return Number(d.API("GET", "/subscriptions/"+id, nil).OK(t), "deviceLimit") }
+	s.Write("subscriptions/"+id, Object{"deviceLimit": 10})
+	Equal(t, "a limit typed as a number", limit(), 10)
+	for _, slip := range []any{"1O", -1, nil, ""} {
+		s.Write("subscriptions/"+id, Object{"deviceLimit": slip})
+		Equal(t, fmt.Sprint("the limit after ", slip), limit(), 10)
+	}
 	Equal(t, "the node's users", len(Items(s.Poll(node, 0), "users")), 2)
 	d.API("DELETE", "/subscriptions/"+id, nil).OK(t)
 }

@@ -54,6 +54,12 @@ func TestAResellerHearsWhatItsProviderDoesToACustomer(t *testing.T) {
 	Equal(t, "its own deletion", b.News(), nil)
 }
 
+func TestAWebhookThatIsSetLateHearsOfALowBalance(t *testing.T) {
+	s := NewReseller(t, 150, nil)
+	s.Buy()
+	Equal(t, "news", s.Listen(nil).News(), []string{"reseller.balance_low"})
+}
+
 func TestAResellerHearsOnceThatItsBalanceRunsLow(t *testing.T) {
 	b := newFailingBot(t)
 	adjust := func(route string, rubles int) {

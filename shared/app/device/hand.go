@@ -44,14 +44,14 @@ func isDomainOf(ctx context.Context, db *firestore.Client, providerID, name stri
 		return false, err
 	}
 	p, _, err := lastKnown(ctx, db, providerID)
-	return err == nil && p.Uses(name), err
+	return err == nil && p.Lists(name), err
 }
 
-// dropHandFlags takes back the flags set by hand whose target the provider no longer has.
+// dropHandFlags takes back the flags set by hand whose target the provider no longer lists.
 func (r *Registry) dropHandFlags(ctx context.Context, p *provider.Provider, held provider.Holdings) error {
 	return store.EachPage(ctx, Of(r.db, p.ID).Where("byHand", "==", true), pageSize, func(page []*store.Snapshot) error {
 		var ids []string
-		leadsAway := func(d Device) bool { return d.NeedsSync && (!held.Has(d.NewDomain) || !p.Uses(d.NewDomain)) }
+		leadsAway := func(d Device) bool { return d.NeedsSync && (!held.Has(d.NewDomain) || !p.Lists(d.NewDomain)) }
 		for _, snap := range page {
 			if leadsAway(From(snap)) {
 				ids = append(ids, snap.Ref.ID)

@@ -57,11 +57,13 @@ func (r *Reseller) post(ctx context.Context, db *firestore.Client, batch *store.
 }
 
 // announceIfLow tells a reseller that its balance runs low, once after each credit.
-func (r *Reseller) announceIfLow(ctx context.Context, db *firestore.Client, batch *store.Batch, p *provider.Provider) (err error) {
+func (r *Reseller) announceIfLow(ctx context.Context, db *firestore.Client, batch *store.Batch, p *provider.Provider) error {
 	if r.LowAnnounced || p == nil || !r.RunsLow(p) {
 		return nil
 	}
-	if r.LowAnnounced, err = outbox.Listens(ctx, db, r.ID); r.LowAnnounced {
+	r.LowAnnounced = true // A webhook that is set later hears of it then.
+	listens, err := outbox.Listens(ctx, db, r.ID)
+	if listens {
 		outbox.Add(db, batch, outbox.Event{Type: outbox.BalanceLow, ResellerID: r.ID})
 	}
 	return err

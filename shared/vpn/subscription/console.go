@@ -31,7 +31,8 @@ func (n news) sum() int64 {
 
 func (s *Subscription) differsFromNodes(stored news) bool {
 	leftTheFeed := s.Version == 0 && !s.ExpireAt.After(time.Now())
-	return !leftTheFeed && s.NewsSum != stored.sum()
+	hasNewLimit := s.LastGood != nil && s.LastGood.DeviceLimit != s.DeviceLimit
+	return !leftTheFeed && (s.NewsSum != stored.sum() || hasNewLimit)
 }
 
 // HasUnsentEdit reports whether the subscription is not known to be as its nodes last heard of it.
@@ -82,13 +83,11 @@ var typedFields = map[string]schema.Type{
 	"expireAt": schema.End, "disabled": schema.Flag, "deviceLimit": schema.Int(0, MaxDevices), "trafficLimitBytes": schema.Bytes,
 }
 
-// decodeTyped reads a document in which a person has typed a value of the wrong type, or removed
-// the end. A value with one plain reading gets it, and any other keeps its last good value.
+// decodeTyped reads a document in which a person has typed a value of the wrong type, or a senseless
+// one. A value with one plain reading gets it, and any other keeps its last good value.
 func decodeTyped(snap *store.Snapshot) Subscription {
 	s, misfits := store.DecodeFieldByField[Subscription](snap)
-	if s.lacksEnd() && !slices.Contains(misfits, "expireAt") {
-		misfits = append(misfits, "expireAt")
-	}
+	misfits = slices.Compact(slices.Sorted(slices.Values(append(misfits, s.senseless(snap)...))))
 	good := cmp.Or(s.LastGood, &lastGood{})
 	for _, key := range misfits {
 		values := schema.Values{"expireAt": good.ExpireAt, "disabled": good.Disabled, "deviceLimit": good.DeviceLimit, "trafficLimitBytes": good.TrafficLimitBytes}
@@ -118,8 +117,25 @@ func decodeTyped(snap *store.Snapshot) Subscription {
 	return s
 }
 
-func (s *Subscription) lacksEnd() bool {
-	return s.ExpireAt.IsZero() && s.LastGood != nil && !s.LastGood.ExpireAt.IsZero()
+// senseless returns the fields that have the right type and still no meaning: a negative limit, or an end or a limit that was erased.
+func (s *Subscription) senseless(snap *store.Snapshot) (fields []string) {
+	good := cmp.Or(s.LastGood, &lastGood{})
+	if s.ExpireAt.IsZero() && !good.ExpireAt.IsZero() {
+		fields = append(fields, "expireAt")
+	}
+	checkLimit := func(field string, now, before int64) {
+		wasErased := false
+		if now == 0 && before > 0 {
+			typed, _ := snap.DataAt(field)
+			wasErased = typed == nil
+		}
+		if now < 0 || wasErased {
+			fields = append(fields, field)
+		}
+	}
+	checkLimit("deviceLimit", s.DeviceLimit, good.DeviceLimit)
+	checkLimit("trafficLimitBytes", s.TrafficLimitBytes, good.TrafficLimitBytes)
+	return fields
 }
 
 // slip is a field that could not be understood, and the value that stands in for it.

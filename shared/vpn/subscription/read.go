@@ -21,7 +21,7 @@ var bulkyFields = []string{DevicesField, HistoryField}
 
 func decode(snap *store.Snapshot, unread ...string) *Subscription {
 	s, err := store.Decode[Subscription](snap)
-	if err != nil || s.lacksEnd() {
+	if err != nil || len(s.senseless(snap)) > 0 {
 		s = decodeTyped(snap)
 	}
 	s.UUID, s.snap, s.unread = snap.Ref.ID, snap, unread

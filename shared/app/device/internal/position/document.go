@@ -33,11 +33,20 @@ const (
 	flaggedAtField = "flaggedAt"
 )
 
+// isRaised also takes a flag that a person has typed as text.
+func isRaised(data map[string]any) bool {
+	if _, isText := data[flagField].(string); !isText {
+		return data[flagField] == true
+	}
+	values, _ := schema.ReadRequest([]schema.Field{{Key: flagField, Type: schema.Flag}}, data)
+	return values.Flag(flagField)
+}
+
 // Read returns where a device is, with whatever its app has reported since the server last wrote.
 func Read(data map[string]any) Position {
 	doc := schema.Values(data)
 	p := Position{
-		Hash: doc.Text(keptField), Flagged: doc.Flag(flagField), Target: doc.Text(targetField),
+		Hash: doc.Text(keptField), Flagged: isRaised(data), Target: doc.Text(targetField),
 		First: doc.Text(firstField), CameFrom: doc.Text(cameFromField), Unsure: doc.Flag(unsureField), Left: doc.Texts(leftField), offered: doc.Texts(offeredField),
 		doubted: doc.Text(doubtedField), stored: data,
 	}
@@ -51,7 +60,7 @@ func Read(data map[string]any) Position {
 		wroteHash = p.Target != "" && slices.Contains(domain.Hashes(p.Target), written)
 	}
 	// A flag is taken back by removing it, so a false one is the app's.
-	isFalse := data[flagField] != nil && !p.Flagged
+	isFalse := data[flagField] == false
 	// Imports and people name a target without listing it as offered.
 	// A target that a person has typed and not yet flagged is no offer.
 	importedAsCleared := isFalse && data[keptField] == nil && !p.IsOn(p.Target)

@@ -91,7 +91,7 @@ func (w Write) FlagsByHand() bool {
 	if w.Before == nil || w.After == nil || !same(w.Before, w.After, flaggedAtField, offeredField, doubtedField) {
 		return false
 	}
-	raised := w.After[flagField] == true && !same(w.Before, w.After, flagField, targetField)
+	raised := isRaised(w.After) && !same(w.Before, w.After, flagField, targetField)
 	completed := w.Before[byHandField] == true && w.Before[targetField] == nil && w.After[targetField] != nil
 	return raised || completed
 }
@@ -99,7 +99,7 @@ func (w Write) FlagsByHand() bool {
 // TypedTarget returns the domain that a write which FlagsByHand names, or "" if it names none.
 // It is not open once the server has flagged the device since, or the person has removed the flag again.
 func (w Write) TypedTarget(now map[string]any) (name string, open bool) {
-	removed := w.After[flagField] == true && now[flagField] == nil && now[targetField] != nil
+	removed := isRaised(w.After) && now[flagField] == nil && now[targetField] != nil
 	if now == nil || removed || !same(w.After, now, flaggedAtField) {
 		return "", false
 	}
@@ -121,7 +121,7 @@ func (w Write) AcceptHandFlag(now map[string]any, name string) (fields store.Fie
 	}
 	p.Flag(name)
 	p.ByHand = true
-	answered := w.After[flagField] == true && now[flagField] == false
+	answered := isRaised(w.After) && now[flagField] == false
 	fields = p.storeBeneath(now, answered)
 	fields[flaggedAtField] = time.Now()
 	return fields, !answered
