@@ -43,15 +43,19 @@ func decoderOf(data []byte) transform.Transformer {
 	}
 }
 
-var unquotedComment = regexp.MustCompile(`^([^"']*?)\s#.*`)
+var (
+	// envEntry is a line, or several if a quoted value spans them.
+	envEntry        = regexp.MustCompile(`(?m)^(?:[^\n=#]*=[ \t]*(?:"(?:\\.|[^"\\])*"|'[^']*'))?.*`)
+	unquotedComment = regexp.MustCompile(`^([^"']*?)\s#.*`)
+)
 
 // Env reads the variables of a .env file. As systemd and Marzban do, it passes over lines that it cannot read and leaves $NAME as it is.
 func Env(text string) map[string]string {
 	const dollar = "\x00" // It hides each $ from godotenv, which would expand it.
 	env := map[string]string{}
-	// godotenv would let an open quote swallow later lines, and would cut a line at its last comment.
-	for line := range strings.Lines(strings.ReplaceAll(text, "$", dollar)) {
-		one, _ := godotenv.Unmarshal(unquotedComment.ReplaceAllString(line, "$1") + "\n")
+	// godotenv would let one bad value swallow later lines, and would cut a line at its last comment.
+	for _, entry := range envEntry.FindAllString(strings.ReplaceAll(text, "$", dollar), -1) {
+		one, _ := godotenv.Unmarshal(unquotedComment.ReplaceAllString(entry, "$1") + "\n")
 		maps.Copy(env, one)
 	}
 	for name, value := range env {
