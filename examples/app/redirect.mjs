@@ -11,6 +11,7 @@ cipher.setAuthTag(sealed.subarray(-16));
 const jws = Buffer.concat([cipher.update(sealed.subarray(12, -16)), cipher.final()]).toString().trim();
 
 const [header, payload, signature] = jws.split(".");
+/** @type {import("node:crypto").VerifyPublicKeyInput} */
 const publicKey = { key: readFileSync(keyFile), dsaEncoding: "ieee-p1363" };
 if (!verify("sha256", Buffer.from(`${header}.${payload}`), publicKey, Buffer.from(signature, "base64url"))) {
   throw new Error("the redirect is forged");
