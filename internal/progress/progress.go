@@ -23,5 +23,7 @@ func Bar(out io.Writer, what string, total int64, more ...progressbar.Option) *p
 		progressbar.OptionSetWidth(30), progressbar.OptionSetPredictTime(false), progressbar.OptionThrottle(redraw),
 		progressbar.OptionOnCompletion(func() { _, _ = fmt.Fprintln(out) }),
 	}
+	// The spinner turns with each update. On a timer of its own it would race with them.
+	options = append(options, progressbar.OptionSetSpinnerChangeInterval(0))
 	return progressbar.NewOptions64(total, append(options, more...)...)
 }
