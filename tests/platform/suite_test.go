@@ -59,7 +59,7 @@ func TestTheMainJobUnderFirebasesEmulatorSuite(t *testing.T) {
 	_, jar := emulatorJar(t)
 	env := PersonEnv(t, append(outside.env, "FIREBASE_EMULATORS_PATH="+cache, "SIGNPOST_FIRESTORE_JAR="+jar, "TMPDIR="+Scratch)...)
 	run := func(args ...string) Result { return Command(env, args...) }
-	run("dev", "--firebase", "--port", "0").Refused(t, "firebase.json")
+	Execute(t, Scratch, env, Binary(t), "dev", "--firebase", "--port", "0").Refused(t, "firebase.json")
 
 	dev := StartDevIn(t, checkout, env, "--firebase", "--data", data)
 	Contains(t, dev.Output(), "Going on without the Emulator UI")
