@@ -70,6 +70,8 @@ func removals(file map[string]any) map[string]any {
 type Outcome struct {
 	Before, After *Provider
 	Changes       []Change
+	// StillOnSale are the other prices of each list that changes.
+	StillOnSale []Change
 	// Creates is set if there is no document yet.
 	Creates bool
 }
@@ -82,9 +84,10 @@ func (o Outcome) Reverts() bool {
 // On returns the outcome of the rewrite for a stored document, which is nil if there is none.
 func (r Rewrite) On(stored map[string]any) Outcome {
 	after := r.rewrite(withoutStatus(stored))
+	changes := changesBetween(tidy(stored), tidy(after))
 	return Outcome{
 		Before: Parse(r.ProviderID, stored), After: Parse(r.ProviderID, after),
-		Changes: changesBetween(tidy(stored), tidy(after)), Creates: stored == nil,
+		Changes: changes, StillOnSale: pricesLeftAsTheyAre(tidy(after), changes), Creates: stored == nil,
 	}
 }
 

@@ -62,3 +62,17 @@ func tidy(doc map[string]any) map[string]any {
 	}
 	return clean
 }
+
+// pricesLeftAsTheyAre returns the prices that stay beside a changed one in its list. Only a price list has numbers for keys.
+func pricesLeftAsTheyAre(doc map[string]any, changes []Change) (left []Change) {
+	values := leaves(doc)
+	for _, path := range slices.Sorted(maps.Keys(values)) {
+		list := strings.TrimRight(path, "0123456789")
+		isInList := func(c Change) bool { return strings.HasPrefix(c.Field, list) }
+		isChanged := slices.ContainsFunc(changes, func(c Change) bool { return c.Field == path })
+		if strings.HasSuffix(list, ".") && slices.ContainsFunc(changes, isInList) && !isChanged {
+			left = append(left, Change{Field: path, From: values[path], To: values[path]})
+		}
+	}
+	return left
+}

@@ -68,7 +68,7 @@ func inspect(ctx context.Context, db *firestore.Client, batch *store.Batch, p *p
 		return Report{}, err
 	}
 	report := Report{Provider: p, Held: held, Plan: plan, Problems: slices.Concat(p.Problems, taken, refused)}
-	if report.Warnings, err = removedDomains(ctx, db, p, held); err != nil {
+	if report.Warnings, err = removedDomains(ctx, db, p, held, plan); err != nil {
 		return Report{}, err
 	}
 	report.Findings, err = vpn.Inspect(ctx, db, p)

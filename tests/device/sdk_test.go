@@ -180,6 +180,21 @@ func TestAFalseFlagInARegistrationLosesNoMove(t *testing.T) {
 	ann.checkIsOn(ThirdDomain)
 }
 
+func TestAnAppThatAlwaysRegistersWithAFalseFlagStaysFlagged(t *testing.T) {
+	ann := oneSeat(t, "ann", eventsTwice)
+	register := func() { ann.merge(With(ann.on(OldDomain), falseFlag)) }
+	register()
+	ann.Edit("providers/acme", Moves(OldDomain, ThirdDomain))
+	for range 4 {
+		register()
+		ann.checkIsOn(OldDomain)
+		Equal(t, "flags", ann.Flags(), map[string]string{"ann": ThirdDomain})
+	}
+	ann.merge(falseFlag)
+	ann.checkIsOn(ThirdDomain)
+	Equal(t, "flags once it has answered", ann.Flags(), nil)
+}
+
 func TestAReinstallKeepsItsSeat(t *testing.T) {
 	for name, c := range map[string]struct {
 		first, second string

@@ -113,6 +113,9 @@ func TestDevicesFollowACorrectedTarget(t *testing.T) {
 	w.Sweep()
 	Equal(t, "flags", w.Flags(), all(ThirdDomain))
 	Contains(t, w.Progress(), "done: 6 flagged", "1 moved") // The neighbour has moved.
+	w.Edit("providers/acme", With(Moves(OldDomain, ThirdDomain), Object{"domains": []string{OldDomain, ThirdDomain, fourthDomain}}))
+	Contains(t, w.Problems("acme")["domains"], "the corrected migration is moving")
+	w.Edit("providers/acme", With(Moves(OldDomain, ThirdDomain, fourthDomain, NewDomain), Object{"domains": []string{OldDomain, NewDomain, ThirdDomain, fourthDomain}}))
 
 	ack(w, "http", ThirdDomain)
 	w.Edit("providers/acme", Moves(OldDomain, fourthDomain))

@@ -31,7 +31,7 @@ func TestApplyChangesOnlyWhatTheFileNames(t *testing.T) {
 	apply(raised).Refused(t, "name: Fox → Acme (reverts a later edit)", "nothing was changed")
 	Equal(t, "the limit after a refusal", Number(w.Doc("providers/acme"), "maxDevices"), 1000)
 
-	apply("logoUrl: null\nvpn:\n  title:\n  prices: {1: 400}", "--yes").OK(t)
+	Contains(t, apply("logoUrl: null\nvpn:\n  title:\n  prices: {1: 400}", "--yes").Errors, "vpn.prices.12 stays on sale at 3900")
 	doc := w.Doc("providers/acme")
 	Equal(t, "the logo", doc["logoUrl"], nil)
 	Equal(t, "vpn", doc["vpn"], any(Object{"servers": []any{ShareLink}, "prices": Object{"1": 400.0, "12": 3900.0}}))

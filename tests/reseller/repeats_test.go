@@ -117,6 +117,16 @@ func TestALateOrderHasOneRepeatAndOnlyItsOwn(t *testing.T) {
 	Equal(t, "purchases", s.CheckLedger()["buy"], 1+3+3)
 }
 
+func TestALatePurchaseThatWasDeletedIsNotReplayed(t *testing.T) {
+	s := quietReseller(t, 1000)
+	first := Text(stall(s.World, true, func() Reply { return s.Call("/vpn/buy", OneMonth) })().OK(t), "uuid")
+	s.Call("/vpn/delete", Object{"uuid": first}).OK(t)
+	again := s.Call("/vpn/buy", OneMonth)
+	Equal(t, "the next is a replay", isReplay(again), false)
+	Equal(t, "it has the deleted subscription", Text(again.OK(t), "uuid") == first, false)
+	Equal(t, "purchases", s.CheckLedger()["buy"], 2)
+}
+
 func TestALateOrderIsForgottenAfterTenMinutes(t *testing.T) {
 	s := quietReseller(t, 1000)
 	stall(s.World, true, func() Reply { return s.Call("/vpn/buy", OneMonth) })().OK(t)

@@ -80,6 +80,9 @@ func (p preview) lines() (lines []string) {
 		}
 		lines = append(lines, line)
 	}
+	for _, c := range p.StillOnSale {
+		lines = append(lines, fmt.Sprintf("%s stays on sale at %s, until a file sets it to null", c.Field, brief(c.To)))
+	}
 	if p.move != nil {
 		lines = append(lines, fmt.Sprintf("%s takes the place of %s, so everybody there is migrated to it.", p.move.To, p.move.From))
 	}

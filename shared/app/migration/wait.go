@@ -85,9 +85,9 @@ func (s Succession) Plan(failures Failures, now time.Time) Plan {
 
 var waits = lang.T(
 	"the migration from %[1]s waits, because %[2]s does not serve links: %[3]s. It starts by itself within five minutes after that is mended; "+
-		"to start it at once, set unchecked: true in its entry",
+		"to start it at once, choose Start without checking in the panel, or set unchecked: true in its entry",
 	"переезд с %[1]s ждёт, потому что %[2]s не отдаёт ссылки подписок: %[3]s. Он начнётся сам в течение пяти минут после исправления; "+
-		"чтобы начать сразу, укажите в нём unchecked: true")
+		"чтобы начать сразу, выберите в панели «Начать без проверки» или укажите в нём unchecked: true")
 
 // Explain says why the entry waits, and what to do.
 func (w Wait) Explain() lang.Text { return waits.F(w.Route.From, w.Destination, w.Why) }

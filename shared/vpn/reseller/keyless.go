@@ -8,7 +8,9 @@ import (
 
 	"cloud.google.com/go/firestore"
 
+	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
 // Two identical orders without an Idempotency-Key can both be meant. The later one is a repeat only if
@@ -108,13 +110,20 @@ func (s *API) commitKeyless(ctx context.Context, call *Call, ref *firestore.Docu
 		}
 	}
 	at := slices.IndexFunc(k.Orders, func(o keylessOrder) bool { return o.isSameAs(call.arrivedAt, k.Answered) })
-	call.replayed = at >= 0
+	if call.replayed = at >= 0; call.replayed {
+		if call.replayed, err = s.stillStands(ctx, k.Orders[at]); err != nil {
+			return nil, err
+		}
+	}
 	switch {
 	case call.replayed:
 		d.batch, d.reply = store.NewBatch(s.DB), k.Orders[at].Reply
 	case d.refusal != nil:
 		return nil, d.refusal
 	default:
+		if at >= 0 {
+			k.Orders = slices.Delete(k.Orders, at, at+1)
+		}
 		at, k.Orders = len(k.Orders), append(k.Orders, keylessOrder{Reply: d.reply})
 	}
 	k.Orders[at].Calls = append(k.Orders[at].Calls, arrival{call.id, call.arrivedAt})
@@ -123,4 +132,17 @@ func (s *API) commitKeyless(ctx context.Context, call *Call, ref *firestore.Docu
 	d.batch.Put(snap, k)
 	call.api, call.receipt = s, ref
 	return d.reply, d.batch.Commit(ctx)
+}
+
+// stillStands is false for an order whose subscription another request has deleted since. Its reply would hand out a dead link.
+func (s *API) stillStands(ctx context.Context, o keylessOrder) (bool, error) {
+	var reply struct{ UUID, SubscriptionURL string }
+	if err := json.Unmarshal(o.Reply, &reply); err != nil || reply.SubscriptionURL == "" {
+		return true, err
+	}
+	_, err := subscription.LoadBrief(ctx, s.DB, reply.UUID)
+	if fault.Is(err, fault.NotFound) {
+		return false, nil
+	}
+	return true, err
 }

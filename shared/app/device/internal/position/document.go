@@ -20,14 +20,15 @@ const (
 	targetField = "subscriptionNewDomain"
 	// keptField is the hash as the server last left it, by which a hash that an
 	// app has written is noticed. A device that has never moved needs none.
-	keptField     = "keptDomainHash"
-	offeredField  = "offered"
-	unsureField   = "unsure"
-	doubtedField  = "doubted"
-	leftField     = "leftHashes"
-	firstField    = "firstDomainHash"
-	cameFromField = "cameFromHash"
-	byHandField   = "byHand"
+	keptField       = "keptDomainHash"
+	offeredField    = "offered"
+	unsureField     = "unsure"
+	doubtsField     = "doubts"
+	sendsFalseField = "sendsFalse"
+	leftField       = "leftHashes"
+	firstField      = "firstDomainHash"
+	cameFromField   = "cameFromHash"
+	byHandField     = "byHand"
 	// flaggedAtField changes whenever the server raises the flag or changes its
 	// target. A flag that appears without that change was set by a person.
 	flaggedAtField = "flaggedAt"
@@ -48,7 +49,7 @@ func Read(data map[string]any) Position {
 	p := Position{
 		Hash: doc.Text(keptField), Flagged: isRaised(data), Target: doc.Text(targetField),
 		First: doc.Text(firstField), CameFrom: doc.Text(cameFromField), Unsure: doc.Flag(unsureField), Left: doc.Texts(leftField), offered: doc.Texts(offeredField),
-		doubted: doc.Text(doubtedField), stored: data,
+		doubts: doc.Int(doubtsField), sendsFalse: doc.Flag(sendsFalseField), stored: data,
 	}
 	written, valid := hostname.ParseHash(doc.Text(hashField))
 	if !valid {
@@ -122,33 +123,17 @@ func (p Position) fields() map[string]any {
 	if p.Hash == "" {
 		return nil // An import without a domain is left as it came.
 	}
+	if !p.Flagged {
+		p.doubts = 0
+	}
 	fields := map[string]any{
-		hashField: p.Hash, flagField: nil, targetField: nil, offeredField: nil,
-		firstField: nil, cameFromField: nil, byHandField: nil, unsureField: nil, leftField: nil, doubtedField: nil,
+		hashField: p.Hash, flagField: nil, targetField: p.Target, offeredField: asStored(p.offered), leftField: asStored(p.Left),
+		firstField: p.First, cameFromField: p.CameFrom, byHandField: p.ByHand, unsureField: p.Unsure, doubtsField: p.doubts, sendsFalseField: p.sendsFalse,
 	}
-	if p.Target != "" {
-		fields[targetField] = p.Target
-	}
-	if p.First != "" {
-		fields[firstField] = p.First
-	}
-	if p.CameFrom != "" {
-		fields[cameFromField] = p.CameFrom
-	}
-	if p.ByHand {
-		fields[byHandField] = true
-	}
-	if p.Unsure {
-		fields[unsureField] = true
-	}
-	if p.Flagged && p.doubted != "" && p.doubted == p.Target {
-		fields[doubtedField] = p.doubted
-	}
-	if len(p.Left) > 0 {
-		fields[leftField] = asStored(p.Left)
-	}
-	if len(p.offered) > 0 {
-		fields[offeredField] = asStored(p.offered)
+	for field, value := range fields {
+		if value != nil && reflect.ValueOf(value).IsZero() {
+			fields[field] = nil
+		}
 	}
 	switch {
 	case p.Flagged:

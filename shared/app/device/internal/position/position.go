@@ -43,9 +43,11 @@ type Position struct {
 	// offered are the targets since the app last caught up, oldest first. An app
 	// may save any of them and report that much later.
 	offered []string
-	// doubted is the target for which the app has cleared its flag once without being believed; see Write.Doubt.
-	doubted string
-	stored  map[string]any
+	// doubts is how often the app has cleared its flag for Target without being believed; see Write.Doubt.
+	doubts int64
+	// sendsFalse is set for an app that had written a false flag before it was ever told to move.
+	sendsFalse bool
+	stored     map[string]any
 }
 
 // IsOn reports whether the device is on a canonical domain, in any spelling.
@@ -77,7 +79,10 @@ func (p *Position) Flag(to string) {
 	if p.CameFrom == "" && p.HasMoved() {
 		p.CameFrom = p.Hash // Target is about to stop showing that.
 	}
-	p.ByHand = p.ByHand && p.Flagged && p.Target == to
+	p.sendsFalse = p.sendsFalse || p.Target == "" && len(p.offered) == 0 && p.stored[flagField] == false
+	if !p.Flagged || p.Target != to {
+		p.ByHand, p.doubts = false, 0
+	}
 	p.Flagged, p.Target = true, to
 	p.offer(to)
 }

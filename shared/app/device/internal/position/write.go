@@ -70,7 +70,7 @@ func (w Write) ClearsFlagInPlace() bool {
 
 // Doubt is for a write that ClearsFlagInPlace and also registers the device. Some apps send
 // false with each registration, without having read the flag. So a flagged device stays where
-// it is and is flagged once more, and a move that was taken back stays so.
+// it is and is flagged again, and a move that was taken back stays so.
 func (w Write) Doubt(now map[string]any) store.Fields {
 	if !same(w.After, now, flagField, hashField, offeredField) {
 		return nil
@@ -79,16 +79,23 @@ func (w Write) Doubt(now map[string]any) store.Fields {
 	if !before.Flagged {
 		return store.Fields{flagField: firestore.Delete}
 	}
-	if before.Unsure || before.doubted == before.Target {
+	mostDoubts := int64(1)
+	if before.sendsFalse {
+		mostDoubts = mostDoubtsOfFalseSender
+	}
+	if before.Unsure || before.doubts >= mostDoubts {
 		return nil // This is the confirmation.
 	}
-	return store.Fields{flagField: true, doubtedField: before.Target}
+	return store.Fields{flagField: true, doubtsField: before.doubts + 1}
 }
+
+// mostDoubtsOfFalseSender ends the loop of an app that sends false with each registration, and also sets lastActive when it acknowledges.
+const mostDoubtsOfFalseSender = 20
 
 // FlagsByHand reports whether a person raised the flag or changed its target,
 // or typed the target for a flag that they had raised without one.
 func (w Write) FlagsByHand() bool {
-	if w.Before == nil || w.After == nil || !same(w.Before, w.After, flaggedAtField, offeredField, doubtedField) {
+	if w.Before == nil || w.After == nil || !same(w.Before, w.After, flaggedAtField, offeredField, doubtsField) {
 		return false
 	}
 	raised := isRaised(w.After) && !same(w.Before, w.After, flagField, targetField)
