@@ -3,6 +3,8 @@ package lazy
 
 import (
 	"context"
+	"regexp"
+	"sync"
 	"sync/atomic"
 
 	"golang.org/x/sync/singleflight"
@@ -51,4 +53,10 @@ func Share[T any](ctx context.Context, flight *singleflight.Group, key string, l
 	case <-ctx.Done():
 		return *new(T), ctx.Err()
 	}
+}
+
+// Pattern compiles a regular expression on first use. One with a long repeat or a
+// Unicode class takes a tenth of a millisecond, which every function would pay at its start.
+func Pattern(expression string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expression) })
 }

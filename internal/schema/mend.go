@@ -3,9 +3,6 @@ package schema
 import (
 	"fmt"
 	"slices"
-	"strings"
-
-	"github.com/agnivade/levenshtein"
 )
 
 // Past is what stood at one place of a document when it was last read.
@@ -182,13 +179,10 @@ func StrayKeys(fields []Field, object any) (strays []string) {
 	return strays
 }
 
-var separators = strings.NewReplacer("_", "", "-", "", " ", "")
-
 // Misspells reports whether typed is plainly meant for key: the same but for
 // case, separators and a letter or two.
 func Misspells(typed, key string) bool {
-	allowed := min(2, len(key)/2)
-	return levenshtein.ComputeDistance(separators.Replace(strings.ToLower(clip(typed))), strings.ToLower(key)) <= allowed
+	return distance(typed, key) <= min(2, len(key)/2)
 }
 
 func withTrimmedKeys(value any) map[string]any {

@@ -75,6 +75,12 @@ func Read(fields []Field, raw map[string]any) (Values, []fault.Problem) {
 	return r.object("", fields, raw), r.problems
 }
 
+// Check is Read for input that is refused whole if it has any problem.
+func Check(fields []Field, raw map[string]any) (Values, error) {
+	values, problems := Read(fields, raw)
+	return values, fault.Fields(problems...)
+}
+
 // ReadRequest is Read for a program's request: any problem is an error, but
 // keys outside the table are ignored, so that newer clients keep working.
 func ReadRequest(fields []Field, raw map[string]any) (Values, error) {
@@ -152,7 +158,6 @@ func Join(path, key string) string {
 }
 
 // Blank reports whether a field was left empty, which is the same as leaving it out.
-// Blank reports whether a value was left empty.
 func Blank(value any) bool {
 	text, isText := value.(string)
 	return value == nil || isText && trim(text) == ""
@@ -183,4 +188,35 @@ func describe(value any) lang.Text {
 	default:
 		return lang.T("another kind of value", "значение другого типа")
 	}
+}
+
+// Labelled returns a field with its label in English and Russian.
+func Labelled(key string, t Type, en, ru string) Field {
+	return Field{Key: key, Type: t, Label: lang.T(en, ru)}
+}
+
+// Helped returns a field with a line of help.
+func Helped(f Field, en, ru string) Field {
+	f.Help = lang.T(en, ru)
+	return f
+}
+
+// Required returns a field that must be given.
+func Required(f Field) Field {
+	f.Required = true
+	return f
+}
+
+// Preset returns a field with a default.
+func Preset(value any, f Field) Field {
+	f.Default = value
+	return f
+}
+
+// Group returns fields that a form shows under one heading.
+func Group(en, ru string, fields ...Field) []Field {
+	for i := range fields {
+		fields[i].Group = lang.T(en, ru)
+	}
+	return fields
 }

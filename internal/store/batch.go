@@ -32,6 +32,9 @@ type Fields map[string]any
 // Batch is a set of writes that land together or not at all. The methods that
 // take a Snapshot hold only while that document is as it was read.
 type Batch struct {
+	// IsRetry is set if Transact has sent an earlier batch, which may have landed unnoticed.
+	IsRetry bool
+
 	db       *firestore.Client
 	writes   []write
 	required []*Snapshot
@@ -112,6 +115,13 @@ func (b *Batch) Delete(snap *Snapshot) {
 	if snap.Exists() {
 		b.writes = append(b.writes, write{ref: snap.Ref, conditions: unchanged(snap)})
 		b.bytes += Size(snap.Data())
+	}
+}
+
+// Remove deletes documents whatever they hold.
+func (b *Batch) Remove(refs ...*firestore.DocumentRef) {
+	for _, ref := range refs {
+		b.writes = append(b.writes, write{ref: ref})
 	}
 }
 
@@ -207,12 +217,37 @@ func localAsInvalid(ctx context.Context, err error) error {
 // while the result is ErrStale. Since a commit may land unnoticed, decide must
 // recognise work that is already done.
 func Transact(ctx context.Context, db *firestore.Client, decide func(*Batch) error) error {
+	sent := false
 	return Retry(ctx, func() error {
-		batch := NewBatch(db)
+		batch := &Batch{db: db, IsRetry: sent}
 		if err := decide(batch); err != nil {
 			return err
 		}
+		sent = true
 		return batch.Commit(ctx)
+	})
+}
+
+// Change is Transact for a decision that rests on one document. It returns the record as decide has left it.
+func Change[T any](ctx context.Context, db *firestore.Client, ref *firestore.DocumentRef, decide func(*Batch, *T, *Snapshot) error) (record T, err error) {
+	err = Transact(ctx, db, func(batch *Batch) (err error) {
+		var snap *Snapshot
+		if record, snap, err = Load[T](ctx, ref); err != nil {
+			return err
+		}
+		return decide(batch, &record, snap)
+	})
+	return record, err
+}
+
+// Edit is Change for a document that is not decoded. It does nothing if the document is absent.
+func Edit(ctx context.Context, db *firestore.Client, ref *firestore.DocumentRef, decide func(*Batch, *Snapshot) error) error {
+	return Transact(ctx, db, func(batch *Batch) error {
+		snap, err := Get(ctx, ref)
+		if err != nil || !snap.Exists() {
+			return err
+		}
+		return decide(batch, snap)
 	})
 }
 

@@ -92,3 +92,12 @@ func (owner) GetRequestMetadata(context.Context, ...string) (map[string]string, 
 }
 
 func (owner) RequireTransportSecurity() bool { return false }
+
+// TakesWrites tells an outage of Firestore from trouble with some documents. It
+// deletes a document that was never there.
+func TakesWrites(ctx context.Context, db *firestore.Client) bool {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	_, err := db.Collection("system").NewDoc().Delete(ctx)
+	return err == nil
+}

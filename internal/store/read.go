@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -49,7 +50,7 @@ func Load[T any](ctx context.Context, ref *firestore.DocumentRef) (T, *Snapshot,
 	return value, snap, err
 }
 
-// Decode is Load for a document that has been read.
+// Decode is Load for a document that has been read. A record with a method DecodedFrom gets the snapshot, to keep its id.
 func Decode[T any](snap *Snapshot) (T, error) {
 	var value T
 	if !snap.Exists() {
@@ -57,6 +58,9 @@ func Decode[T any](snap *Snapshot) (T, error) {
 	}
 	if err := snap.DataTo(&value); err != nil {
 		return value, fmt.Errorf("decode %s/%s: %w", snap.Ref.Parent.ID, snap.Ref.ID, err)
+	}
+	if record, keeps := any(&value).(interface{ DecodedFrom(*Snapshot) }); keeps {
+		record.DecodedFrom(snap)
 	}
 	return value, nil
 }
@@ -95,6 +99,33 @@ func Each(ctx context.Context, q firestore.Query) iter.Seq2[*Snapshot, error] {
 			}
 		}
 	}
+}
+
+// Decoded decodes what Each or All yields.
+func Decoded[T any](results iter.Seq2[*Snapshot, error]) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		for snap, err := range results {
+			var value T
+			if err == nil {
+				value, err = Decode[T](snap)
+			}
+			if !yield(value, err) {
+				return
+			}
+		}
+	}
+}
+
+// Collect returns all that a sequence yields, or its first error. The list is never nil.
+func Collect[T any](all iter.Seq2[T, error]) ([]T, error) {
+	list := []T{}
+	for value, err := range all {
+		if err != nil {
+			return nil, err
+		}
+		list = append(list, value)
+	}
+	return list, nil
 }
 
 // Take returns a query's first results: up to size of them, and fewer if they
@@ -185,6 +216,18 @@ func Count(ctx context.Context, q firestore.Query) (int64, error) {
 	return aggregate(ctx, q.NewAggregationQuery().WithCount("n"))
 }
 
+// CountAmong counts the results whose field has one of any number of values.
+func CountAmong(ctx context.Context, q firestore.Query, field string, values []string) (total int64, err error) {
+	for some := range slices.Chunk(values, MaxIn) {
+		n, err := Count(ctx, q.Where(field, "in", some))
+		if err != nil {
+			return 0, err
+		}
+		total += n
+	}
+	return total, nil
+}
+
 // Sum adds up a whole-number field, at the price of Count.
 func Sum(ctx context.Context, q firestore.Query, field string) (int64, error) {
 	return aggregate(ctx, q.NewAggregationQuery().WithSum(field, "n"))
@@ -209,12 +252,7 @@ func IDs(snaps []*Snapshot) []string {
 }
 
 // AllIDs returns the id of every result of a query, in order.
-func AllIDs(ctx context.Context, q firestore.Query) (ids []string, err error) {
-	for snap, err := range All(ctx, q.Select()) {
-		if err != nil {
-			return nil, err
-		}
-		ids = append(ids, snap.Ref.ID)
-	}
-	return ids, nil
+func AllIDs(ctx context.Context, q firestore.Query) ([]string, error) {
+	snaps, err := Collect(All(ctx, q.Select()))
+	return IDs(snaps), err
 }

@@ -60,10 +60,7 @@ func (b Belongings) change(ctx context.Context, change func(*store.Batch, []*sto
 // Delete deletes some documents in one commit.
 func (b Belongings) Delete(ctx context.Context, refs ...*firestore.DocumentRef) error {
 	return b.Commit(ctx, func(batch *store.Batch) error {
-		snaps, err := b.DB.GetAll(ctx, refs)
-		if err != nil {
-			return err
-		}
-		return store.DeleteAll(batch, snaps)
+		batch.Remove(refs...)
+		return nil
 	})
 }

@@ -1,8 +1,10 @@
 package provider
 
 import (
+	"maps"
 	"math"
 
+	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/schema"
 )
 
@@ -30,4 +32,21 @@ var MigrationFields = []schema.Field{
 	schema.Preset(int64(100), schema.Labelled("percent", schema.Int(1, 100), "Percent of users", "Процент пользователей")),
 	schema.Helped(schema.Labelled("unchecked", schema.Flag, "Start without checking", "Начать без проверки"),
 		"Otherwise it waits until the new domain serves your subscription links.", "Иначе переезд ждёт, пока новый домен не начнёт отдавать ваши ссылки подписок."),
+}
+
+// Section is the part of the provider's document that one wing owns.
+type Section struct {
+	Fields []schema.Field
+	// OperatorsOnly has the keys that a provider may not change for itself, each with the reason that it is given.
+	OperatorsOnly map[string]string
+	// Problems returns what is wrong beyond what the fields' types tell.
+	Problems func(*Provider) []fault.Problem
+}
+
+var sections []Section
+
+// Extend adds a section to the document. A wing calls it from init.
+func Extend(s Section) {
+	sections, Fields = append(sections, s), append(Fields, s.Fields...)
+	maps.Copy(notEditable, s.OperatorsOnly)
 }

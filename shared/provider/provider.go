@@ -11,6 +11,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"time"
@@ -146,6 +147,12 @@ func Load(ctx context.Context, db *firestore.Client, id string) (*Provider, *sto
 	return p.mend(last), snap, nil
 }
 
+// LoadOrAwait is Load, but asks the caller to try again while a deleted document is expected back.
+func LoadOrAwait(ctx context.Context, db *firestore.Client, id string) (*Provider, error) {
+	p, _, err := Load(ctx, db, id)
+	return p, reading.Explain(ctx, db, id, err)
+}
+
 // Explain takes the error of any work for a provider. While the provider's document is
 // expected back, it turns "not found" into "try again", since a script takes a 404 for done.
 func Explain(ctx context.Context, db *firestore.Client, id string, err error) error {
@@ -180,4 +187,42 @@ func All(ctx context.Context, db *firestore.Client) (all []*Provider, err error)
 		all = append(all, Parse(snap.Ref.ID, snap.Data()))
 	}
 	return all, nil
+}
+
+// Premium reports whether the provider is known to have Premium at the given time.
+func (p *Provider) Premium(now time.Time) bool {
+	ended, _ := p.premiumEnded(now)
+	return p.Values.Flag("isPremium") && !ended && !p.PremiumInDoubt(now)
+}
+
+// PremiumInDoubt reports whether Premium rests on a slip that has no good reading before it.
+func (p *Provider) PremiumInDoubt(now time.Time) bool {
+	ended, known := p.premiumEnded(now)
+	if p.Values.Unreadable("isPremium") {
+		return !ended
+	}
+	return p.Values.Flag("isPremium") && !known
+}
+
+// PremiumTerms returns a provider that has only its id, its Premium and its limit, and so is small enough to keep.
+func (p *Provider) PremiumTerms() *Provider {
+	values := maps.Clone(p.Values)
+	maps.DeleteFunc(values, func(key string, _ any) bool { return key != "isPremium" && key != "premiumUntil" })
+	return &Provider{ID: p.ID, MaxDevices: p.MaxDevices, Values: values, possibleEnds: p.possibleEnds}
+}
+
+// premiumEnded goes by a date with two readings, such as 01/02/2020, while they agree.
+func (p *Provider) premiumEnded(now time.Time) (ended, known bool) {
+	if readings := p.possibleEnds; len(readings) > 0 {
+		if now.Before(readings[0]) {
+			return false, true
+		}
+		if !now.Before(readings[len(readings)-1]) {
+			return true, true
+		}
+	}
+	if p.Values.Has("premiumUntil") {
+		return !now.Before(p.Values.Time("premiumUntil")), true
+	}
+	return false, !p.Values.Unreadable("premiumUntil")
 }

@@ -7,6 +7,7 @@ import (
 
 	"cloud.google.com/go/firestore"
 
+	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/app/notification"
@@ -50,12 +51,8 @@ func (r *Reconciler) Inventory(ctx context.Context, id string) (in Inventory, er
 			return in, err
 		}
 	}
-	var snaps []*store.Snapshot
-	if in.Resellers, snaps, err = store.List[reseller.Reseller](ctx, reseller.OfProvider(r.DB, id)); err != nil {
+	if in.Resellers, _, err = store.List[reseller.Reseller](ctx, reseller.OfProvider(r.DB, id)); err != nil {
 		return in, err
-	}
-	for i, snap := range snaps {
-		in.Resellers[i].ID = snap.Ref.ID
 	}
 	empty := len(in.Domains)+len(in.Resellers) == 0 && in.Devices+in.Subscriptions+in.Notifications+in.Tokens == 0
 	if empty && !found.known() {
@@ -132,3 +129,38 @@ func (r *Reconciler) startEnding(ctx context.Context, id string, keepDocument bo
 	})
 	return freed, err
 }
+
+func errNothingToConfirm(id string) error {
+	return fault.New(fault.Conflict, "%s has no document that waits to be confirmed", id)
+}
+
+// ConfirmSame takes the operator's word that an unconfirmed document is the provider which had its id.
+func (r *Reconciler) ConfirmSame(ctx context.Context, id string) error {
+
+	err := store.Transact(ctx, r.DB, func(batch *store.Batch) error {
+		found, err := r.find(ctx, id)
+		switch {
+		case err != nil:
+			return err
+		case found.unconfirmed == nil && batch.IsRetry:
+			return nil // The first try has landed.
+		case found.unconfirmed == nil:
+			return errNothingToConfirm(id)
+		case found.Ending, found.RenamedTo != "":
+			return fault.New(fault.Conflict, "the provider that had the id %s is being deleted or renamed, so this document can only be a new one", id)
+		}
+
+		found.CreatedAt, found.MissingSince = found.snap.CreateTime, time.Time{}
+		batch.Put(found.readingSnap, found.Record)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	_, err = r.Provider(ctx, id)
+	return err
+}
+
+// ConfirmNew takes the operator's word that an unconfirmed document is another company's.
+// It deletes all that the earlier provider had, as Delete does.
+func (r *Reconciler) ConfirmNew(ctx context.Context, id string) error { return r.end(ctx, id, true) }

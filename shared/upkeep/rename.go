@@ -39,16 +39,15 @@ func (r *Reconciler) Rename(ctx context.Context, from, to string) error {
 			return err
 		}
 	}
-	tried := false
 	err := store.Transact(ctx, r.DB, func(batch *store.Batch) error {
 		old, err := r.find(ctx, from)
 		if err != nil {
 			return err
 		}
-		if tried && (old.RenamedTo == to || !old.known()) {
+		if batch.IsRetry && (old.RenamedTo == to || !old.known()) {
 			return nil // The first try has landed.
 		}
-		tried = true
+
 		return r.startRename(ctx, batch, old, to)
 	})
 	if err != nil {
@@ -204,6 +203,7 @@ func (r *Reconciler) forget(ctx context.Context, its provider.Belongings) error 
 			return err
 		}
 		batch.Delete(snap)
-		return errors.Join(feed.Vacate(ctx, r.DB, batch, id), quota.Forget(ctx, r.DB, batch, id))
+		batch.Remove(quota.Ref(r.DB, id))
+		return feed.Vacate(ctx, r.DB, batch, id)
 	})
 }

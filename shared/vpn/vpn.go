@@ -56,7 +56,7 @@ func CountOn(ctx context.Context, db *firestore.Client, providerID, name string)
 	if err != nil || f.Version == 0 {
 		return 0, err
 	}
-	return desk.CountPlacedOn(ctx, db, providerID, name)
+	return desk.Desk{DB: db, Provider: &provider.Provider{ID: providerID}}.CountOn(ctx, name)
 }
 
 // HasOldLinks reports whether any of a provider's customers still uses an imported panel's link.

@@ -73,16 +73,11 @@ func (r *Runner) attempt(ctx context.Context, id string, ref *firestore.Document
 }
 
 // claim leases the page, unless it is gone or is not due.
-func (a *attempt) claim(ctx context.Context) (bool, error) {
+func (a *attempt) claim(ctx context.Context) (claimed bool, err error) {
 	mine := rand.Text()
-	err := store.Transact(ctx, a.DB, func(batch *store.Batch) error {
-		page, snap, err := store.Load[pushPage](ctx, a.ref)
-		if err != nil {
-			return err
-		}
-		a.page = page
+	a.page, err = store.Change(ctx, a.DB, a.ref, func(batch *store.Batch, page *pushPage, snap *store.Snapshot) error {
 		if snap.Exists() && page.NotBefore.Before(time.Now()) {
-			a.page.Claim = mine
+			page.Claim = mine
 			batch.Update(snap, store.Fields{"claim": mine, "notBefore": time.Now().Add(lease)})
 		}
 		return nil

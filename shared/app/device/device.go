@@ -20,6 +20,7 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/hostname"
+	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/app/device/internal/position"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
@@ -69,9 +70,7 @@ type Device struct {
 // FromData reads a document field by field, since apps and imports write it and
 // one odd value must not hide the rest.
 func FromData(id string, data map[string]any) Device {
-	text := func(key string) string { value, _ := data[key].(string); return value }
-	flag := func(key string) bool { value, _ := data[key].(bool); return value }
-	moment := func(key string) time.Time { value, _ := data[key].(time.Time); return value }
+	text, flag, moment := schema.Values(data).Text, schema.Values(data).Flag, schema.Values(data).Time
 	d := Device{
 		ID: id, UID: text("uid"), Token: text("fcmToken"),
 		Platform: strings.ToLower(text("platform")), AppVersion: text("appVersion"), Locale: text("locale"),

@@ -104,15 +104,8 @@ func (r *Registry) endHandovers(ctx context.Context, providerID string) error {
 }
 
 // CountOn counts the devices on any number of domain hashes.
-func CountOn(ctx context.Context, db *firestore.Client, hashes []string) (total int64, err error) {
-	for chunk := range slices.Chunk(hashes, store.MaxIn) {
-		n, err := store.Count(ctx, On(db, chunk...))
-		if err != nil {
-			return 0, err
-		}
-		total += n
-	}
-	return total, nil
+func CountOn(ctx context.Context, db *firestore.Client, hashes []string) (int64, error) {
+	return store.CountAmong(ctx, db.Collection(Collection).Query, "subscriptionDomainHash", hashes)
 }
 
 // CountOf counts a provider's devices on a domain.

@@ -71,11 +71,7 @@ func (r *Registry) replaceEarlier(ctx context.Context, created Device) error {
 
 // handOver deletes a replaced document, if the one that replaces it is on the same domain and under the same seat.
 func (r *Registry) handOver(ctx context.Context, id string) error {
-	return store.Transact(ctx, r.db, func(batch *store.Batch) error {
-		oldSnap, err := store.Get(ctx, Ref(r.db, id))
-		if err != nil {
-			return err
-		}
+	return store.Edit(ctx, r.db, Ref(r.db, id), func(batch *store.Batch, oldSnap *store.Snapshot) error {
 		old := From(oldSnap)
 		if !store.ValidID(old.replacedBy) {
 			return nil

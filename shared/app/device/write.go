@@ -72,11 +72,7 @@ func (r *Registry) Mend(ctx context.Context, w Write) error {
 	if !w.overwrites() && !w.hasWrongClock() && !w.clearsFlagUnread() {
 		return nil
 	}
-	err := store.Transact(ctx, r.db, func(batch *store.Batch) error {
-		snap, err := store.Get(ctx, Ref(r.db, w.ID))
-		if err != nil || !snap.Exists() {
-			return err
-		}
+	err := store.Edit(ctx, r.db, Ref(r.db, w.ID), func(batch *store.Batch, snap *store.Snapshot) error {
 		fields, now := store.Fields{}, FromData(w.ID, snap.Data())
 		if w.overwrites() && now.HWIDHash == w.Before.HWIDHash {
 			fields = w.carryOver(snap)

@@ -21,11 +21,7 @@ func TakeHandFlag(ctx context.Context, db *firestore.Client, w device.Write) err
 	if !w.FlagsByHand() {
 		return nil
 	}
-	err := store.Transact(ctx, db, func(batch *store.Batch) error {
-		snap, err := store.Get(ctx, device.Ref(db, w.ID))
-		if err != nil {
-			return err
-		}
+	err := store.Edit(ctx, db, device.Ref(db, w.ID), func(batch *store.Batch, snap *store.Snapshot) error {
 		fields, wake, err := w.JudgeHandFlag(ctx, db, snap)
 		if err != nil {
 			return err

@@ -8,6 +8,7 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/app/delivery"
 	"github.com/signpost-vpn/signpost/shared/app/device"
@@ -49,11 +50,8 @@ type Status struct {
 func StatusOf(snap *store.Snapshot) Status {
 	stored, _ := snap.DataAt("status.migration")
 	fields, _ := stored.(map[string]any)
-	number := func(key string) int64 { n, _ := fields[key].(int64); return n }
-	s := Status{Flagged: number("flagged"), Moved: number("moved"), Pushed: number("pushed"), Failed: number("failed")}
-	s.State, _ = fields["state"].(string)
-	s.CountedAt, _ = fields["countedAt"].(time.Time)
-	return s
+	v := schema.Values(fields)
+	return Status{State: v.Text("state"), Flagged: v.Int("flagged"), Moved: v.Int("moved"), Pushed: v.Int("pushed"), Failed: v.Int("failed"), CountedAt: v.Time("countedAt")}
 }
 
 func (s Status) countIsRecent() bool {
@@ -99,20 +97,13 @@ func Measure(ctx context.Context, db *firestore.Client, providerID string, last 
 // countDevices gets told from a single query. Adding the flagged to the moved would miss or
 // double a device that moves between the two counts.
 func countDevices(ctx context.Context, devices firestore.Query, plan Plan) (told, moved int64, err error) {
-	for targets := range slices.Chunk(plan.targets(), store.MaxIn) {
-		sent := devices.Where("subscriptionNewDomain", "in", targets)
-		arrived, err := store.Count(ctx, sent.Where("subscriptionNeedsSync", "==", false))
-		if err != nil {
-			return 0, 0, err
-		}
-		all, err := store.Count(ctx, sent)
-		if err != nil {
-			return 0, 0, err
-		}
-		told, moved = told+all, moved+arrived
+	const target = "subscriptionNewDomain"
+	if moved, err = store.CountAmong(ctx, devices.Where("subscriptionNeedsSync", "==", false), target, plan.targets()); err != nil {
+		return 0, 0, err
 	}
 	if len(plan.Frozen) == 0 {
-		return told, moved, nil
+		told, err = store.CountAmong(ctx, devices, target, plan.targets())
+		return told, moved, err
 	}
 	// The devices of a paused entry are flagged for a target that is no longer in the plan.
 	waiting, err := store.Count(ctx, devices.Where("subscriptionNeedsSync", "==", true))

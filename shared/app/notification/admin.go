@@ -12,7 +12,6 @@ import (
 	"github.com/signpost-vpn/signpost/shared/app/appearance"
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/provider/reading"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
@@ -53,8 +52,7 @@ func adminOf(ctx context.Context, db *firestore.Client, d device.Device) (provid
 	if entry.ProviderID == "" {
 		return "", "", errNotAdmin
 	}
-	p, _, err := provider.Load(ctx, db, entry.ProviderID)
-	err = reading.Explain(ctx, db, entry.ProviderID, err)
+	p, err := provider.LoadOrAwait(ctx, db, entry.ProviderID)
 	if fault.Is(err, fault.NotFound) {
 		return "", "", errNotAdmin
 	}

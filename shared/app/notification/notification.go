@@ -17,7 +17,6 @@ import (
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/quota"
-	"github.com/signpost-vpn/signpost/shared/provider/reading"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
@@ -84,9 +83,9 @@ func sendable(ctx context.Context, db *firestore.Client, providerID, id string, 
 	if err != nil {
 		return c, nil, err
 	}
-	p, _, err := provider.Load(ctx, db, providerID)
+	p, err := provider.LoadOrAwait(ctx, db, providerID)
 	if err != nil {
-		return c, nil, reading.Explain(ctx, db, providerID, err)
+		return c, nil, err
 	}
 	if !p.Premium(time.Now()) {
 		return c, nil, fault.Say(fault.Forbidden, lang.T("notifications need active Premium", "для уведомлений нужен действующий Premium"))
@@ -138,7 +137,7 @@ func create(ctx context.Context, db *firestore.Client, providerID string, raw, b
 		if doc["status"] != Pending {
 			return nil
 		}
-		return checkRoom(ctx, db, batch, providerID)
+		return quota.Check(ctx, db, batch, providerID, Of(db, providerID).Where("status", "==", Pending), maxPending, errTooManyPending)
 	})
 	if err != nil {
 		return Notification{}, err
@@ -152,17 +151,6 @@ const maxPending = 100
 
 var errTooManyPending = fault.Say(fault.Conflict, lang.T(
 	"%d notifications are waiting for approval already; cancel some", "проверки уже ждут %d уведомлений; отмените лишние").F(maxPending))
-
-func checkRoom(ctx context.Context, db *firestore.Client, batch *store.Batch, providerID string) error {
-	if err := quota.Hold(ctx, db, batch, providerID); err != nil {
-		return err
-	}
-	n, err := store.Count(ctx, db.Collection(Collection).Where("providerId", "==", providerID).Where("status", "==", Pending))
-	if err == nil && n >= maxPending {
-		return errTooManyPending
-	}
-	return err
-}
 
 // Audience counts the devices that a notification would go to now. It reads
 // every device of the provider, unless the notification names one.

@@ -28,6 +28,8 @@ import (
 
 const maxPending = 20
 
+var errTooMany = fault.Say(fault.Conflict, lang.T("%d domains are waiting for proof already; remove some", "подтверждения уже ждут %d доменов; удалите лишние").F(maxPending))
+
 // The states of a Domain, as the API spells them.
 const (
 	Active   = "active"
@@ -130,17 +132,10 @@ func Add(ctx context.Context, db *firestore.Client, providerID, name string) (d 
 		if d = c.pending(); err != nil || snap.Exists() {
 			return err
 		}
-		if err := quota.Hold(ctx, db, batch, providerID); err != nil {
-			return err
-		}
-		waiting, err := Waiting(ctx, db, providerID)
-		if err == nil && len(waiting) >= maxPending {
-			return fault.Say(fault.Conflict, lang.T("%d domains are waiting for proof already; remove some", "подтверждения уже ждут %d доменов; удалите лишние").F(maxPending))
-		}
 		c = Claim{ProviderID: providerID, Domain: name, Proof: rand.Text(), CreatedAt: time.Now()}
 		d = c.pending()
 		batch.Create(snap.Ref, c)
-		return err
+		return quota.Check(ctx, db, batch, providerID, Of(db, providerID), maxPending, errTooMany)
 	})
 	return d, err
 }

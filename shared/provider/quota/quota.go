@@ -17,24 +17,28 @@ import (
 // Hold makes batch conflict with any other that holds the same provider. What is
 // counted after the call is therefore still all there is when the batch lands.
 func Hold(ctx context.Context, db *firestore.Client, batch *store.Batch, providerID string) error {
-	snap, err := load(ctx, db, providerID)
+	snap, err := store.Get(ctx, Ref(db, providerID))
 	if err == nil {
 		batch.Put(snap, record{ExpireAt: time.Now().Add(24 * time.Hour)})
 	}
 	return err
 }
 
-// Forget adds to batch the removal of what Hold has written.
-func Forget(ctx context.Context, db *firestore.Client, batch *store.Batch, providerID string) error {
-	snap, err := load(ctx, db, providerID)
-	if err == nil {
-		batch.Delete(snap)
+// Check is Hold for a cap on the results of a query. It returns full if there is no room for one more.
+func Check(ctx context.Context, db *firestore.Client, batch *store.Batch, providerID string, q firestore.Query, most int64, full error) error {
+	if err := Hold(ctx, db, batch, providerID); err != nil {
+		return err
+	}
+	n, err := store.Count(ctx, q)
+	if err == nil && n >= most {
+		return full
 	}
 	return err
 }
 
-func load(ctx context.Context, db *firestore.Client, providerID string) (*store.Snapshot, error) {
-	return store.Get(ctx, db.Collection("quotas").Doc(providerID))
+// Ref returns what Hold writes.
+func Ref(db *firestore.Client, providerID string) *firestore.DocumentRef {
+	return db.Collection("quotas").Doc(providerID)
 }
 
 type record struct {

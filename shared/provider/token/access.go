@@ -88,8 +88,8 @@ var (
 
 // Add makes a token, and a link that signs in with it.
 func (t Team) Add(ctx context.Context, request map[string]any) (Access, error) {
-	values, problems := schema.Read(AccessFields, request)
-	if err := fault.Fields(problems...); err != nil {
+	values, err := schema.Check(AccessFields, request)
+	if err != nil {
 		return Access{}, err
 	}
 	g := Grant{Kind: Provider, Owner: t.ProviderID, Name: values.Text("name"), Role: Role(values.Text("role"))}
@@ -139,14 +139,14 @@ func (t Team) NewLink(ctx context.Context, id string) (Access, error) {
 
 // End ends an access, with its links and sessions. ownID is the caller's own, if it has one.
 func (t Team) End(ctx context.Context, id, ownID string) error {
-	tried := false
+
 	return store.Transact(ctx, t.DB, func(batch *store.Batch) error {
 		all, err := t.hold(ctx, batch)
 		if err != nil {
 			return err
 		}
 		a, err := find(all, id)
-		if tried && fault.Is(err, fault.NotFound) {
+		if batch.IsRetry && fault.Is(err, fault.NotFound) {
 			return nil // The first try has landed.
 		}
 		if err != nil {
@@ -159,7 +159,7 @@ func (t Team) End(ctx context.Context, id, ownID string) error {
 		if id == ownID && !slices.ContainsFunc(all, isOtherOwner) {
 			return errLastOwner
 		}
-		tried = true
+
 		batch.Delete(a.snap)
 		if a.grant.Role != "" {
 			return nil

@@ -24,11 +24,7 @@ type form struct {
 // Once runs work, unless that has been done for the same text. Work that fails may be tried again.
 func Once(ctx context.Context, db *firestore.Client, text string, work func() error) (repeated bool, err error) {
 	ref, try := tokens(db).Doc(domain.Hash("signpost/once/v1/"+text)), rand.Text()
-	err = store.Transact(ctx, db, func(batch *store.Batch) error {
-		earlier, snap, err := store.Load[form](ctx, ref)
-		if err != nil {
-			return err
-		}
+	_, err = store.Change(ctx, db, ref, func(batch *store.Batch, earlier *form, snap *store.Snapshot) error {
 		if !snap.Exists() {
 			batch.Create(ref, form{Try: try, ExpireAt: time.Now().Add(formLife)})
 		}

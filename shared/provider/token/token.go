@@ -97,14 +97,8 @@ func IssueWith(ctx context.Context, db *firestore.Client, g Grant, replace bool,
 	})
 }
 
-// End adds to batch the removal of the token with a hash.
-func End(ctx context.Context, db *firestore.Client, batch *store.Batch, hash string) error {
-	snap, err := store.Get(ctx, tokens(db).Doc(hash))
-	if err == nil {
-		batch.Delete(snap)
-	}
-	return err
-}
+// Ref returns the document of the token with a hash.
+func Ref(db *firestore.Client, hash string) *firestore.DocumentRef { return tokens(db).Doc(hash) }
 
 // Owned is the query for an owner's tokens of one kind, or only those with a name if that is not empty.
 func Owned(db *firestore.Client, kind Kind, owner, name string) firestore.Query {

@@ -124,30 +124,18 @@ func Keep(ctx context.Context, db *firestore.Client, providerID string, guard st
 		}
 		batch.Require(guarded)
 		batch.Put(snap, after)
-		return followVersions(ctx, batch, contents(db, providerID), before, after, added)
+		for _, v := range before.Versions {
+			if !after.Has(v.ID) {
+				batch.Remove(contents(db, providerID).Doc(v.ID))
+			}
+		}
+		for id, c := range added {
+			if after.Has(id) && !before.Has(id) {
+				batch.Create(contents(db, providerID).Doc(id), c)
+			}
+		}
+		return nil
 	})
-}
-
-// followVersions adds to batch the contents that a change of the history needs, and the removal of those that it drops.
-func followVersions(ctx context.Context, batch *store.Batch, stored *firestore.CollectionRef, before, after History, added map[string]content) error {
-	ids := map[string]bool{}
-	for _, v := range slices.Concat(before.Versions, after.Versions) {
-		if before.Has(v.ID) != after.Has(v.ID) {
-			ids[v.ID] = true
-		}
-	}
-	for id := range ids {
-		snap, err := store.Get(ctx, stored.Doc(id))
-		if err != nil {
-			return err
-		}
-		if after.Has(id) {
-			batch.Put(snap, added[id])
-		} else {
-			batch.Delete(snap)
-		}
-	}
-	return nil
 }
 
 // NoteApplied remembers what a file has set, beside what earlier ones of the same export have.

@@ -96,15 +96,12 @@ func (d Recipient) load(ctx context.Context) (record, *store.Snapshot, error) {
 }
 
 // update changes a record, unless it has been deleted.
-func (s *Service) update(ctx context.Context, ref *firestore.DocumentRef, change func(*record)) (r record, err error) {
-	err = store.Transact(ctx, s.DB, func(batch *store.Batch) (err error) {
-		var snap *store.Snapshot
-		if r, snap, err = store.Load[record](ctx, ref); err != nil || !snap.Exists() {
-			return err
+func (s *Service) update(ctx context.Context, ref *firestore.DocumentRef, change func(*record)) (record, error) {
+	return store.Change(ctx, s.DB, ref, func(batch *store.Batch, r *record, snap *store.Snapshot) error {
+		if snap.Exists() {
+			change(r)
+			batch.Put(snap, r)
 		}
-		change(&r)
-		batch.Put(snap, r)
 		return nil
 	})
-	return r, err
 }

@@ -83,11 +83,8 @@ func soldAtBuiltIn(ctx context.Context, sellers []*store.Snapshot, list string, 
 		amounts = append(amounts, -price)
 	}
 	for _, seller := range sellers {
-		for snap, err := range store.Each(ctx, seller.Ref.Collection("ledger").Where("amountKopecks", "in", amounts).Select("kind", "amountKopecks", "quantity", "tariff")) {
-			var e reseller.Entry
-			if err == nil {
-				e, err = store.Decode[reseller.Entry](snap)
-			}
+		atThosePrices := seller.Ref.Collection("ledger").Where("amountKopecks", "in", amounts).Select("kind", "amountKopecks", "quantity", "tariff")
+		for e, err := range store.Decoded[reseller.Entry](store.Each(ctx, atThosePrices)) {
 			if err != nil {
 				return false, err
 			}

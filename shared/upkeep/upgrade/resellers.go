@@ -19,16 +19,8 @@ import (
 func (u Upgrader) addUpSales(ctx context.Context, listed *store.Snapshot) error {
 	var record *sales.Record
 	unread := listed.Ref.Collection("ledger").Where("at", ">=", sales.FirstMonth(time.Now())).OrderBy("at", firestore.Asc)
-	return store.Transact(ctx, u.DB, func(batch *store.Batch) error {
-		snap, err := store.Get(ctx, listed.Ref)
-		if err != nil || !snap.Exists() {
-			return err
-		}
-		for entry, err := range store.Each(ctx, unread) {
-			var e reseller.Entry
-			if err == nil {
-				e, err = store.Decode[reseller.Entry](entry)
-			}
+	return store.Edit(ctx, u.DB, listed.Ref, func(batch *store.Batch, snap *store.Snapshot) error {
+		for e, err := range store.Decoded[reseller.Entry](store.Each(ctx, unread)) {
 			if err != nil {
 				return err
 			}

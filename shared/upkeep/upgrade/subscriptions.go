@@ -11,7 +11,7 @@ import (
 
 // markUsedUp stores the mark by which lists find a subscription that is out of traffic.
 func markUsedUp(snap *store.Snapshot) store.Fields {
-	number := func(field string) int64 { n, _ := snap.Data()[field].(int64); return n }
+	number := schema.Values(snap.Data()).Int
 	limit := number("trafficLimitBytes")
 	if limit == 0 || number("upload") < limit-number("download") || snap.Data()["usedUp"] == true {
 		return nil

@@ -222,12 +222,9 @@ func rewrite(changes func(*store.Snapshot) store.Fields) conversion {
 		if len(changes(listed)) == 0 {
 			return nil
 		}
-		return store.Transact(ctx, u.DB, func(batch *store.Batch) error {
-			snap, err := store.Get(ctx, listed.Ref)
-			if err == nil && snap.Exists() {
-				batch.Update(snap, changes(snap))
-			}
-			return err
+		return store.Edit(ctx, u.DB, listed.Ref, func(batch *store.Batch, snap *store.Snapshot) error {
+			batch.Update(snap, changes(snap))
+			return nil
 		})
 	}
 }

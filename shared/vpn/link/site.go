@@ -135,3 +135,13 @@ func (s Sites) URLs(ctx context.Context, db *firestore.Client, p *provider.Provi
 	d, err := s.Directory(ctx, db, p)
 	return d.URL, err
 }
+
+// PlaceOf also has an answer for a subscription that has no place yet.
+// Its link is taken to be from before any migration that stands.
+func (d Directory) PlaceOf(s *subscription.Subscription) *subscription.Place {
+	if s.Place != nil {
+		return s.Place
+	}
+	_, name := d.ofLinks(d.Home)
+	return subscription.NewPlace(s.UUID, name)
+}

@@ -1,3 +1,5 @@
+// Package node is a provider's work on its own machines: the links that apps
+// get, the nodes that open their tunnels, and its relays.
 package node
 
 import (
@@ -8,12 +10,15 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"cloud.google.com/go/firestore"
+
 	"github.com/signpost-vpn/signpost/internal/download"
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/provider/quota"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 )
@@ -51,8 +56,8 @@ func (d Machines) Nodes(ctx context.Context) ([]health.Node, error) {
 
 // AddNode makes the token of a new node.
 func (d Machines) AddNode(ctx context.Context, request map[string]any) (Access, error) {
-	values, problems := schema.Read(NodeFields, request)
-	if err := fault.Fields(problems...); err != nil {
+	values, err := schema.Check(NodeFields, request)
+	if err != nil {
 		return Access{}, err
 	}
 	name := values.Text("name")
@@ -118,4 +123,22 @@ func (d Machines) RetireNode(ctx context.Context, label string) error {
 		return err
 	}
 	return provider.AskForRecheck(ctx, d.DB, d.Provider.ID) // A retired node is no problem any more.
+}
+
+// Machines reaches one provider's machines, and no others.
+type Machines struct {
+	DB       *firestore.Client
+	Provider *provider.Provider
+	// URL is where nodes and relays reach Signpost.
+	URL string
+}
+
+// issue makes a token unless also returns an error. No other token is added between that check and the commit.
+func (d Machines) issue(ctx context.Context, kind token.Kind, name string, also func(batch *store.Batch, text string) error) (string, error) {
+	return token.IssueWith(ctx, d.DB, token.Grant{Kind: kind, Owner: d.Provider.ID, Name: name}, false, func(batch *store.Batch, text string) error {
+		if err := quota.Hold(ctx, d.DB, batch, d.Provider.ID); err != nil {
+			return err
+		}
+		return also(batch, text)
+	})
 }

@@ -163,7 +163,7 @@ func (s *API) withProvider(ctx context.Context, resellerID string) (*Reseller, *
 	if err != nil {
 		return nil, nil, err
 	}
-	p, err := r.provider(ctx, s.DB)
+	p, err := provider.LoadOrAwait(ctx, s.DB, r.ProviderID)
 	return r, p, err
 }
 

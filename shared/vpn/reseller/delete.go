@@ -11,6 +11,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/webhook/outbox"
@@ -52,10 +53,10 @@ func DeleteWithProvider(ctx context.Context, db *firestore.Client, id string) er
 }
 
 func remove(ctx context.Context, db *firestore.Client, id string, check func(*Reseller) error) (keptAt string, err error) {
-	archive, tried := former(db, id), false
+	archive := former(db, id)
 	err = store.Transact(ctx, db, func(batch *store.Batch) error {
 		r, err := Load(ctx, db, id)
-		if tried && fault.Is(err, fault.NotFound) {
+		if batch.IsRetry && fault.Is(err, fault.NotFound) {
 			return nil // The first try has landed.
 		}
 		if err != nil {
@@ -64,7 +65,7 @@ func remove(ctx context.Context, db *firestore.Client, id string, check func(*Re
 		if err := check(r); err != nil {
 			return err
 		}
-		tried = true
+
 		kept := r.snap.Data()
 		kept["revenueOf"] = r.ProviderID // Unlike providerId, it follows a rename, and ends with the provider.
 		batch.Create(archive, kept)
@@ -125,4 +126,45 @@ func CheckGrant(ctx context.Context, db *firestore.Client, grant token.Grant) er
 		return outlived
 	}
 	return nil
+}
+
+// OfProvider is the query for a provider's resellers.
+func OfProvider(db *firestore.Client, providerID string) firestore.Query {
+	return resellers(db).Where("providerId", "==", providerID)
+}
+
+func trialsOf(db *firestore.Client, providerID string) firestore.Query {
+	return db.Collection("trials").Where("providerId", "==", providerID)
+}
+
+// Move gives a provider's resellers, their trials and the revenue of deleted ones to its new id.
+func Move(ctx context.Context, b provider.Belongings, to string) error {
+	if err := b.Move(ctx, to, trialsOf, OfProvider); err != nil {
+		return err
+	}
+	return b.Drain(ctx, formerOf(b.DB, b.ProviderID), store.SetAll(store.Fields{"revenueOf": to}))
+}
+
+// Remove deletes a provider's resellers. Their ledgers are kept, as nobody's revenue.
+func Remove(ctx context.Context, b provider.Belongings) error {
+	for snap, err := range store.All(ctx, OfProvider(b.DB, b.ProviderID).Select()) {
+		if err == nil {
+			_, err = b.Guard(ctx)
+		}
+		if err == nil {
+			err = DeleteWithProvider(ctx, b.DB, snap.Ref.ID)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if err := b.Remove(ctx, trialsOf); err != nil {
+		return err
+	}
+	return b.Drain(ctx, formerOf(b.DB, b.ProviderID), store.SetAll(store.Fields{"revenueOf": firestore.Delete}))
+}
+
+// Entries is the query for a reseller's ledger.
+func Entries(db *firestore.Client, id string) firestore.Query {
+	return resellers(db).Doc(id).Collection("ledger").Query
 }

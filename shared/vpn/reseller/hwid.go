@@ -7,6 +7,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
@@ -62,7 +63,7 @@ func (s *API) ResetDevices(ctx context.Context, r Request) (any, error) {
 func (s *API) IncreaseDevices(ctx context.Context, r Request) (any, error) {
 	fields := []schema.Field{uuidField, {Key: "delta", Type: schema.Int(1, 100), Required: true}}
 	return s.change(ctx, r, "increase", fields, func(o order, sub *subscription.Subscription) (*subscription.Subscription, object, error) {
-		p, err := o.reseller.provider(ctx, s.DB)
+		p, err := provider.LoadOrAwait(ctx, s.DB, o.reseller.ProviderID)
 		if err != nil {
 			return nil, nil, err
 		}

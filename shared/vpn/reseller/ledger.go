@@ -92,15 +92,5 @@ func (s *API) Adjust(ctx context.Context, id string, amount Kopecks, note, key s
 
 // Ledger yields a reseller's entries, oldest first.
 func Ledger(ctx context.Context, db *firestore.Client, r *Reseller) iter.Seq2[Entry, error] {
-	return func(yield func(Entry, error) bool) {
-		for snap, err := range store.All(ctx, resellers(db).Doc(r.ID).Collection("ledger").Query) {
-			var e Entry
-			if err == nil {
-				e, err = store.Decode[Entry](snap)
-			}
-			if !yield(e, err) {
-				return
-			}
-		}
-	}
+	return store.Decoded[Entry](store.All(ctx, Entries(db, r.ID)))
 }

@@ -20,8 +20,8 @@ import (
 // SetPrices gives a reseller price lists of its own, by the keys of
 // offering.PriceFields. A nil list goes back to the provider's.
 func SetPrices(ctx context.Context, db *firestore.Client, id string, lists map[string]any) error {
-	values, problems := schema.Read(offering.PriceFields, lists)
-	if err := fault.Fields(problems...); err != nil {
+	values, err := schema.Check(offering.PriceFields, lists)
+	if err != nil {
 		return err
 	}
 	fields := store.Fields{}

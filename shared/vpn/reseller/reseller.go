@@ -27,7 +27,6 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/quota"
-	"github.com/signpost-vpn/signpost/shared/provider/reading"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller/sales"
@@ -69,6 +68,9 @@ type Reseller struct {
 	snap *store.Snapshot
 }
 
+// DecodedFrom is called by store.Decode.
+func (r *Reseller) DecodedFrom(snap *store.Snapshot) { r.ID, r.snap = snap.Ref.ID, snap }
+
 func resellers(db *firestore.Client) *firestore.CollectionRef { return db.Collection("resellers") }
 
 var idForm = lazy.Pattern(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
@@ -89,16 +91,13 @@ func Load(ctx context.Context, db *firestore.Client, id string) (*Reseller, erro
 	if err == nil && !snap.Exists() {
 		return nil, fault.New(fault.NotFound, "there is no reseller %q", id)
 	}
-	r.ID, r.snap = id, snap
+
 	return &r, err
 }
 
 // List returns every reseller.
 func List(ctx context.Context, db *firestore.Client) ([]Reseller, error) {
-	list, snaps, err := store.List[Reseller](ctx, resellers(db).Query)
-	for i := range list {
-		list[i].ID = snaps[i].Ref.ID
-	}
+	list, _, err := store.List[Reseller](ctx, resellers(db).Query)
 	return list, err
 }
 
@@ -129,7 +128,7 @@ func Create(ctx context.Context, db *firestore.Client, id, providerID string) (s
 			return errExists(id)
 		}
 		batch.Create(resellers(db).Doc(id), Reseller{ProviderID: providerID, CreatedAt: time.Now()})
-		return checkRoom(ctx, db, batch, providerID)
+		return quota.Check(ctx, db, batch, providerID, OfProvider(db, providerID), maxResellers, errTooMany)
 	})
 }
 
@@ -137,22 +136,6 @@ func Create(ctx context.Context, db *firestore.Client, id, providerID string) (s
 const maxResellers = 200
 
 var errTooMany = fault.Say(fault.Conflict, lang.T("a provider may have at most %d resellers", "у провайдера может быть не больше %d реселлеров").F(maxResellers))
-
-func checkRoom(ctx context.Context, db *firestore.Client, batch *store.Batch, providerID string) error {
-	if err := quota.Hold(ctx, db, batch, providerID); err != nil {
-		return err
-	}
-	n, err := store.Count(ctx, OfProvider(db, providerID))
-	if err == nil && n >= maxResellers {
-		return errTooMany
-	}
-	return err
-}
-
-func (r *Reseller) provider(ctx context.Context, db *firestore.Client) (*provider.Provider, error) {
-	p, _, err := provider.Load(ctx, db, r.ProviderID)
-	return p, reading.Explain(ctx, db, r.ProviderID, err)
-}
 
 // Suspend stops a reseller's sales, or lets them go on. What it has sold keeps working.
 func Suspend(ctx context.Context, db *firestore.Client, id string, suspended bool) error {

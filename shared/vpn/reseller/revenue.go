@@ -40,10 +40,7 @@ func formerOf(db *firestore.Client, providerID string) firestore.Query {
 }
 
 func listBrief(ctx context.Context, q firestore.Query) ([]Reseller, error) {
-	list, snaps, err := store.List[Reseller](ctx, q.Select("balanceKopecks", "spentKopecks", "entries", "sales", "suspended", "prices"))
-	for i := range list {
-		list[i].ID, list[i].snap = snaps[i].Ref.ID, snaps[i]
-	}
+	list, _, err := store.List[Reseller](ctx, q.Select("balanceKopecks", "spentKopecks", "entries", "sales", "suspended", "prices"))
 	return list, err
 }
 

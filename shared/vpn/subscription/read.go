@@ -61,24 +61,14 @@ func Each(ctx context.Context, q firestore.Query, without ...string) iter.Seq2[*
 
 // Query runs a query on All that has a small result.
 func Query(ctx context.Context, q firestore.Query) ([]*Subscription, error) {
-	return collect(Each(ctx, q))
+	return store.Collect(Each(ctx, q))
 }
 
 // QueryBrief is Query without the subscriptions' devices and history.
 func QueryBrief(ctx context.Context, q firestore.Query) ([]*Subscription, error) {
-	return collect(Each(ctx, q, bulkyFields...))
+	return store.Collect(Each(ctx, q, bulkyFields...))
 }
 
-func collect(all iter.Seq2[*Subscription, error]) ([]*Subscription, error) {
-	list := []*Subscription{}
-	for s, err := range all {
-		if err != nil {
-			return nil, err
-		}
-		list = append(list, s)
-	}
-	return list, nil
-}
 
 // BriefByID reads subscriptions without their bulky fields. An id that has no document is left out.
 func BriefByID(ctx context.Context, db *firestore.Client, ids []string) (map[string]*Subscription, error) {

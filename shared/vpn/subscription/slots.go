@@ -16,12 +16,12 @@ const listedWithoutLimit = 50
 
 // Device is an app that has fetched a subscription. All of it is the app's own claim.
 type Device struct {
-	HWID        string    `firestore:"hwid"`
-	Platform    string    `firestore:"platform"`
-	OSVersion   string    `firestore:"osVersion"`
-	DeviceModel string    `firestore:"deviceModel"`
-	UserAgent   string    `firestore:"userAgent"`
-	UpdatedAt   time.Time `firestore:"updatedAt"`
+	HWID        string    `firestore:"hwid" json:"hwid"`
+	Platform    string    `firestore:"platform" json:"platform"`
+	OSVersion   string    `firestore:"osVersion" json:"osVersion"`
+	DeviceModel string    `firestore:"deviceModel" json:"deviceModel"`
+	UserAgent   string    `firestore:"userAgent" json:"userAgent"`
+	UpdatedAt   time.Time `firestore:"updatedAt" json:"updatedAt"`
 }
 
 // Forget frees a device's slot, and reports whether it had one.

@@ -59,11 +59,8 @@ func (s *Service) noticeEnds(ctx context.Context, now time.Time) error {
 func (s *Service) walk(ctx context.Context, ref *firestore.DocumentRef, subscriptions firestore.Query, now time.Time) error {
 	ofAHook := ref.Parent.ID == outbox.Hooks
 	for more := true; more; {
-		err := store.Transact(ctx, s.DB, func(batch *store.Batch) error {
-			p, snap, err := store.Load[progress](ctx, ref)
+		_, err := store.Change(ctx, s.DB, ref, func(batch *store.Batch, p *progress, snap *store.Snapshot) (err error) {
 			switch {
-			case err != nil:
-				return err
 			case !snap.Exists() && ofAHook:
 				more = false
 				return nil
@@ -72,7 +69,7 @@ func (s *Service) walk(ctx context.Context, ref *firestore.DocumentRef, subscrip
 				return nil
 			}
 			before := slices.Clone(p.Noticed)
-			if more, err = s.noticePage(ctx, batch, &p, subscriptions, now); err != nil {
+			if more, err = s.noticePage(ctx, batch, p, subscriptions, now); err != nil {
 				return err
 			}
 			if !more {

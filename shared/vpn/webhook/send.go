@@ -113,24 +113,19 @@ func (t *turn) acquire(ctx context.Context) (h hook, err error) {
 }
 
 // update commits a change to the hook and renews the lease, provided that this turn still has it.
-func (t *turn) update(ctx context.Context, change func(*store.Batch, *hook) error) (h hook, err error) {
-	err = store.Transact(ctx, t.DB, func(batch *store.Batch) (err error) {
-		var snap *store.Snapshot
-		if h, snap, err = t.load(ctx, t.resellerID); err != nil {
-			return err
-		}
+func (t *turn) update(ctx context.Context, change func(*store.Batch, *hook) error) (hook, error) {
+	return store.Change(ctx, t.DB, outbox.AllHooks(t.DB).Doc(t.resellerID), func(batch *store.Batch, h *hook, snap *store.Snapshot) error {
 		// An empty lease is this turn's own release, whose reply was lost, or a hook that was set anew.
 		if !snap.Exists() || h.Lease.Holder != t.lease.Holder && h.Lease.Holder != "" {
 			return errOthersTurn
 		}
 		h.Lease, h.Lease.Until = t.lease, time.Now().Add(leaseLife)
-		if err := change(batch, &h); err != nil {
+		if err := change(batch, h); err != nil {
 			return err
 		}
 		batch.Put(snap, h)
 		return nil
 	})
-	return h, err
 }
 
 func (t *turn) sendAll(ctx context.Context, h hook) error {
@@ -178,4 +173,33 @@ func (s *Service) copyToResellers(ctx context.Context, eventID string) error {
 		}
 		return nil
 	})
+}
+
+// Watch stores the events that time alone brings, and asks for a sender for each
+// reseller that has one due. Its cost follows those, and not the number of resellers.
+func (s *Service) Watch(ctx context.Context) error {
+	return errors.Join(s.wakeSenders(ctx), s.noticeEnds(ctx, time.Now()))
+}
+
+// wakeSenders asks for an invocation for each reseller's first event that is due.
+func (s *Service) wakeSenders(ctx context.Context) error {
+	var first []*firestore.DocumentRef
+	seen := map[string]bool{}
+	for snap, err := range store.Each(ctx, outbox.AllEvents(s.DB).Where("dueAt", "<=", time.Now()).Select()) {
+		if err != nil {
+			return err
+		}
+		// An event for all of a provider's resellers has no reseller, and an invocation of its own.
+		if id := outbox.ResellerOf(snap.Ref.ID); id == "" || !seen[id] {
+			first, seen[id] = append(first, snap.Ref), true
+		}
+	}
+	var errs []error
+	for _, ref := range first {
+		errs = append(errs, store.Edit(ctx, s.DB, ref, func(batch *store.Batch, snap *store.Snapshot) error {
+			batch.Update(snap, store.Fields{"turn": firestore.Increment(1)})
+			return nil
+		}))
+	}
+	return errors.Join(errs...)
 }

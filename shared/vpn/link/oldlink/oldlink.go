@@ -43,14 +43,14 @@ type Panel struct {
 	snap *store.Snapshot
 }
 
+// DecodedFrom is called by store.Decode.
+func (p *Panel) DecodedFrom(snap *store.Snapshot) { p.ID, p.snap = snap.Ref.ID, snap }
+
 func panels(db *firestore.Client) *firestore.CollectionRef { return db.Collection("oldPanels") }
 
 // Panels returns those that a provider has imported.
 func Panels(ctx context.Context, db *firestore.Client, providerID string) ([]Panel, error) {
-	all, snaps, err := store.List[Panel](ctx, PanelsOf(db, providerID))
-	for i := range all {
-		all[i].ID, all[i].snap = snaps[i].Ref.ID, snaps[i]
-	}
+	all, _, err := store.List[Panel](ctx, PanelsOf(db, providerID))
 	return all, err
 }
 

@@ -50,11 +50,7 @@ func HeardSince(ctx context.Context, db *firestore.Client, since time.Time) (map
 
 func byProvider(ctx context.Context, q firestore.Query) (map[string][]Node, error) {
 	all := map[string][]Node{}
-	for snap, err := range store.Each(ctx, q) {
-		if err != nil {
-			return nil, err
-		}
-		n, err := decode(snap)
+	for n, err := range store.Decoded[Node](store.Each(ctx, q)) {
 		if err != nil {
 			return nil, err
 		}

@@ -46,11 +46,10 @@ func Ref(db *firestore.Client, tokenHash string) *firestore.DocumentRef {
 
 func collection(db *firestore.Client) *firestore.CollectionRef { return db.Collection("nodes") }
 
-func decode(snap *store.Snapshot) (Node, error) {
-	n, err := store.Decode[Node](snap)
+// DecodedFrom is called by store.Decode.
+func (n *Node) DecodedFrom(snap *store.Snapshot) {
 	n.ID, n.Kind, n.tokenHash = schema.Shorten(snap.Ref.ID, 8), token.Node, snap.Ref.ID
 	n.Health.Days = append([]Day{}, n.Health.Days...)
-	return n, err
 }
 
 // Label is the node's name, or else its id.

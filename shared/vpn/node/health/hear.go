@@ -13,11 +13,7 @@ import (
 
 // Record adds a report to batch, and returns the node's label. vitals may be nil.
 func Record(ctx context.Context, db *firestore.Client, batch *store.Batch, tokenHash string, vitals *nodeapi.Vitals, total nodeapi.Usage, now time.Time) (string, error) {
-	snap, err := store.Get(ctx, Ref(db, tokenHash))
-	if err != nil {
-		return "", err
-	}
-	n, err := decode(snap)
+	n, snap, err := store.Load[Node](ctx, Ref(db, tokenHash))
 	if err == nil && snap.Exists() && !n.Retired { // Otherwise its token was ended a moment ago.
 		batch.Update(snap, store.Fields{"heardAt": now, "health": n.Health.after(vitals, total, now)})
 	}
@@ -46,20 +42,15 @@ func (p Polls) Note(ctx context.Context, tokenHash string, now time.Time) error 
 
 // NoteAfresh is Note that goes by the node's document, and not by what it remembers.
 func (p Polls) NoteAfresh(ctx context.Context, tokenHash string, now time.Time) error {
-	return store.Retry(ctx, func() error {
-		n, snap, err := store.Load[Node](ctx, Ref(p.db, tokenHash))
-		if err != nil || !snap.Exists() || n.Retired {
-			return err
-		}
-		batch := store.NewBatch(p.db)
-		if now.Sub(n.HeardAt) >= nodeapi.HeardFor {
+	n, err := store.Change(ctx, p.db, Ref(p.db, tokenHash), func(batch *store.Batch, n *Node, snap *store.Snapshot) error {
+		if snap.Exists() && !n.Retired && now.Sub(n.HeardAt) >= nodeapi.HeardFor {
 			n.HeardAt = now
 			batch.Update(snap, store.Fields{"heardAt": now})
 		}
-		if err := batch.Commit(ctx); err != nil {
-			return err
-		}
-		p.heardAt.Set(tokenHash, n.HeardAt)
 		return nil
 	})
+	if err == nil {
+		p.heardAt.Set(tokenHash, n.HeardAt)
+	}
+	return err
 }

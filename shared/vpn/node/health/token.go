@@ -74,5 +74,6 @@ func (n Node) retire(ctx context.Context, db *firestore.Client, batch *store.Bat
 			Retired: true, ExpireAt: time.Now().Add(retiredFor),
 		})
 	}
-	return token.End(ctx, db, batch, n.tokenHash)
+	batch.Remove(token.Ref(db, n.tokenHash))
+	return nil
 }

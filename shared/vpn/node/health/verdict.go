@@ -1,10 +1,8 @@
 package health
 
 import (
-	"cmp"
 	"encoding/json"
 	"slices"
-	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
@@ -127,9 +125,12 @@ func outcomeInTrouble(v *nodeapi.Vitals) Outcome {
 	if v.Users > 0 {
 		mayServe = CannotKnow
 	}
+	if len(v.Troubles) == 0 {
+		return mayServe // It has sent only text.
+	}
 	outcome := Connects
-	for _, job := range failingJobs(v) {
-		switch job {
+	for _, t := range v.Troubles {
+		switch t.Job {
 		case nodeapi.Reaching, nodeapi.Posing:
 			return Fails
 		case nodeapi.Counting, nodeapi.Refusing: // These keep nobody out.
@@ -138,22 +139,4 @@ func outcomeInTrouble(v *nodeapi.Vitals) Outcome {
 		}
 	}
 	return outcome
-}
-
-// failingJobs also reads the report of a node that sends no codes, whose text is "cannot JOB: WHY; cannot JOB: WHY".
-func failingJobs(v *nodeapi.Vitals) (jobs []nodeapi.Job) {
-	for _, t := range v.Troubles {
-		jobs = append(jobs, t.Job)
-	}
-	if len(jobs) > 0 {
-		return jobs
-	}
-	byText := map[string]nodeapi.Job{
-		"count traffic": nodeapi.Counting, "refuse former users' open connections": nodeapi.Refusing, "update Xray's users": nodeapi.Serving,
-	}
-	for trouble := range strings.SplitSeq(strings.TrimPrefix(v.Trouble, "cannot "), "; cannot ") {
-		job, _, _ := strings.Cut(trouble, ":")
-		jobs = append(jobs, cmp.Or(byText[job], nodeapi.Reaching))
-	}
-	return jobs
 }

@@ -106,7 +106,7 @@ func (d Roster) List(ctx context.Context, cursor string) (Page, error) {
 		if err != nil {
 			return Page{}, err
 		}
-		r.ID = snap.Ref.ID
+
 		page.Items = append(page.Items, describe(&r).Item)
 	}
 	return page, nil
@@ -174,8 +174,8 @@ type Access struct {
 // set of ids, so the name gets an ending of the provider's own. No provider can
 // then learn of another's resellers, or take an id from them.
 func (d Roster) Create(ctx context.Context, request map[string]any) (Access, error) {
-	values, problems := schema.Read(CreateFields, request)
-	if err := fault.Fields(problems...); err != nil {
+	values, err := schema.Check(CreateFields, request)
+	if err != nil {
 		return Access{}, err
 	}
 	id, err := d.freeID(ctx, values.Text("name"))
@@ -275,8 +275,8 @@ var suspendedField = schema.Field{Key: "suspended", Type: schema.Flag}
 
 // Edit is SetPrices, and also takes suspended.
 func (d Roster) Edit(ctx context.Context, id string, request map[string]any) (Detail, error) {
-	values, problems := schema.Read(append([]schema.Field{suspendedField}, offering.PriceFields...), request)
-	if err := fault.Fields(problems...); err != nil {
+	values, err := schema.Check(append([]schema.Field{suspendedField}, offering.PriceFields...), request)
+	if err != nil {
 		return Detail{}, err
 	}
 	if values.Has(suspendedField.Key) {

@@ -49,7 +49,7 @@ func (d Roster) Statement(ctx context.Context, id, cursor string) (Statement, er
 }
 
 // Ledger returns all of a reseller's entries, oldest first, or an error if there are more than most.
-func (d Roster) Ledger(ctx context.Context, id string, most int64) (entries Ledger, err error) {
+func (d Roster) Ledger(ctx context.Context, id string, most int64) (Ledger, error) {
 	r, err := d.load(ctx, id)
 	if err != nil {
 		return nil, err
@@ -57,13 +57,7 @@ func (d Roster) Ledger(ctx context.Context, id string, most int64) (entries Ledg
 	if r.Entries > most {
 		return nil, fault.Say(fault.TooLarge, lang.T("the statement has over %d entries; ask the operator for it", "в выписке больше %d строк; запросите её у оператора").F(most))
 	}
-	for e, err := range reseller.Ledger(ctx, d.API.DB, r) {
-		if err != nil {
-			return nil, err
-		}
-		entries = append(entries, e)
-	}
-	return entries, nil
+	return store.Collect(reseller.Ledger(ctx, d.API.DB, r))
 }
 
 // Ledger is all of a reseller's entries.

@@ -6,8 +6,6 @@ import (
 	"cmp"
 	"slices"
 	"time"
-
-	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 )
 
 // How far back a Record goes.
@@ -55,11 +53,6 @@ type Day struct {
 }
 
 func date(t time.Time) string { return t.UTC().Format(time.DateOnly) }
-
-// With is WithTariff for the default tariff.
-func (r *Record) With(at time.Time, kopecks int64) *Record {
-	return r.WithTariff(at, offering.DefaultTariff, kopecks)
-}
 
 // WithTariff returns the record with one more sale. r may be nil.
 func (r *Record) WithTariff(at time.Time, tariff string, kopecks int64) *Record {

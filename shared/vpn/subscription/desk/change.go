@@ -105,16 +105,16 @@ func (d Desk) FreeDevice(ctx context.Context, id string, hwid any) (Detail, erro
 
 // Delete ends a subscription for good. It refunds nothing.
 func (d Desk) Delete(ctx context.Context, id string) error {
-	tried := false
+
 	return store.Transact(ctx, d.DB, func(batch *store.Batch) error {
 		s, err := d.load(ctx, id)
-		if tried && fault.Is(err, fault.NotFound) {
+		if batch.IsRetry && fault.Is(err, fault.NotFound) {
 			return nil // The first try has landed.
 		}
 		if err != nil {
 			return err
 		}
-		tried = true
+
 		s.Delete()
 		return subscription.Save(ctx, d.DB, batch, s)
 	})

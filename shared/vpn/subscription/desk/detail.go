@@ -2,7 +2,6 @@ package desk
 
 import (
 	"context"
-	"time"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
@@ -25,18 +24,8 @@ type Detail struct {
 	LastTraffic *subscription.LastTraffic `json:"lastTraffic"`
 	LastRefusal *subscription.Refusal     `json:"lastRefusal"`
 	// DeviceList has the device that was seen last first.
-	DeviceList []Device        `json:"deviceList"`
-	History    []history.Entry `json:"history"`
-}
-
-// Device is an app that holds one of a subscription's slots.
-type Device struct {
-	HWID        string    `json:"hwid"`
-	Platform    string    `json:"platform"`
-	OSVersion   string    `json:"osVersion"`
-	DeviceModel string    `json:"deviceModel"`
-	UserAgent   string    `json:"userAgent"`
-	UpdatedAt   time.Time `json:"updatedAt"`
+	DeviceList []subscription.Device `json:"deviceList"`
+	History    []history.Entry       `json:"history"`
 }
 
 // Get returns one subscription.
@@ -61,15 +50,12 @@ func (d Desk) detail(ctx context.Context, s *subscription.Subscription) (Detail,
 	if err != nil {
 		return Detail{}, err
 	}
-	detail := Detail{Item: describe(s, directory.URL(s)), DeviceList: []Device{}, History: append([]history.Entry{}, s.History...)}
+	detail := Detail{Item: describe(s, directory.URL(s)), DeviceList: append([]subscription.Device{}, s.LatestDevices()...), History: append([]history.Entry{}, s.History...)}
 	detail.Groups, detail.Note = append([]string{}, s.Groups...), s.Note
 	detail.Works, detail.Verdict, detail.Findings = verdict.Outcome != health.Fails, verdict.Outcome, verdict.Findings
 	detail.LastTraffic, detail.LastRefusal = s.LastTraffic, s.LastRefusal
 	if from := directory.PlaceOf(s).Domain; s.MoveFrom(directory.Plan, from) != "" {
 		detail.Findings = append(detail.Findings, health.Finding{Text: hasToMove.F(from)})
-	}
-	for _, device := range s.LatestDevices() {
-		detail.DeviceList = append(detail.DeviceList, Device(device))
 	}
 	return detail, nil
 }

@@ -68,6 +68,9 @@ type Extension struct {
 	TakenBack int64  `firestore:"takenBack,omitempty" json:"takenBack"`
 }
 
+// DecodedFrom is called by store.Decode.
+func (e *Extension) DecodedFrom(snap *store.Snapshot) { e.ID = snap.Ref.ID }
+
 // Extend adds days to every running subscription that the request covers, working for up to
 // budget. A repeat with the same key adds nothing more, and goes on with what is left.
 func (d Desk) Extend(ctx context.Context, key string, request map[string]any, budget time.Duration) (Extension, error) {
@@ -126,10 +129,7 @@ func (d Desk) mayExtend(ctx context.Context, e Extension) error {
 
 // Extensions returns the provider's latest extensions, newest first.
 func (d Desk) Extensions(ctx context.Context) ([]Extension, error) {
-	list, snaps, err := store.List[Extension](ctx, ExtensionsOf(d.DB, d.Provider.ID).OrderBy("startedAt", firestore.Desc).Limit(5))
-	for i := range list {
-		list[i].ID = snaps[i].Ref.ID
-	}
+	list, _, err := store.List[Extension](ctx, ExtensionsOf(d.DB, d.Provider.ID).OrderBy("startedAt", firestore.Desc).Limit(5))
 	return list, err
 }
 
@@ -150,12 +150,7 @@ func FinishExtensions(ctx context.Context, db *firestore.Client, deadline time.T
 
 func work(ctx context.Context, db *firestore.Client, ref *firestore.DocumentRef, deadline time.Time) (e Extension, err error) {
 	for {
-		err = store.Transact(ctx, db, func(batch *store.Batch) (err error) {
-			var snap *store.Snapshot
-			if e, snap, err = store.Load[Extension](ctx, ref); err != nil {
-				return err
-			}
-			e.ID = ref.ID
+		e, err = store.Change(ctx, db, ref, func(batch *store.Batch, e *Extension, snap *store.Snapshot) error {
 			if e.Done = e.Done || !snap.Exists(); e.Done {
 				return nil
 			}
@@ -173,12 +168,9 @@ func work(ctx context.Context, db *firestore.Client, ref *firestore.DocumentRef,
 
 func (e *Extension) extendPage(ctx context.Context, db *firestore.Client, batch *store.Batch) error {
 	l := lookup{query: subscription.Of(db, e.ProviderID), direction: firestore.Asc}
-	var page []*subscription.Subscription
-	for s, err := range subscription.Each(ctx, l.after(place{UUID: e.Cursor}).Limit(extendedAtOnce), subscription.DevicesField) {
-		if err != nil {
-			return err
-		}
-		page = append(page, s)
+	page, err := store.Collect(subscription.Each(ctx, l.after(place{UUID: e.Cursor}).Limit(extendedAtOnce), subscription.DevicesField))
+	if err != nil {
+		return err
 	}
 	// A rename deletes the document before it moves a subscription. If that is still there, the page has missed none.
 	snap, err := store.Get(ctx, provider.Ref(db, e.ProviderID))

@@ -26,11 +26,8 @@ func (d Desk) UndoExtension(ctx context.Context, id string, budget time.Duration
 		return Extension{}, errNoExtension
 	}
 	ref := d.DB.Collection(extensions).Doc(id)
-	err := store.Transact(ctx, d.DB, func(batch *store.Batch) error {
-		e, snap, err := store.Load[Extension](ctx, ref)
+	_, err := store.Change(ctx, d.DB, ref, func(batch *store.Batch, e *Extension, snap *store.Snapshot) error {
 		switch {
-		case err != nil:
-			return err
 		case e.ProviderID != d.Provider.ID:
 			return errNoExtension
 		case e.UndoneBy != "":

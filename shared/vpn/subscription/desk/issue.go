@@ -33,8 +33,8 @@ var (
 // Issue makes a subscription that has no reseller and costs nothing. The limits
 // are those of its tariff unless given. A repeat with the same key gives the same subscription.
 func (d Desk) Issue(ctx context.Context, key string, request map[string]any) (Detail, error) {
-	values, problems := schema.Read(IssueFields, request)
-	if err := fault.Fields(problems...); err != nil {
+	values, err := schema.Check(IssueFields, request)
+	if err != nil {
 		return Detail{}, err
 	}
 	asked, err := json.Marshal(values.Plain())

@@ -2,10 +2,13 @@ package desk
 
 import (
 	"context"
+	"io"
+	"strconv"
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/sheet"
 	"github.com/signpost-vpn/signpost/internal/store"
 )
 
@@ -76,4 +79,24 @@ func (d Desk) CountEnding(ctx context.Context, within time.Duration) (int64, err
 func (d Desk) HasAny(ctx context.Context) (bool, error) {
 	n, err := store.Count(ctx, d.all().Where("deleted", "==", false).Limit(1))
 	return n > 0, err
+}
+
+// MaxExport is the most rows that one request can read in its time.
+const MaxExport = 50_000
+
+// Items are all the subscriptions that a search has found.
+type Items []Item
+
+// WriteCSV writes them for a spreadsheet.
+func (items Items) WriteCSV(w io.Writer) error {
+	const header = "uuid,name,status,createdAt,expireAt,reseller,telegram_id,client_key,devices,deviceLimit,usedBytes,trafficLimitBytes,subscriptionUrl,tariff"
+	number := func(n int64) string { return strconv.FormatInt(n, 10) }
+	return sheet.Write(w, header, items, func(item Item) []string {
+		return []string{
+			item.UUID, sheet.Text(item.Name), string(item.Status), item.CreatedAt.Format(time.RFC3339), item.ExpireAt.Format(time.RFC3339),
+			sheet.Text(item.Reseller), sheet.Text(sheet.Optional(item.TelegramID)), sheet.Text(item.ClientKey),
+			number(item.Devices), number(item.DeviceLimit), number(item.UsedBytes), number(item.TrafficLimitBytes), item.URL,
+			sheet.Text(item.Tariff),
+		}
+	})
 }

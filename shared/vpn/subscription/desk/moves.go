@@ -119,7 +119,7 @@ func (q queue) countHavingLeft(ctx context.Context, size int64, domains []string
 	case q.led, q.cameFrom != "":
 		return 0, nil
 	default:
-		return countAmong(ctx, q.query, "place.cameFrom", domains)
+		return store.CountAmong(ctx, q.query, "place.cameFrom", domains)
 	}
 }
 
@@ -165,7 +165,7 @@ func (d Desk) Progress(ctx context.Context) (p Progress, err error) {
 		return p, err
 	}
 	now, sources := time.Now(), m.Sources()
-	if p.Moved, err = countAmong(ctx, running(d.all(), now), "place.cameFrom", sources); err != nil {
+	if p.Moved, err = store.CountAmong(ctx, running(d.all(), now), "place.cameFrom", sources); err != nil {
 		return p, err
 	}
 	for _, q := range d.queues(m.Plan, now) {
@@ -182,7 +182,7 @@ func (d Desk) Progress(ctx context.Context) (p Progress, err error) {
 		}
 		var told int64
 		if m.isAnnounced(q.entry) {
-			if told, err = countAmong(ctx, q.query, "owner.resellerId", m.told); err != nil {
+			if told, err = store.CountAmong(ctx, q.query, "owner.resellerId", m.told); err != nil {
 				return p, err
 			}
 		}
@@ -191,16 +191,4 @@ func (d Desk) Progress(ctx context.Context) (p Progress, err error) {
 	}
 	p.ToTell = p.Waiting - p.ResellerTold
 	return p, nil
-}
-
-// countAmong counts the results whose field has one of the given values.
-func countAmong(ctx context.Context, q firestore.Query, field string, values []string) (total int64, err error) {
-	for some := range slices.Chunk(values, store.MaxIn) {
-		n, err := store.Count(ctx, q.Where(field, "in", some))
-		if err != nil {
-			return 0, err
-		}
-		total += n
-	}
-	return total, nil
 }

@@ -25,8 +25,8 @@ type Operator struct {
 
 // OfProvider returns a provider's desk.
 func (o Operator) OfProvider(ctx context.Context, providerID string) (Desk, error) {
-	p, _, err := provider.Load(ctx, o.DB, providerID)
-	return Desk{DB: o.DB, Sites: o.Sites, Provider: p, By: history.ByOperator}, reading.Explain(ctx, o.DB, providerID, err)
+	p, err := provider.LoadOrAwait(ctx, o.DB, providerID)
+	return Desk{DB: o.DB, Sites: o.Sites, Provider: p, By: history.ByOperator}, err
 }
 
 // OfSubscription returns the desk of the provider that has a subscription.

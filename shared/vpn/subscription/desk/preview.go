@@ -4,24 +4,12 @@ import (
 	"context"
 	"time"
 
-	"cloud.google.com/go/firestore"
-
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
-	"github.com/signpost-vpn/signpost/shared/provider"
 )
 
 // CountOn counts the running subscriptions whose customers are on a domain.
 func (d Desk) CountOn(ctx context.Context, name string) (int64, error) {
-	if _, err := d.Directory(ctx); err != nil {
-		return 0, err
-	}
-	return CountPlacedOn(ctx, d.DB, d.Provider.ID, name)
-}
-
-// CountPlacedOn is CountOn for the subscriptions whose place is stored. It writes nothing.
-func CountPlacedOn(ctx context.Context, db *firestore.Client, providerID, name string) (int64, error) {
-	d := Desk{DB: db, Provider: &provider.Provider{ID: providerID}}
 	return store.Count(ctx, d.runningOn(name, time.Now()))
 }
 
