@@ -123,3 +123,11 @@ func Is(err error, code Code) bool {
 	e, ok := errors.AsType[*Error](err)
 	return ok && e.Code == code
 }
+
+// Except returns err, or nil if that is an Error with the given code.
+func Except(err error, code Code) error {
+	if Is(err, code) {
+		return nil
+	}
+	return err
+}

@@ -49,6 +49,9 @@ type Provider struct {
 	// AsTyped is Values without Load's mending: a slip shows in it as unreadable.
 	AsTyped schema.Values
 
+	// Status is what Signpost has last written about the document.
+	Status schema.Values
+
 	// mended is the document that Values were read from.
 	mended map[string]any
 	// possibleEnds are the moments that an ambiguous premiumUntil can mean.
@@ -72,9 +75,10 @@ type Migration struct {
 
 // Parse reads a document. It never fails: what it cannot read is in Problems.
 func Parse(id string, raw map[string]any) *Provider {
+	status, _ := raw["status"].(map[string]any)
 	raw = withoutStatus(raw)
 	values, problems := schema.Read(Fields, raw)
-	p := &Provider{ID: id, Name: values.Text("name"), MaxDevices: Unlimited, Values: values, Raw: raw, Problems: problems, mended: raw, AsTyped: values}
+	p := &Provider{ID: id, Name: values.Text("name"), MaxDevices: Unlimited, Values: values, Raw: raw, Problems: problems, mended: raw, AsTyped: values, Status: status}
 	p.Problems = slices.Concat(p.Problems, LostPorts("domains", schema.ValueAt(raw, "domains")), oversized(raw))
 	if values.Unreadable("premiumUntil") {
 		p.possibleEnds = schema.EndReadings(schema.ValueAt(raw, "premiumUntil"))

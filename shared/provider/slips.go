@@ -31,7 +31,7 @@ func (p *Provider) mend(last reading.Record) *Provider {
 	}
 	mended := Parse(p.ID, doc)
 	mended.Raw, mended.Problems, mended.AsTyped, mended.possibleEnds = p.Raw, p.Problems, p.AsTyped, p.possibleEnds
-	mended.createdAt, mended.updatedAt = p.createdAt, p.updatedAt
+	mended.Status, mended.createdAt, mended.updatedAt = p.Status, p.createdAt, p.updatedAt
 	return mended
 }
 

@@ -107,7 +107,7 @@ func (r *Reconciler) derive(ctx context.Context, id string) (report Report, err 
 				if report, err = r.derivePresent(ctx, derived, p, last, lastSnap); err != nil {
 					return err
 				}
-				provider.Report(problems, snap, report.All(), report.Notes(), offering.Of(p).Status(snap))
+				provider.Report(problems, snap, report.All(), report.Notes(), offering.Of(p).StatusFields(snap))
 			}
 			if err != nil {
 				return err

@@ -29,8 +29,15 @@ func FindReplacement(ctx context.Context, db *firestore.Client, before, after *p
 	var found []Replacement
 	for _, name := range slices.DeleteFunc(slices.Clone(before.Domains), after.Lists) {
 		to := typedInPlaceOf(name, before, after)
-		// An entry that leaves some users behind gives way, unless this very edit has written it.
-		givesWay := func(m provider.Migration) bool { return leavesSome(m) && slices.Contains(before.Migrations, m) }
+		plan, err := migration.Current(ctx, db, after.ID)
+		if err != nil {
+			return Replacement{}, false, err
+		}
+		// An entry that waits, or leaves some users behind, gives way unless this very edit has written it.
+		waits := slices.ContainsFunc(plan.Waiting, func(w migration.Wait) bool { return w.Route.From == name })
+		givesWay := func(m provider.Migration) bool {
+			return (waits || leavesSome(m)) && slices.Contains(before.Migrations, m)
+		}
 		settlesIt := func(m provider.Migration) bool { return m.From == name && !givesWay(m) }
 		if to == "" || slices.ContainsFunc(after.Migrations, settlesIt) {
 			continue

@@ -14,6 +14,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/link/linkcheck"
 	"github.com/signpost-vpn/signpost/shared/vpn/link/oldlink"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/receipt"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
@@ -77,7 +78,7 @@ func Move(ctx context.Context, b provider.Belongings, to string) error {
 	if err := unwritten.Move(ctx, b, to); err != nil {
 		return err
 	}
-	if err := b.Move(ctx, to, desk.ExtensionsOf, oldlink.TokensOf, oldlink.PanelsOf, health.Of); err != nil {
+	if err := b.Move(ctx, to, receipt.Of, desk.ExtensionsOf, oldlink.TokensOf, oldlink.PanelsOf, health.Of); err != nil {
 		return err
 	}
 	return reseller.Move(ctx, b, to)
@@ -88,5 +89,5 @@ func Remove(ctx context.Context, b provider.Belongings) error {
 	if err := reseller.Remove(ctx, b); err != nil {
 		return err
 	}
-	return b.Remove(ctx, subscription.Of, unwritten.Of, desk.ExtensionsOf, oldlink.TokensOf, oldlink.PanelsOf, health.Of)
+	return b.Remove(ctx, subscription.Of, unwritten.Of, receipt.Of, desk.ExtensionsOf, oldlink.TokensOf, oldlink.PanelsOf, health.Of)
 }

@@ -181,18 +181,29 @@ func TestAFalseFlagInARegistrationLosesNoMove(t *testing.T) {
 }
 
 func TestAnAppThatAlwaysRegistersWithAFalseFlagStaysFlagged(t *testing.T) {
-	ann := oneSeat(t, "ann", eventsTwice)
-	register := func() { ann.merge(With(ann.on(OldDomain), falseFlag)) }
-	register()
-	ann.Edit("providers/acme", Moves(OldDomain, ThirdDomain))
-	for range 4 {
-		register()
-		ann.checkIsOn(OldDomain)
-		Equal(t, "flags", ann.Flags(), map[string]string{"ann": ThirdDomain})
+	t.Parallel()
+	for name, flag := range map[string]func(sdkApp){
+		"by a migration": func(a sdkApp) { a.Edit("providers/acme", Moves(OldDomain, ThirdDomain)) },
+		"by hand, the target first": func(a sdkApp) {
+			a.Edit(a.path, Object{"subscriptionNewDomain": ThirdDomain})
+			a.Edit(a.path, Object{"subscriptionNeedsSync": true})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			ann := oneSeat(t, "ann", eventsTwice)
+			register := func() { ann.merge(With(ann.on(OldDomain), falseFlag)) }
+			register()
+			flag(ann)
+			for range 4 {
+				register()
+				ann.checkIsOn(OldDomain)
+				Equal(t, "flags", ann.Flags(), map[string]string{"ann": ThirdDomain})
+			}
+			ann.merge(falseFlag)
+			ann.checkIsOn(ThirdDomain)
+			Equal(t, "flags once it has answered", ann.Flags(), nil)
+		})
 	}
-	ann.merge(falseFlag)
-	ann.checkIsOn(ThirdDomain)
-	Equal(t, "flags once it has answered", ann.Flags(), nil)
 }
 
 func TestAReinstallKeepsItsSeat(t *testing.T) {

@@ -116,6 +116,17 @@ func TestTypingOverADomainThatOnlyAShareIsLeaving(t *testing.T) {
 	}
 }
 
+func TestTypingOverADomainWhoseMigrationWaits(t *testing.T) {
+	s := NewReseller(t, 1000, nil)
+	s.Buy()
+	s.Register("ann", OldDomain)
+	s.Block(NewDomain)
+	s.Edit("providers/acme", With(Moves(OldDomain, NewDomain), Object{"domains": []string{OldDomain, NewDomain}}))
+	Equal(t, "flags while it waits", s.Flags(), nil)
+	s.Edit("providers/acme", Object{"domains": []string{ThirdDomain, NewDomain}})
+	Equal(t, "flags", s.Flags(), map[string]string{"ann": ThirdDomain})
+}
+
 func TestAFlagTypedAsTextStandsUntilItsTargetIsTypedOver(t *testing.T) {
 	w := ThreeDomains(t, "ann")
 	w.Register("bob", NewDomain)

@@ -60,10 +60,11 @@ func TestASlipInOneSubscriptionHarmsNobody(t *testing.T) {
 	Equal(t, "the list", len(d.Found("")), 2)
 	after := d.API("GET", "/subscriptions/"+id, nil)
 	Equal(t, "the end", after.OK(t)["expireAt"], before["expireAt"])
-	Contains(t, after.Body, "expireAt was mistyped", "disabled was mistyped", "deviceLimit was mistyped")
+	Contains(t, after.Body, "deviceLimit, disabled, expireAt was mistyped")
+	Equal(t, "active ones that a query finds", len(Items(d.API("GET", "/subscriptions?status=active", nil).OK(t), "items")), 2)
 	d.API("PATCH", "/subscriptions/"+id, Object{"expireAt": "2098-02-01T00:00:00Z"}).OK(t)
 	Equal(t, "the corrected end", s.Doc("subscriptions/" + id)["expireAt"].(time.Time).Year(), 2098)
-	Equal(t, "a slip that nobody has corrected", s.Doc("subscriptions/" + id)["deviceLimit"], "three")
+	Equal(t, "a slip that nobody has corrected", Number(s.Doc("subscriptions/"+id), "deviceLimit"), 1)
 	Equal(t, "its last good value", Number(d.API("GET", "/subscriptions/"+id, nil).OK(t), "deviceLimit"), 1)
 	d.API("PATCH", "/subscriptions/"+id, Object{"deviceLimit": 2}).OK(t)
 	Equal(t, "the corrected limit", Number(s.Doc("subscriptions/"+id), "deviceLimit"), 2)
@@ -80,6 +81,9 @@ func TestASlipInOneSubscriptionHarmsNobody(t *testing.T) {
 		s.Write("subscriptions/"+id, Object{"deviceLimit": slip})
 		Equal(t, fmt.Sprint("the limit after ", slip), limit(), 10)
 	}
+	s.Write("subscriptions/"+id, Object{"disabled": nil})
+	limit()
+	Equal(t, "an erased flag", s.Doc("subscriptions/" + id)["disabled"], any(false))
 	Equal(t, "the node's users", len(Items(s.Poll(node, 0), "users")), 2)
 	d.API("DELETE", "/subscriptions/"+id, nil).OK(t)
 }

@@ -99,6 +99,13 @@ func soldEarlier(t *testing.T, sell func(Reseller)) Reseller {
 	return s
 }
 
+func TestRemovingTheLastPriceSellsNothing(t *testing.T) {
+	s := NewReseller(t, 5000, Object{"prices": Object{"12": 3900}})
+	s.Desk("acme").API("PATCH", "", Object{"vpn": Object{"prices": nil}}).OK(t)
+	s.Settle()
+	s.Call("/vpn/buy", oneYear).Refused(t, 400, "not on sale")
+}
+
 func TestAnEarlierReleasesSalesKeepTheBuiltInPrices(t *testing.T) {
 	t.Parallel()
 	month := func(s Reseller) { s.Buy() }

@@ -127,6 +127,16 @@ func TestALatePurchaseThatWasDeletedIsNotReplayed(t *testing.T) {
 	Equal(t, "purchases", s.CheckLedger()["buy"], 2)
 }
 
+func TestAReplayHasTheLinkAsItIsNow(t *testing.T) {
+	s := NewReseller(t, 1000, nil)
+	buy := func() Object { return s.Call("/vpn/buy", OneMonth, "Idempotency-Key", "order").OK(t) }
+	first := buy()
+	s.Desk("acme").API("POST", "/subscriptions/"+Text(first, "uuid")+"/rotate", nil).OK(t)
+	link := Text(s.Call("/vpn/info", nil).OK(t), "items.0.subscriptionUrl")
+	Equal(t, "the link is new", link != Text(first, "subscriptionUrl"), true)
+	Equal(t, "the replay", buy(), With(first, Object{"subscriptionUrl": link}))
+}
+
 func TestALateOrderIsForgottenAfterTenMinutes(t *testing.T) {
 	s := quietReseller(t, 1000)
 	stall(s.World, true, func() Reply { return s.Call("/vpn/buy", OneMonth) })().OK(t)

@@ -16,6 +16,30 @@ import (
 
 // These tests hold a promise of one feature while another is at work.
 
+func TestKeysOfFormat3StillHold(t *testing.T) {
+	s := NewReseller(t, 0, nil)
+	d := s.Desk("acme")
+	issue := func(months int) Reply {
+		return d.API("POST", "/subscriptions", Object{"months": months}, "Idempotency-Key", "order")
+	}
+	extend := func(days int) Reply {
+		return d.API("POST", "/subscriptions/extend", Object{"days": days}, "Idempotency-Key", "outage")
+	}
+	id, added := Text(issue(1).OK(t), "uuid"), extend(3).OK(t)
+	s.Write("subscriptions/"+id, Object{"issueKey": domain.Hash("order"), "issueRequest": domain.Hash(`{"months":1}`)[:16]})
+	s.Write("extensions/"+Text(added, "id"), Object{"keyHash": domain.Hash("outage")})
+	for name := range s.All("receipts") {
+		_, err := s.DB.Doc("receipts/" + name).Delete(s.Ctx)
+		Must(t, err)
+	}
+	s.StoredInFormat(3)
+	s.Sweep()
+	Equal(t, "the repeat of an issue", Text(issue(1).OK(t), "uuid"), id)
+	Equal(t, "the repeat of added days", extend(3).OK(t), added)
+	issue(2).Refused(t, 409, "other values")
+	extend(4).Refused(t, 409, "other values")
+}
+
 func TestAKeyFollowsItsProviderThroughARename(t *testing.T) {
 	s := NewReseller(t, 0, nil)
 	d := s.Desk("acme")
@@ -26,7 +50,7 @@ func TestAKeyFollowsItsProviderThroughARename(t *testing.T) {
 	// Format 2 made the uuid from the key, and kept the request's hash in the history.
 	released := uuid.NewSHA1(uuid.NameSpaceURL, []byte("signpost/issue/v1/acme/old order")).String()
 	s.Put("subscriptions/"+released, With(s.Doc("subscriptions/"+first), Object{
-		"issueKey": nil, "issueRequest": nil, "link": strings.Repeat("A", 26),
+		"link":    strings.Repeat("A", 26),
 		"history": []Object{{"action": "issued", "by": "api", "request": domain.Hash(`{"months":1}`)[:16]}},
 	}))
 	shop := Text(d.API("POST", "/resellers", Object{"name": "fox"}).OK(t), "id")

@@ -130,11 +130,8 @@ func Report(ctx context.Context, db *firestore.Client, providerID string, forAck
 	return reporting.Do(ctx, ref.Path, forAcknowledgement, func(ctx context.Context, acknowledgements []bool) error {
 		return store.Transact(ctx, db, func(batch *store.Batch) error {
 			_, snap, err := provider.Load(ctx, db, providerID)
-			if fault.Is(err, fault.NotFound) {
-				return nil
-			}
 			if err != nil {
-				return err
+				return fault.Except(err, fault.NotFound)
 			}
 			last := StatusOf(snap)
 			if last.countIsRecent() && !slices.Contains(acknowledgements, false) {

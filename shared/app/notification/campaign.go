@@ -59,10 +59,8 @@ func (c campaign) Unreachable(d device.Device) store.Fields {
 func (c campaign) Report(ctx context.Context) error {
 	return store.Transact(ctx, c.db, func(batch *store.Batch) error {
 		n, snap, err := find(ctx, c.db, "", c.id)
-		if fault.Is(err, fault.NotFound) {
-			return nil
-		} else if err != nil {
-			return err
+		if err != nil {
+			return fault.Except(err, fault.NotFound)
 		}
 		progress, err := delivery.ReadProgress(ctx, c.db, delivery.ID(Kind, c.id))
 		if err != nil || !n.FinishedAt.IsZero() {

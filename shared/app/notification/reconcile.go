@@ -18,10 +18,8 @@ import (
 func Reconcile(ctx context.Context, db *firestore.Client, id string) error {
 	return store.Transact(ctx, db, func(batch *store.Batch) error {
 		n, snap, err := find(ctx, db, "", id)
-		if fault.Is(err, fault.NotFound) {
-			return nil
-		} else if err != nil {
-			return err
+		if err != nil {
+			return fault.Except(err, fault.NotFound)
 		}
 		fields := store.Fields{}
 		// The console writes without conditions, so a decision can land on top of

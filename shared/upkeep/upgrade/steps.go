@@ -15,4 +15,6 @@ var steps = []step{
 	{3, "built-in prices that providers sell at", all("providers"), Upgrader.keepPrices},
 	{3, "nodes", nodeTokens, Upgrader.moveNode},
 	{3, "nodes whose token has ended", all("nodes"), Upgrader.dropEndedNode},
+	{3, "keys of issued subscriptions", all("subscriptions", "providerId", "issueKey", "issueRequest"), Upgrader.fileIssueKey},
+	{3, "keys of added days", func(db *firestore.Client) firestore.Query { return db.Collection("extensions").Query }, Upgrader.fileExtensionKey},
 }

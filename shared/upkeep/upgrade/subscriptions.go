@@ -3,8 +3,10 @@ package upgrade
 import (
 	"context"
 
+	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/receipt"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 )
@@ -65,4 +67,27 @@ func (u Upgrader) storePlaces(ctx context.Context, listed *store.Snapshot) error
 		after = page[len(page)-1].Ref.ID
 	}
 	return nil
+}
+
+// Up to format 3, a provider's Idempotency-Key lay in the document that it made. It stays there too, for the old instances.
+
+func (u Upgrader) fileIssueKey(ctx context.Context, snap *store.Snapshot) error {
+	doc := schema.Values(snap.Data())
+	return u.file(ctx, receipt.Key{ProviderID: doc.Text("providerId"), Kind: desk.IssueKind, Hash: doc.Text("issueKey"), Request: doc.Text("issueRequest")}, snap)
+}
+
+func (u Upgrader) fileExtensionKey(ctx context.Context, snap *store.Snapshot) error {
+	e, err := store.Decode[desk.Extension](snap)
+	if err != nil {
+		return err
+	}
+	return u.file(ctx, receipt.Key{ProviderID: e.ProviderID, Kind: desk.ExtendKind, Hash: schema.Values(snap.Data()).Text("keyHash"), Request: e.Request()}, snap)
+}
+
+func (u Upgrader) file(ctx context.Context, key receipt.Key, made *store.Snapshot) error {
+	if key.Hash == "" {
+		return nil
+	}
+	_, err := key.Once(ctx, u.DB, func(*store.Batch) (string, error) { return made.Ref.ID, nil })
+	return fault.Except(err, fault.IdempotencyConflict)
 }

@@ -19,7 +19,7 @@ import (
 // BuiltInPrices returns the default of a list of PriceFields, in kopecks by quantity.
 func BuiltInPrices(list string) map[int64]int64 { return schema.Defaults(PriceFields).Kopecks(list) }
 
-// UsesBuiltInPrices reports whether a list of PriceFields is the built-in one. It is only while the provider has set no price anywhere.
+// UsesBuiltInPrices reports whether a list of PriceFields is the built-in one. It is only until the provider sets a price anywhere.
 func (p Offering) UsesBuiltInPrices(list string) bool {
 	return p.LacksPrices(list) && !p.setsAnyPrice()
 }
@@ -31,13 +31,19 @@ func (p Offering) LacksPrices(list string) bool {
 
 // setsAnyPrice takes a slip in a tariff for a price, since it may be one.
 func (p Offering) setsAnyPrice() bool {
-	if slices.ContainsFunc(PriceFields, func(list schema.Field) bool { return p.setsPriceIn(list.Key) }) {
+	if p.hasHadPrices() || slices.ContainsFunc(PriceFields, func(list schema.Field) bool { return p.setsPriceIn(list.Key) }) {
 		return true
 	}
 	hasPrice := func(terms schema.Values) bool { return terms.Flawed() || len(terms.Object("prices")) > 0 }
 	typed := p.AsTyped.Object("vpn")
-	return typed.Lacking("tariffs") || slices.ContainsFunc(typed.Objects("tariffs"), hasPrice) ||
-		slices.ContainsFunc(p.Values.Object("vpn").Objects("tariffs"), hasPrice)
+	return typed.Lacking("tariffs") || slices.ContainsFunc(typed.Objects("tariffs"), hasPrice)
+}
+
+// hasHadPrices stays true, through the status, so that removing the last price does not bring the built-in ones back.
+func (p Offering) hasHadPrices() bool {
+	vpn := p.Values.Object("vpn")
+	hasPrice := func(terms schema.Values) bool { return len(terms.Object(MonthList))+len(terms.Object(DeviceList)) > 0 }
+	return p.Status.Flag("hasHadPrices") || hasPrice(vpn) || slices.ContainsFunc(vpn.Objects("tariffs"), hasPrice)
 }
 
 // setsPriceIn reports whether a list of PriceFields has a price of the provider's own, readable or not.

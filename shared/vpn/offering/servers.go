@@ -32,12 +32,16 @@ func (p Offering) RoutingChangedAt(snap *store.Snapshot) time.Time {
 	return snap.UpdateTime
 }
 
-// Status returns the offering's part of the provider's status: when its routing last changed.
-func (p Offering) Status(snap *store.Snapshot) map[string]any {
+// StatusFields returns the offering's part of the provider's status.
+func (p Offering) StatusFields(snap *store.Snapshot) map[string]any {
+	fields := map[string]any{"status.routing": nil}
 	if sum := p.routingSum(); sum != "" {
-		return map[string]any{"status.routing": map[string]any{"sum": sum, "changedAt": p.RoutingChangedAt(snap)}}
+		fields["status.routing"] = map[string]any{"sum": sum, "changedAt": p.RoutingChangedAt(snap)}
 	}
-	return map[string]any{"status.routing": nil}
+	if p.hasHadPrices() {
+		fields["status.hasHadPrices"] = true
+	}
+	return fields
 }
 
 var (

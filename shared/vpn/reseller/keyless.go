@@ -10,7 +10,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/store"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/receipt"
 )
 
 // Two identical orders without an Idempotency-Key can both be meant. The later one is a repeat only if
@@ -84,10 +84,10 @@ func (k *keylessReceipt) prune(now time.Time) {
 }
 
 // loadKeyless takes the receipt of an earlier reseller with that id for none, and adds what only this instance knows yet.
-func (s *API) loadKeyless(ctx context.Context, ref *firestore.DocumentRef, r *Reseller) (keylessReceipt, *store.Snapshot, error) {
+func (s *API) loadKeyless(ctx context.Context, ref *firestore.DocumentRef, resellerCreatedAt time.Time) (keylessReceipt, *store.Snapshot, error) {
 	k, snap, err := store.Load[keylessReceipt](ctx, ref)
-	if !k.ResellerCreatedAt.Equal(r.CreatedAt) {
-		k = keylessReceipt{ResellerCreatedAt: r.CreatedAt}
+	if !k.ResellerCreatedAt.Equal(resellerCreatedAt) {
+		k = keylessReceipt{ResellerCreatedAt: resellerCreatedAt}
 	}
 	for _, o := range k.Orders {
 		if _, answered := s.justAnswered().GetIfPresent(o.lastCall().ID); answered {
@@ -98,8 +98,8 @@ func (s *API) loadKeyless(ctx context.Context, ref *firestore.DocumentRef, r *Re
 }
 
 // commitKeyless commits a decision, unless the call has had its effect already or repeats another.
-func (s *API) commitKeyless(ctx context.Context, call *Call, ref *firestore.DocumentRef, d decision) (json.RawMessage, error) {
-	k, snap, err := s.loadKeyless(ctx, ref, d.reseller)
+func (s *API) commitKeyless(ctx context.Context, call *Call, ref *firestore.DocumentRef, d receipt.Decision) (json.RawMessage, error) {
+	k, snap, err := s.loadKeyless(ctx, ref, d.ResellerCreatedAt)
 	if err != nil {
 		return nil, err
 	}
@@ -110,39 +110,27 @@ func (s *API) commitKeyless(ctx context.Context, call *Call, ref *firestore.Docu
 		}
 	}
 	at := slices.IndexFunc(k.Orders, func(o keylessOrder) bool { return o.isSameAs(call.arrivedAt, k.Answered) })
-	if call.replayed = at >= 0; call.replayed {
-		if call.replayed, err = s.stillStands(ctx, k.Orders[at]); err != nil {
+	if at >= 0 {
+		// A purchase that has been deleted since has no repeat. Its reply would hand out a dead link.
+		if _, err := s.linkIn(ctx, k.Orders[at].Reply); fault.Is(err, fault.NotFound) {
+			k.Orders, at = slices.Delete(k.Orders, at, at+1), -1
+		} else if err != nil {
 			return nil, err
 		}
 	}
+	call.replayed = at >= 0
 	switch {
 	case call.replayed:
-		d.batch, d.reply = store.NewBatch(s.DB), k.Orders[at].Reply
-	case d.refusal != nil:
-		return nil, d.refusal
+		d.Batch, d.Reply = store.NewBatch(s.DB), k.Orders[at].Reply
+	case d.Refusal != nil:
+		return nil, d.Refusal
 	default:
-		if at >= 0 {
-			k.Orders = slices.Delete(k.Orders, at, at+1)
-		}
-		at, k.Orders = len(k.Orders), append(k.Orders, keylessOrder{Reply: d.reply})
+		at, k.Orders = len(k.Orders), append(k.Orders, keylessOrder{Reply: d.Reply})
 	}
 	k.Orders[at].Calls = append(k.Orders[at].Calls, arrival{call.id, call.arrivedAt})
 	k.prune(time.Now())
-	k.ExpireAt = time.Now().Add(receiptLife)
-	d.batch.Put(snap, k)
+	k.ExpireAt = d.ExpireAt
+	d.Batch.Put(snap, k)
 	call.api, call.receipt = s, ref
-	return d.reply, d.batch.Commit(ctx)
-}
-
-// stillStands is false for an order whose subscription another request has deleted since. Its reply would hand out a dead link.
-func (s *API) stillStands(ctx context.Context, o keylessOrder) (bool, error) {
-	var reply struct{ UUID, SubscriptionURL string }
-	if err := json.Unmarshal(o.Reply, &reply); err != nil || reply.SubscriptionURL == "" {
-		return true, err
-	}
-	_, err := subscription.LoadBrief(ctx, s.DB, reply.UUID)
-	if fault.Is(err, fault.NotFound) {
-		return false, nil
-	}
-	return true, err
+	return d.Reply, d.Batch.Commit(ctx)
 }

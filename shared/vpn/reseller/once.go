@@ -1,6 +1,7 @@
 package reseller
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"time"
@@ -10,53 +11,16 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/receipt"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
-const (
-	receiptLife = 24 * time.Hour
-	maxKey      = 256
-)
-
-// receipt is the document of receipts for one Idempotency-Key.
-type receipt struct {
-	// Request is a hash of what was asked.
-	Request  string    `firestore:"request"`
-	Reply    []byte    `firestore:"reply"`
-	ExpireAt time.Time `firestore:"expireAt"`
-	// CallID is that of the Call which carried the request out.
-	CallID string `firestore:"callId,omitempty"`
-	// ResellerCreatedAt tells the reseller from an earlier one with its id. A receipt of format 1 has none, and
-	// cannot wait for an upgrade: an order that is retried during a deployment must not be charged twice.
-	ResellerCreatedAt time.Time `firestore:"resellerCreatedAt,omitempty"`
-}
-
-// holdsFor reports whether the receipt is a reseller's own, and has not expired.
-func (c receipt) holdsFor(r *Reseller) bool {
-	if !time.Now().Before(c.ExpireAt) {
-		return false
-	}
-	if c.ResellerCreatedAt.IsZero() {
-		return c.ExpireAt.Add(-receiptLife).After(r.CreatedAt)
-	}
-	return c.ResellerCreatedAt.Equal(r.CreatedAt)
-}
-
-// decision is what a request comes to, before it is held against the receipts.
-type decision struct {
-	reseller *Reseller
-	// request is a hash of what was asked.
-	request string
-	batch   *store.Batch
-	reply   json.RawMessage
-	refusal error
-}
+const maxKey = 256
 
 // once carries out a request exactly once and returns its reply.
-//
-// Every request leaves a receipt, with a key or without. The client library resends a commit
-// whose reply was lost, and only a receipt tells "it landed" from "somebody else
-// was first". A refusal leaves no receipt, so the key can be tried again.
+// Every request leaves a receipt, with a key or without.
 func (s *API) once(ctx context.Context, resellerID, scope, key string, request any, act func(*store.Batch, *Reseller) (any, error)) (reply json.RawMessage, err error) {
 	if len(key) > maxKey {
 		return nil, fault.Fields(fault.At("Idempotency-Key", lang.Text{EN: "expected at most 256 bytes"}))
@@ -71,44 +35,66 @@ func (s *API) once(ctx context.Context, resellerID, scope, key string, request a
 		defer func() { call.End(ctx, err) }()
 	}
 	requestHash := domain.Hash(string(asked))
-	commit, name := s.commitKeyed, scope+"/"+key
+	commit, name := commitKeyed, scope+"/"+key
 	if key == "" {
 		commit, name = s.commitKeyless, scope+"-keyless/"+requestHash
 	}
-	ref := s.DB.Collection("receipts").Doc(domain.Hash(resellerID + "/" + name))
-	attempt := func() (err error) {
-		d := decision{request: requestHash, batch: store.NewBatch(s.DB)}
-		if d.reseller, err = Load(ctx, s.DB, resellerID); err != nil {
+	ref := receipt.Ref(s.DB, resellerID+"/"+name)
+	attempt := func() error {
+		r, err := Load(ctx, s.DB, resellerID)
+		if err != nil {
 			return err
 		}
+		d := receipt.Decision{Batch: store.NewBatch(s.DB)}
+		d.Receipt = receipt.Receipt{Request: requestHash, CallID: call.id, ExpireAt: time.Now().Add(receipt.Life), ResellerCreatedAt: r.CreatedAt}
 		var data any
-		data, d.refusal = act(d.batch, d.reseller)
-		if d.reply, err = json.Marshal(data); err != nil {
+		data, d.Refusal = act(d.Batch, r)
+		if d.Reply, err = json.Marshal(data); err != nil {
 			return err
 		}
-		// The receipt is read last: a twin that has just spent the money must be replayed, not refused.
 		reply, err = commit(ctx, call, ref, d)
 		return err
 	}
-	err = s.balances.Do(ctx, resellerID, func() error { return store.Retry(ctx, attempt) })
-	return reply, err
+	if err = s.balances.Do(ctx, resellerID, func() error { return store.Retry(ctx, attempt) }); err != nil || !call.replayed {
+		return reply, err
+	}
+	return s.withPresentLink(ctx, reply)
 }
 
-// commitKeyed commits a decision, unless its key has been used.
-func (s *API) commitKeyed(ctx context.Context, call *Call, ref *firestore.DocumentRef, d decision) (json.RawMessage, error) {
-	earlier, snap, err := store.Load[receipt](ctx, ref)
-	done := earlier.holdsFor(d.reseller)
-	switch {
-	case err != nil:
+func commitKeyed(ctx context.Context, call *Call, ref *firestore.DocumentRef, d receipt.Decision) (json.RawMessage, error) {
+	stored, err := store.Get(ctx, ref)
+	if err != nil {
 		return nil, err
-	case done && earlier.Request != d.request:
-		return nil, fault.New(fault.IdempotencyConflict, "this Idempotency-Key was used for another request")
-	case done:
-		call.replayed = earlier.CallID != call.id
-		return earlier.Reply, nil
-	case d.refusal != nil:
-		return nil, d.refusal
 	}
-	d.batch.Put(snap, receipt{Request: d.request, Reply: d.reply, CallID: call.id, ExpireAt: time.Now().Add(receiptLife), ResellerCreatedAt: d.reseller.CreatedAt})
-	return d.reply, d.batch.Commit(ctx)
+	held, err := d.Commit(ctx, stored)
+	call.replayed = err == nil && held.CallID != call.id
+	return held.Reply, err
+}
+
+// linkIn returns the subscription whose link a stored reply hands out. That is nil if it has none.
+func (s *API) linkIn(ctx context.Context, reply json.RawMessage) (*subscription.Subscription, error) {
+	var sale struct{ UUID, SubscriptionURL string }
+	if err := json.Unmarshal(reply, &sale); err != nil || sale.SubscriptionURL == "" {
+		return nil, err
+	}
+	return subscription.LoadBrief(ctx, s.DB, sale.UUID)
+}
+
+// withPresentLink keeps a replay from handing out a link that has been replaced, or is on a domain that has been left.
+func (s *API) withPresentLink(ctx context.Context, reply json.RawMessage) (json.RawMessage, error) {
+	sub, err := s.linkIn(ctx, reply)
+	if sub == nil {
+		return reply, fault.Except(err, fault.NotFound)
+	}
+	p, _, err := provider.Load(ctx, s.DB, sub.ProviderID)
+	if err != nil {
+		return reply, fault.Except(err, fault.NotFound)
+	}
+	urlOf, err := s.Sites.URLs(ctx, s.DB, p)
+	var fields map[string]json.RawMessage
+	if err := cmp.Or(err, json.Unmarshal(reply, &fields)); err != nil {
+		return nil, err
+	}
+	fields["subscriptionUrl"], _ = json.Marshal(urlOf(sub)) // It is only text.
+	return json.Marshal(fields)
 }

@@ -9,7 +9,6 @@
 //	resellers/{id}              a reseller and its balance
 //	resellers/{id}/ledger/{n}   every change to the balance; only ever added to
 //	formerResellers/{id~time}   a deleted reseller, with its ledger
-//	receipts/{hash}             the reply to a request that has been carried out, by its key or else its content, under a TTL policy
 //	trials/{hash}               a Telegram id that has had its trial at a provider
 package reseller
 

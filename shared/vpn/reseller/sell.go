@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"cloud.google.com/go/firestore"
@@ -178,18 +177,16 @@ func claimTrial(ctx context.Context, db *firestore.Client, batch *store.Batch, p
 	if err != nil {
 		return err
 	}
-	var refs []*firestore.DocumentRef
-	for _, id := range f.FiledUnder(providerID) {
-		refs = append(refs, db.Collection("trials").Doc(domain.Hash(fmt.Sprint(id, "/", telegramID))))
-	}
-	earlier, err := db.GetAll(ctx, refs)
+	trial, err := f.Filed(ctx, db, providerID, func(id string) *firestore.DocumentRef {
+		return db.Collection("trials").Doc(domain.Hash(fmt.Sprint(id, "/", telegramID)))
+	})
 	if err != nil {
 		return err
 	}
-	if slices.ContainsFunc(earlier, (*store.Snapshot).Exists) {
+	if trial.Exists() {
 		return errHadTrial
 	}
 	batch.Require(feedSnap)
-	batch.Create(refs[0], map[string]any{"providerId": providerID})
+	batch.Create(trial.Ref, map[string]any{"providerId": providerID})
 	return nil
 }

@@ -79,49 +79,69 @@ type lastGood struct {
 	TrafficLimitBytes int64     `firestore:"trafficLimitBytes,omitempty"`
 }
 
-var typedFields = map[string]schema.Type{
-	"expireAt": schema.End, "disabled": schema.Flag, "deviceLimit": schema.Int(0, MaxDevices), "trafficLimitBytes": schema.Bytes,
+// typedField is a field that people edit in the console.
+type typedField struct {
+	schema.Type
+	// set gives a subscription the value that has been read, or for nil the last good one.
+	set func(s *Subscription, value any)
 }
 
-// decodeTyped reads a document in which a person has typed a value of the wrong type, or a senseless
-// one. A value with one plain reading gets it, and any other keeps its last good value.
+func typed[T any](t schema.Type, fields func(*Subscription, *lastGood) (field, good *T)) typedField {
+	return typedField{t, func(s *Subscription, value any) {
+		field, good := fields(s, cmp.Or(s.LastGood, &lastGood{}))
+		if read, isRead := value.(T); isRead {
+			good = &read
+		}
+		*field = *good
+	}}
+}
+
+var typedFields = map[string]typedField{
+	"expireAt":          typed(schema.End, func(s *Subscription, g *lastGood) (_, _ *time.Time) { return &s.ExpireAt, &g.ExpireAt }),
+	"disabled":          typed(schema.Flag, func(s *Subscription, g *lastGood) (_, _ *bool) { return &s.Disabled, &g.Disabled }),
+	"deviceLimit":       typed(schema.Int(0, MaxDevices), func(s *Subscription, g *lastGood) (_, _ *int64) { return &s.DeviceLimit, &g.DeviceLimit }),
+	"trafficLimitBytes": typed(schema.Bytes, func(s *Subscription, g *lastGood) (_, _ *int64) { return &s.TrafficLimitBytes, &g.TrafficLimitBytes }),
+}
+
+// Slips are the fields whose last good value was put back, and when.
+type Slips struct {
+	Fields []string  `firestore:"fields"`
+	At     time.Time `firestore:"at"`
+}
+
+// decodeTyped reads a document in which a person has typed a value of the wrong type, or a senseless one. A value with one
+// plain reading gets it, and any other gets its last good value. The next save stores them, so that queries find the subscription again.
 func decodeTyped(snap *store.Snapshot) Subscription {
 	s, misfits := store.DecodeFieldByField[Subscription](snap)
-	misfits = slices.Compact(slices.Sorted(slices.Values(append(misfits, s.senseless(snap)...))))
-	good := cmp.Or(s.LastGood, &lastGood{})
-	for _, key := range misfits {
-		values := schema.Values{"expireAt": good.ExpireAt, "disabled": good.Disabled, "deviceLimit": good.DeviceLimit, "trafficLimitBytes": good.TrafficLimitBytes}
-		understood := false
-		if t, found := typedFields[key]; found {
-			typed, problems := schema.Read([]schema.Field{{Key: key, Type: t, Required: true}}, map[string]any{key: snap.Data()[key]})
-			if understood = len(problems) == 0; understood {
-				values = typed
-			}
-		}
-		switch key {
-		case "expireAt":
-			s.ExpireAt = values.Time(key)
-		case "disabled":
-			s.Disabled = values.Flag(key)
-		case "deviceLimit":
-			s.DeviceLimit = values.Int(key)
-		case "trafficLimitBytes":
-			s.TrafficLimitBytes = values.Int(key)
-		}
-		if understood || key == "version" {
-			s.NewsSum = 0 // The next save stores it with its proper type.
-		} else {
+	doc, slips := snap.Data(), &Slips{At: snap.UpdateTime}
+	if doc["disabled"] == nil {
+		doc["disabled"] = false // Erasing it enables the subscription.
+	}
+	for _, key := range slices.Compact(slices.Sorted(slices.Values(append(misfits, s.senseless(snap)...)))) {
+		field, isKnown := typedFields[key]
+		if !isKnown && key != "version" {
 			s.mistyped = append(s.mistyped, slip{key, store.ValueOf(s, key)})
+			continue
+		}
+		if s.NewsSum = 0; !isKnown {
+			continue
+		}
+		values, _ := schema.ReadRequest([]schema.Field{{Key: key, Type: field.Type}}, doc)
+		if field.set(&s, values[key]); !values.Has(key) {
+			slips.Fields, s.Slips = append(slips.Fields, key), slips
 		}
 	}
 	return s
 }
 
-// senseless returns the fields that have the right type and still no meaning: a negative limit, or an end or a limit that was erased.
+// senseless returns the fields that have the right type and still no meaning: a negative limit, or a value that was erased.
 func (s *Subscription) senseless(snap *store.Snapshot) (fields []string) {
 	good := cmp.Or(s.LastGood, &lastGood{})
 	if s.ExpireAt.IsZero() && !good.ExpireAt.IsZero() {
 		fields = append(fields, "expireAt")
+	}
+	if flag, _ := snap.DataAt("disabled"); flag == nil {
+		fields = append(fields, "disabled")
 	}
 	checkLimit := func(field string, now, before int64) {
 		wasErased := false
@@ -138,7 +158,7 @@ func (s *Subscription) senseless(snap *store.Snapshot) (fields []string) {
 	return fields
 }
 
-// slip is a field that could not be understood, and the value that stands in for it.
+// slip is a field that could not be understood and has no last good value, and the value that stands in for it.
 type slip struct {
 	field   string
 	standIn any
@@ -154,6 +174,9 @@ func (s *Subscription) unwritten() []string {
 	}
 	return fields
 }
+
+var wasPutBack = lang.T("%s was mistyped in the Firestore console on %s UTC, and has its earlier value again.",
+	"Поле %s введено в консоли Firestore с ошибкой (%s UTC), и ему возвращено прежнее значение.")
 
 var isMistyped = lang.T("%s was mistyped in the Firestore console, and has no effect. Correct it there.",
 	"Поле %s введено в консоли Firestore с ошибкой и не действует. Исправьте его там же.")

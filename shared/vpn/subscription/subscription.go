@@ -97,8 +97,9 @@ type Subscription struct {
 	Version int64 `firestore:"version"`
 	// NewsSum is a hash of what nodes know of it. An edit in the Firestore console shows as a difference from that.
 	NewsSum int64 `firestore:"newsSum,omitempty"`
-	// LastGood applies while a slip in the console hides one of its fields.
+	// LastGood is put back after a slip in the console, and Slips says when that last happened.
 	LastGood *lastGood `firestore:"lastGood,omitempty" json:"-"`
+	Slips    *Slips    `firestore:"slips,omitempty"`
 	// AnnouncedAt is set if the change that gave it its end also told its reseller that the end was near.
 	AnnouncedAt time.Time `firestore:"announcedAt,omitempty"`
 	// DisabledAtSave is Disabled as Signpost last stored it. They differ after an edit in the console, which the reseller has yet to hear of.
@@ -113,11 +114,7 @@ type Subscription struct {
 	ImportedFrom string    `firestore:"importedFrom,omitempty"`
 	Imported     *Imported `firestore:"imported,omitempty"`
 	OnOldLink    bool      `firestore:"onOldLink,omitempty"`
-	// IssueKey and IssueRequest are hashes of the Idempotency-Key that it was issued under, and of what was asked.
-	IssueKey     string `firestore:"issueKey,omitempty"`
-	IssueRequest string `firestore:"issueRequest,omitempty"`
-
-	snap *store.Snapshot
+	snap         *store.Snapshot
 	// unread are the fields that were left out of the read.
 	unread []string
 	// mistyped are the fields whose values could not be understood.
@@ -166,9 +163,9 @@ func (s *Subscription) Rotate() {
 }
 
 // Delete leaves only a stub. It keeps its place in the feed, which a node that has
-// missed an earlier change has yet to reach, and its key, so that a late repeat issues no other.
+// missed an earlier change has yet to reach.
 func (s *Subscription) Delete() {
-	*s = Subscription{UUID: s.UUID, ProviderID: s.ProviderID, CreatedAt: s.CreatedAt, Deleted: true, Version: s.Version, IssueKey: s.IssueKey, snap: s.snap, told: s.told, asRead: s.asRead}
+	*s = Subscription{UUID: s.UUID, ProviderID: s.ProviderID, CreatedAt: s.CreatedAt, Deleted: true, Version: s.Version, snap: s.snap, told: s.told, asRead: s.asRead}
 }
 
 // All is every provider's subscriptions.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"strings"
 	"time"
 
 	"cloud.google.com/go/firestore"
@@ -62,6 +63,10 @@ func (s *Subscription) judge(p *provider.Provider, fleet health.Fleet, groups []
 	}
 	for _, typed := range s.mistyped {
 		v.Findings = slices.Insert(v.Findings, afterStops(v.Findings), health.Finding{Text: isMistyped.F(typed.field)})
+	}
+	if s.Slips != nil && now.Sub(s.Slips.At) < refusalIsNewsFor {
+		text := wasPutBack.F(strings.Join(s.Slips.Fields, ", "), s.Slips.At.UTC().Format(minuteLayout))
+		v.Findings = slices.Insert(v.Findings, afterStops(v.Findings), health.Finding{Text: text})
 	}
 	v.Findings = slices.Insert(v.Findings, 0, stops...)
 	return v

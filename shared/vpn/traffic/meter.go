@@ -9,7 +9,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"cloud.google.com/go/firestore"
@@ -108,18 +107,13 @@ const writtenEarly = 3
 // take adds a report to the held traffic and to its node's health, unless it has been counted.
 func (m *Meter) take(ctx context.Context, t *tally, tokenHash string, r report) error {
 	if len(r.usage) > 0 {
-		var refs []*firestore.DocumentRef
-		for _, id := range t.feed.FiledUnder(t.providerID) {
-			refs = append(refs, m.DB.Collection("trafficReports").Doc(domain.Hash(id+"/"+r.id)))
-		}
-		receipts, err := m.DB.GetAll(ctx, refs)
-		if err != nil {
+		counted, err := t.feed.Filed(ctx, m.DB, t.providerID, func(id string) *firestore.DocumentRef {
+			return m.DB.Collection("trafficReports").Doc(domain.Hash(id + "/" + r.id))
+		})
+		if err != nil || counted.Exists() {
 			return err
 		}
-		if slices.ContainsFunc(receipts, (*store.Snapshot).Exists) {
-			return nil
-		}
-		t.batch.Create(refs[0], map[string]any{"expireAt": time.Now().Add(nodeapi.ReportLife)})
+		t.batch.Create(counted.Ref, map[string]any{"expireAt": time.Now().Add(nodeapi.ReportLife)})
 	}
 	node, err := health.Record(ctx, m.DB, t.batch, tokenHash, r.vitals, r.total, time.Now())
 	if err != nil {

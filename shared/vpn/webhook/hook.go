@@ -199,10 +199,7 @@ func (s *Service) dropEvents(ctx context.Context, resellerID string) error {
 		}
 		return snap, err
 	}, store.DeleteAll)
-	if fault.Is(err, fault.Conflict) {
-		return nil
-	}
-	return err
+	return fault.Except(err, fault.Conflict)
 }
 
 // catchUp adds to batch the news that is still true, and that an address has missed by being set only now.

@@ -16,6 +16,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider/quota"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
+	"github.com/signpost-vpn/signpost/shared/vpn/receipt"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
@@ -47,7 +48,6 @@ var ExtendFields = []schema.Field{
 type Extension struct {
 	ID         string    `firestore:"-" json:"id"`
 	ProviderID string    `firestore:"providerId" json:"-"`
-	KeyHash    string    `firestore:"keyHash" json:"-"`
 	Days       int64     `firestore:"days" json:"days"`
 	By         string    `firestore:"by" json:"by"`
 	StartedAt  time.Time `firestore:"startedAt" json:"startedAt"`
@@ -81,50 +81,31 @@ func (d Desk) Extend(ctx context.Context, key string, request map[string]any, bu
 	if err := fault.Fields(problems...); err != nil {
 		return Extension{}, err
 	}
-	e.KeyHash = domain.Hash(key)
-	var ref *firestore.DocumentRef
-	err := store.Transact(ctx, d.DB, func(batch *store.Batch) error {
-		// This also keeps two requests with one key from both beginning.
-		if err := quota.Hold(ctx, d.DB, batch, e.ProviderID); err != nil {
-			return err
-		}
-		earlier, snaps, err := store.List[Extension](ctx, ExtensionsOf(d.DB, e.ProviderID).Where("keyHash", "==", e.KeyHash))
-		switch {
-		case err != nil:
-			return err
-		case len(earlier) == 0:
-			ref = d.DB.Collection(extensions).NewDoc()
-			batch.Create(ref, e)
-			return d.mayExtend(ctx, e)
-		case !earlier[0].asksSameAs(e):
-			return errKeyUsed
-		default:
-			ref = snaps[0].Ref
-		}
-		return nil
+	once := receipt.Key{ProviderID: e.ProviderID, Kind: ExtendKind, Hash: domain.Hash(key), Request: e.Request()}
+	id, err := once.Once(ctx, d.DB, func(batch *store.Batch) (string, error) {
+		ref := d.DB.Collection(extensions).NewDoc()
+		batch.Create(ref, e)
+		return ref.ID, d.mayExtend(ctx, batch, e)
 	})
 	if err != nil {
 		return Extension{}, err
 	}
-	return work(ctx, d.DB, ref, time.Now().Add(budget))
+	return work(ctx, d.DB, d.DB.Collection(extensions).Doc(id), time.Now().Add(budget))
 }
 
 var errTooManyExtensions = fault.Say(fault.Conflict, lang.T(
 	"days are still being added for %d earlier requests; try again in some minutes",
 	"дни ещё добавляются по %d прежним запросам; повторите через несколько минут").F(maxUnfinished))
 
-func (d Desk) mayExtend(ctx context.Context, e Extension) error {
+func (d Desk) mayExtend(ctx context.Context, batch *store.Batch, e Extension) error {
 	if err := offering.Of(d.Provider).MaySell(); err != nil {
 		return err
 	}
 	if err := d.checkReach(ctx, e); err != nil {
 		return err
 	}
-	unfinished, err := store.Count(ctx, ExtensionsOf(d.DB, d.Provider.ID).Where("done", "==", false))
-	if err == nil && unfinished >= maxUnfinished {
-		return errTooManyExtensions
-	}
-	return err
+	unfinished := ExtensionsOf(d.DB, d.Provider.ID).Where("done", "==", false)
+	return quota.Check(ctx, d.DB, batch, d.Provider.ID, unfinished, maxUnfinished, errTooManyExtensions)
 }
 
 // Extensions returns the provider's latest extensions, newest first.

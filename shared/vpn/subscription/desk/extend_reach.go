@@ -10,6 +10,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
+	"github.com/signpost-vpn/signpost/shared/vpn/receipt"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
 
@@ -27,8 +28,9 @@ func (d Desk) readExtension(request map[string]any) (Extension, []fault.Problem)
 	return e, problems
 }
 
-func (e Extension) asksSameAs(other Extension) bool {
-	return e.Days == other.Days && e.Tariff == other.Tariff && e.Reseller == other.Reseller && e.EndedSince.Equal(other.EndedSince)
+// Request is the hash of what the extension was asked for.
+func (e Extension) Request() string {
+	return receipt.Sum([]any{e.Days, e.Tariff, e.Reseller, e.EndedSince.UnixMilli()})
 }
 
 // endsAfter is the time after which a subscription must end to get the days.

@@ -1,10 +1,7 @@
 package desk
 
 import (
-	"cmp"
 	"context"
-	"crypto/rand"
-	"encoding/json"
 	"slices"
 
 	"github.com/google/uuid"
@@ -14,6 +11,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
+	"github.com/signpost-vpn/signpost/shared/vpn/receipt"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/feed"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
@@ -21,13 +19,16 @@ import (
 )
 
 var (
-	endIsPast  = lang.T("expected a time in the future", "ожидается время в будущем")
-	errKeyUsed = fault.Say(fault.IdempotencyConflict, lang.T(
-		"this request was sent before with other values; for a new one, open the page again or use another Idempotency-Key",
-		"этот запрос уже отправлялся с другими значениями; для нового откройте страницу заново"))
+	endIsPast           = lang.T("expected a time in the future", "ожидается время в будущем")
 	errIssuedAndDeleted = fault.Say(fault.IdempotencyConflict, lang.T(
 		"this request was sent before, and its subscription has been deleted; for a new one, open the page again or use another Idempotency-Key",
 		"этот запрос уже отправлялся, и его подписка удалена; для новой откройте страницу заново"))
+)
+
+// The kinds of request that have a receipt.
+const (
+	IssueKind  = "issue"
+	ExtendKind = "extend"
 )
 
 // Issue makes a subscription that has no reseller and costs nothing. The limits
@@ -37,79 +38,56 @@ func (d Desk) Issue(ctx context.Context, key string, request map[string]any) (De
 	if err != nil {
 		return Detail{}, err
 	}
-	asked, err := json.Marshal(values.Plain())
-	if err != nil {
-		return Detail{}, err
-	}
 	directory, err := d.Directory(ctx)
 	if err != nil {
 		return Detail{}, err
 	}
-	key = cmp.Or(key, rand.Text()) // A commit whose reply is lost must be recognised too.
-	requestHash := domain.Hash(string(asked))[:16]
-
+	once := receipt.Key{ProviderID: d.Provider.ID, Kind: IssueKind, Hash: domain.Hash(key), Request: receipt.Sum(values.Plain())}
 	var s *subscription.Subscription
-	err = store.Retry(ctx, func() error {
-		batch := store.NewBatch(d.DB)
-		var refusal error
-		if s, refusal = d.newSubscription(values); refusal == nil {
-			s.IssueKey, s.IssueRequest = domain.Hash(key), requestHash
-			directory.HandOut(s)
-			refusal = subscription.Save(ctx, d.DB, batch, s)
+	id, err := once.Once(ctx, d.DB, func(batch *store.Batch) (id string, err error) {
+		if id, err = d.issuedInFormat2(ctx, key, once.Request); id != "" || err != nil {
+			return id, err
 		}
-		// Save has read the feed by now, so a twin that this look misses makes the commit stale.
-		earlier, err := d.issuedUnder(ctx, key)
-		switch {
-		case err != nil:
-			return err
-		case earlier != nil && wasIssuedFor(earlier, requestHash):
-			s = earlier
-			return nil
-		case refusal != nil:
-			return refusal
-		case earlier == nil:
-			return batch.Commit(ctx)
-		case earlier.Deleted:
-			return errIssuedAndDeleted
-		default:
-			return errKeyUsed
+		if s, err = d.newSubscription(values); err != nil {
+			return "", err
 		}
+		directory.HandOut(s)
+		return s.UUID, subscription.Save(ctx, d.DB, batch, s)
 	})
+	if err == nil && (s == nil || s.UUID != id) {
+		if s, err = subscription.Load(ctx, d.DB, id); fault.Is(err, fault.NotFound) {
+			err = errIssuedAndDeleted
+		}
+	}
 	if err != nil {
 		return Detail{}, err
 	}
 	return d.detail(ctx, s)
 }
 
-// wasIssuedFor also looks in the history, where format 2 kept the hash.
-func wasIssuedFor(s *subscription.Subscription, requestHash string) bool {
-	return s.IssueRequest == requestHash || history.Has(s.History, requestHash)
-}
-
-// issuedUnder returns the provider's subscription that has an Idempotency-Key, or nil.
-func (d Desk) issuedUnder(ctx context.Context, key string) (*subscription.Subscription, error) {
-	found, err := subscription.Query(ctx, d.all().Where("issueKey", "==", domain.Hash(key)).Limit(1))
-	if err != nil {
-		return nil, err
+// issuedInFormat2 returns the uuid that format 2 made from a key and the provider's id, if it did. It
+// stored no key, so no upgrade can write the receipt.
+func (d Desk) issuedInFormat2(ctx context.Context, key, request string) (string, error) {
+	if key == "" {
+		return "", nil
 	}
-	if len(found) > 0 {
-		return found[0], nil
-	}
-	// Format 2 stored no key, but made the uuid from it and from the provider's id at the time.
 	f, _, err := feed.Load(ctx, d.DB, d.Provider.ID)
 	if err != nil {
-		return nil, err
+		return "", err
 	}
 	for _, id := range slices.Compact(append([]string{d.Provider.ID}, f.FiledUnder(d.Provider.ID)...)) {
 		s, err := read(ctx, d.DB, uuid.NewSHA1(uuid.NameSpaceURL, []byte("signpost/issue/v1/"+id+"/"+key)).String())
-		if err != nil && !fault.Is(err, fault.NotFound) {
-			return nil, err
-		}
-		if err == nil && s.ProviderID == d.Provider.ID {
-			return s, nil
+		switch {
+		case fault.Except(err, fault.NotFound) != nil:
+			return "", err
+		case err != nil, s.ProviderID != d.Provider.ID:
+		case s.Deleted, history.Has(s.History, request):
+			return s.UUID, nil
+		default:
+			return "", receipt.ErrKeyUsed
 		}
 	}
-	return nil, nil
+	return "", nil
 }
 
 func (d Desk) newSubscription(values schema.Values) (*subscription.Subscription, error) {

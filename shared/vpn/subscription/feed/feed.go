@@ -10,6 +10,7 @@ import (
 	"context"
 	"crypto/rand"
 	"maps"
+	"slices"
 
 	"cloud.google.com/go/firestore"
 
@@ -42,6 +43,20 @@ type Feed struct {
 // FiledUnder returns the ids under which a provider's traffic reports may be filed, the present one first.
 func (f Feed) FiledUnder(providerID string) []string {
 	return append([]string{cmp.Or(f.FirstID, providerID)}, f.MergedIDs...)
+}
+
+// Filed reads a record that must outlast renames, under each id of FiledUnder.
+// If there is none, it returns the empty place under the present id.
+func (f Feed) Filed(ctx context.Context, db *firestore.Client, providerID string, under func(id string) *firestore.DocumentRef) (*store.Snapshot, error) {
+	var refs []*firestore.DocumentRef
+	for _, id := range f.FiledUnder(providerID) {
+		refs = append(refs, under(id))
+	}
+	snaps, err := db.GetAll(ctx, refs)
+	if err != nil {
+		return nil, err
+	}
+	return snaps[max(0, slices.IndexFunc(snaps, (*store.Snapshot).Exists))], nil
 }
 
 // CutAt notes that changes up to a version may be missing from the feed.

@@ -79,7 +79,7 @@ func (p *Position) Flag(to string) {
 	if p.CameFrom == "" && p.HasMoved() {
 		p.CameFrom = p.Hash // Target is about to stop showing that.
 	}
-	p.sendsFalse = p.sendsFalse || p.Target == "" && len(p.offered) == 0 && p.stored[flagField] == false
+	p.sendsFalse = p.sendsFalse || !p.IsOn(p.Target) && len(p.offered) == 0 && p.stored[flagField] == false
 	if !p.Flagged || p.Target != to {
 		p.ByHand, p.doubts = false, 0
 	}
