@@ -76,8 +76,8 @@ func Itself(next http.Handler) http.Handler {
 	})
 }
 
-// PublishItself gives the running program to the Hosting emulator of the checkout in the current folder.
-func PublishItself() error {
+// PublishItself gives the running program to the Hosting emulator of the checkout in dir.
+func PublishItself(dir string) error {
 	self, err := os.Executable()
 	if err != nil || runtime.GOOS != "linux" {
 		return err
@@ -86,8 +86,9 @@ func PublishItself() error {
 	if err != nil {
 		return err
 	}
-	if err := atomicfile.Write(Path(runtime.GOARCH), program); err != nil {
+	path := filepath.Join(dir, Path(runtime.GOARCH))
+	if err := atomicfile.Write(path, program); err != nil {
 		return err
 	}
-	return WriteSum(Path(runtime.GOARCH))
+	return WriteSum(path)
 }

@@ -34,7 +34,7 @@ func TestRehearsalOfAnUpgrade(t *testing.T) {
 	p.addIndexes()
 	p.addStrangeFunctions()
 	p.checkRegionIsSettled("Signpost is deployed in " + region)
-	p.deploy("--only", "Sweep").Refused(t, "is missing; deploy without --only first")
+	p.deploy("--only", "Sweep").Refused(t, "has an older format", "deploy everything")
 	p.forgetSafeguards(untouchedSink)
 	p.loosenAlerts()
 	p.google.Inject(cloud.Fault{Times: 1, On: `^POST monitoring/.*/alertPolicies$`, Status: 404, Message: metricUnknown})

@@ -58,11 +58,11 @@ func (a *app) startFirestore(ctx context.Context, o devOptions) (emulators, erro
 }
 
 func (a *app) startSuite(ctx context.Context, o devOptions, stackURL string) (emulators, error) {
-	running, err := suite.Start(ctx, suite.Options{Project: a.settings.Project, Lookups: stackURL, Import: emulator.LatestSave(o.dataDir), Out: a.Stderr})
+	running, err := suite.Start(ctx, suite.Options{Project: a.settings.Project, Dir: a.Dir, Lookups: stackURL, Import: emulator.LatestSave(o.dataDir), Out: a.Stderr})
 	if err != nil {
 		return emulators{}, err
 	}
-	if err := download.PublishItself(); err != nil {
+	if err := download.PublishItself(a.Dir); err != nil {
 		slog.WarnContext(ctx, "a node will not be able to download the program", "error", err)
 	}
 	a.settings.FirestoreEmulator, a.settings.AuthEmulator = running.Firestore, running.Auth

@@ -22,9 +22,9 @@ import (
 )
 
 // Options say what to run. The ports, the rules and the rewrites are those of
-// the firebase.json in the current folder.
+// the firebase.json in Dir, or if that is empty in the current folder.
 type Options struct {
-	Project string
+	Project, Dir string
 	// Lookups is the address of a standin.HostingLookups.
 	Lookups string
 	// Import is the folder of a Firestore export to start from, if any.
@@ -54,7 +54,7 @@ const stopTimeout = 30 * time.Second
 
 // Start returns once every emulator is up.
 func Start(ctx context.Context, o Options) (_ *Suite, err error) {
-	if _, err := os.Stat("firebase.json"); err != nil {
+	if _, err := os.Stat(filepath.Join(o.Dir, "firebase.json")); err != nil {
 		return nil, fmt.Errorf("the Firebase emulators need the firebase.json of a checkout; run this in one: %w", err)
 	}
 	s := &Suite{}
@@ -109,6 +109,7 @@ func (s *Suite) command(ctx context.Context, o Options) (*exec.Cmd, error) {
 	}
 	// The suite outlives ctx, until Stop.
 	cmd := firebase.command(context.WithoutCancel(ctx), append(args, waitScript)...)
+	cmd.Dir = o.Dir
 	cmd.Env = append(cmd.Env, "FIRESTORE_EMULATOR_BINARY_PATH="+jar, "SIGNPOST_HUB_FILE="+s.file("hub"),
 		"CLOUD_RUN_API_URL="+o.Lookups, "FIREBASE_API_URL="+o.Lookups, "JAVA_TOOL_OPTIONS="+cmp.Or(os.Getenv("JAVA_TOOL_OPTIONS"), emulator.JavaOptions))
 	return cmd, nil

@@ -126,7 +126,7 @@ type step func(context.Context) error
 func (d *deployment) steps() []step {
 	if d.Partial {
 		return []step{
-			d.readFunctions, d.readDatabase, d.checkRegion, d.checkFormat, d.chooseParts, d.chooseSettings, d.ensureDatabase, d.awaitIndexes, d.upgradeData,
+			d.readFunctions, d.readDatabase, d.checkRegion, d.checkFormat, d.chooseParts, d.chooseSettings, d.ensureDatabase, d.requireUpgraded, d.awaitIndexes,
 			d.deployFunctions, d.readFunctions, d.startSchedules, d.ensureAckDeadlines,
 		}
 	}

@@ -4,12 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/parts"
 	"github.com/signpost-vpn/signpost/functions"
 	"github.com/signpost-vpn/signpost/functions/serve"
+	"github.com/signpost-vpn/signpost/shared/upkeep/upgrade"
 )
 
 // partsVariable is left unset when all parts are deployed.
@@ -17,7 +18,7 @@ const partsVariable = "SIGNPOST_PARTS"
 
 // parts returns the parts that the deployed functions have in their settings. Empty means all parts.
 func (deployed deployedFunctions) parts() []string {
-	return strings.FieldsFunc(deployed.settings()[partsVariable], func(c rune) bool { return c == ',' })
+	return parts.Split(deployed.settings()[partsVariable])
 }
 
 // catalog returns the functions that should be among the deployed ones.
@@ -45,17 +46,12 @@ func (d *deployment) chooseParts(context.Context) error {
 
 // recordParts comes once the indexes are ready, since commands then begin to query them.
 func (d *deployment) recordParts(ctx context.Context) error {
-	address := cloudAPI("firestore") + "/v1/projects/" + d.Project + "/databases/(default)/documents/" + parts.Path
-	var found struct {
-		Fields map[string]struct{ StringValue string }
-	}
-	if err := d.get(ctx, address, &found); err != nil {
-		return err
-	}
-	wanted := strings.Join(d.Parts, ",")
-	if found.Fields[parts.Field].StringValue == wanted {
-		return nil
-	}
-	record := object{"fields": object{parts.Field: object{"stringValue": wanted}}}
-	return d.send(ctx, http.MethodPatch, address, "the parts are "+wanted, record, new(any))
+	return d.withUpgrader(ctx, func(u upgrade.Upgrader) error {
+		recorded, err := parts.Recorded(ctx, u.DB)
+		if err != nil || slices.Equal(recorded, d.Parts) {
+			return err
+		}
+		d.note("Recording that the parts are %s.", strings.Join(d.Parts, ","))
+		return parts.Record(ctx, u.DB, d.Parts)
+	})
 }

@@ -16,20 +16,21 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 )
 
-const (
-	// All is the default of --parts.
-	All = "app,vpn"
-	// Path is the document of the record.
-	Path = "system/parts"
-	// Field is its one field.
-	Field = "parts"
-)
+// All is the default of --parts.
+const All = "app,vpn"
+
+const recordPath, field = "system/parts", "parts"
+
+// Split returns the names in a list of parts, sorted and each once.
+func Split(text string) []string {
+	names := strings.FieldsFunc(strings.ToLower(text), func(c rune) bool { return c == ',' || c == ' ' })
+	slices.Sort(names)
+	return slices.Compact(names)
+}
 
 // Read reads --parts.
 func Read(text string) ([]string, error) {
-	names := strings.FieldsFunc(strings.ToLower(text), func(c rune) bool { return c == ',' || c == ' ' })
-	slices.Sort(names)
-	names = slices.Compact(names)
+	names := Split(text)
 	if joined := strings.Join(names, ","); joined != "app" && joined != All {
 		return nil, fmt.Errorf("--parts: expected app or %s, got %q", All, text)
 	}
@@ -38,16 +39,16 @@ func Read(text string) ([]string, error) {
 
 // Record notes a project's parts.
 func Record(ctx context.Context, db *firestore.Client, names []string) error {
-	_, err := db.Doc(Path).Set(ctx, map[string]string{Field: strings.Join(names, ",")})
+	_, err := db.Doc(recordPath).Set(ctx, map[string]string{field: strings.Join(names, ",")})
 	return err
 }
 
 // Recorded returns nil for a project that has no record.
 func Recorded(ctx context.Context, db *firestore.Client) ([]string, error) {
-	snap, err := store.Get(ctx, db.Doc(Path))
+	snap, err := store.Get(ctx, db.Doc(recordPath))
 	if err != nil {
 		return nil, err
 	}
-	joined, _ := snap.Data()[Field].(string)
-	return strings.FieldsFunc(joined, func(c rune) bool { return c == ',' }), nil
+	joined, _ := snap.Data()[field].(string)
+	return Split(joined), nil
 }
