@@ -33,6 +33,8 @@ type app struct {
 	env     map[string]string
 	json    bool
 	project string
+	// yes is the --yes flag of a command that asks first.
+	yes bool
 
 	// needsVPN is set for a command that works only where that part is deployed.
 	needsVPN bool
@@ -55,14 +57,37 @@ func command(use, short string, run func(ctx context.Context, args []string) err
 		}}
 }
 
+// action is the work of a command. Its output is printed only if there is no error.
+type action func(ctx context.Context, args []string) (*output, error)
+
 // connected makes a command that opens the project's database before it runs.
-func (a *app) connected(use, short string, run func(ctx context.Context, args []string) error) *cobra.Command {
+func (a *app) connected(use, short string, run action) *cobra.Command {
 	return command(use, short, func(ctx context.Context, args []string) error {
 		if err := a.connect(ctx); err != nil {
 			return err
 		}
-		return run(ctx, args)
+		out, err := run(ctx, args)
+		if err != nil {
+			return err
+		}
+		return a.print(out)
 	})
+}
+
+// with makes an action that first loads what its first argument names.
+func with[T any](load func(context.Context, string) (T, error), run func(context.Context, T, []string) (*output, error)) action {
+	return func(ctx context.Context, args []string) (*output, error) {
+		subject, err := load(ctx, args[0])
+		if err != nil {
+			return nil, err
+		}
+		return run(ctx, subject, args)
+	}
+}
+
+func (a *app) loadProvider(ctx context.Context, id string) (*provider.Provider, error) {
+	p, _, err := provider.Load(ctx, a.db, id)
+	return p, err
 }
 
 var errNoProject = errors.New("no project is set and no local stack is running; start `signpost dev`, or pass --project")

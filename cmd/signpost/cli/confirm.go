@@ -10,18 +10,16 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// consent is the --yes flag of a command that asks first.
-type consent bool
-
-func (c *consent) flag(cmd *cobra.Command) *cobra.Command {
-	cmd.Flags().BoolVarP((*bool)(c), "yes", "y", false, "go ahead without asking")
+// asking gives --yes to a command that asks first.
+func (a *app) asking(cmd *cobra.Command) *cobra.Command {
+	cmd.Flags().BoolVarP(&a.yes, "yes", "y", false, "go ahead without asking")
 	return cmd
 }
 
 // ask says on standard error what a command will do, and waits for a yes.
-func (a *app) ask(given consent, question string, effects ...string) error {
+func (a *app) ask(question string, effects ...string) error {
 	a.show(question, effects...)
-	if given {
+	if a.yes {
 		return nil
 	}
 	_, _ = fmt.Fprint(a.Stderr, "Go ahead? [y/N] ")

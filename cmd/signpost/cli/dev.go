@@ -70,11 +70,20 @@ func (a *app) dev(ctx context.Context, o devOptions) (err error) {
 		return err
 	}
 	defer emulators.stop()
-	instance, err := a.runFunctions(ctx, running, emulators.firestore)
+	if err := a.completeSettings(running); err != nil {
+		return err
+	}
+	instance, err := serve.Open(ctx, a.settings)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = instance.Close() }()
+	if err := a.openUpgraded(ctx); err != nil {
+		return err
+	}
+	if err := a.runFunctions(instance, running, emulators.firestore); err != nil {
+		return err
+	}
 	save := func() error {
 		if o.dataDir == "" {
 			return nil
@@ -126,24 +135,19 @@ func devSigningKey(dataDir string) (string, error) {
 	return string(saved), err
 }
 
-// runFunctions completes the settings, and puts every function of the parts on the stack.
-func (a *app) runFunctions(ctx context.Context, running *stack.Stack, firestore *emulator.Emulator) (*serve.Instance, error) {
+// completeSettings adds what follows from the stack's address.
+func (a *app) completeSettings(running *stack.Stack) error {
 	a.settings.TrustedProxies = append(a.settings.TrustedProxies, stack.Loopback...)
 	if err := running.Complete(&a.settings); err != nil {
-		return nil, err
+		return err
 	}
 	a.settings.SubscriptionURL = cmp.Or(a.settings.SubscriptionURL, running.DomainURL(link.DomainMark))
 	// The Admin SDK reads this one from the process itself.
-	if err := os.Setenv("FIREBASE_AUTH_EMULATOR_HOST", a.settings.AuthEmulator); err != nil {
-		return nil, err
-	}
-	instance, err := serve.Open(ctx, a.settings)
-	if err != nil {
-		return nil, err
-	}
-	if err := a.upgradeData(ctx); err != nil {
-		return nil, errors.Join(err, instance.Close())
-	}
+	return os.Setenv("FIREBASE_AUTH_EMULATOR_HOST", a.settings.AuthEmulator)
+}
+
+// runFunctions puts every function of the parts on the stack.
+func (a *app) runFunctions(instance *serve.Instance, running *stack.Stack, firestore *emulator.Emulator) error {
 	handlers := map[string]http.Handler{}
 	for _, f := range functions.Deployed(a.settings) {
 		handler := instance.Handler(f)
@@ -155,21 +159,19 @@ func (a *app) runFunctions(ctx context.Context, running *stack.Stack, firestore 
 			continue
 		}
 		if err := running.Trigger(firestore, f.Name, f.Document, stack.InProcess(handler)); err != nil {
-			return nil, errors.Join(err, instance.Close())
+			return err
 		}
 	}
 	running.Serve(download.Itself(functions.Public(instance)), handlers)
-	return instance, nil
+	return nil
 }
 
-// upgradeData brings a saved database to the current format before any function reads it.
-func (a *app) upgradeData(ctx context.Context) error {
-	db, err := store.Open(ctx, a.settings.Project, a.settings.FirestoreEmulator)
-	if err != nil {
+// openUpgraded opens the database, and brings a saved one to the current format before any function reads it.
+func (a *app) openUpgraded(ctx context.Context) (err error) {
+	if a.db, err = store.Open(ctx, a.settings.Project, a.settings.FirestoreEmulator); err != nil {
 		return err
 	}
-	defer func() { _ = db.Close() }()
-	err = upgrade.Upgrader{DB: db, Devices: device.NewRegistry(db), Sites: a.settings.Sites()}.Run(ctx)
+	err = upgrade.Upgrader{DB: a.db, Devices: device.NewRegistry(a.db), Sites: a.settings.Sites()}.Run(ctx)
 	if errors.Is(err, upgrade.ErrLeftOver) {
 		return nil // The sweep reports them.
 	}
@@ -177,18 +179,13 @@ func (a *app) upgradeData(ctx context.Context) error {
 }
 
 // attend loads the demo, says that the stack is ready, and waits for the end.
-func (a *app) attend(ctx context.Context, running *stack.Stack, emulators emulators, o devOptions, save func() error) error {
-	db, err := store.Open(ctx, a.settings.Project, a.settings.FirestoreEmulator)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = db.Close() }()
-	if err := parts.Record(ctx, db, a.settings.Parts); err != nil {
+func (a *app) attend(ctx context.Context, running *stack.Stack, emulators emulators, o devOptions, save func() error) (err error) {
+	if err := parts.Record(ctx, a.db, a.settings.Parts); err != nil {
 		return err
 	}
 	var tips string
 	if !o.noDemo {
-		if tips, err = loadDemo(ctx, db, a.settings, running.URL); err != nil {
+		if tips, err = loadDemo(ctx, a.db, a.settings, running.URL); err != nil {
 			return fmt.Errorf("load the demo: %w", err)
 		}
 	}
@@ -223,7 +220,7 @@ func (a *app) attend(ctx context.Context, running *stack.Stack, emulators emulat
 			if err := save(); err != nil {
 				slog.ErrorContext(ctx, "the database was not saved", "error", err)
 			}
-			if err := demo.HearNodes(ctx, db); err != nil {
+			if err := demo.HearNodes(ctx, a.db); err != nil {
 				slog.WarnContext(ctx, "the demo's nodes will fall silent", "error", err)
 			}
 		}

@@ -24,24 +24,19 @@ type emulators struct {
 
 // startEmulators starts or joins them, and puts their addresses in the settings.
 func (a *app) startEmulators(ctx context.Context, o devOptions, stackURL string) (emulators, error) {
+	joins := a.settings.Local()
 	switch {
-	case a.settings.Local():
-		return a.joinEmulator(o)
+	case joins && o.firebase:
+		return emulators{}, errors.New("--firebase starts emulators of its own, but FIRESTORE_EMULATOR_HOST names one; unset that, or leave out --firebase")
+	case joins && o.dataDir != "":
+		return emulators{}, errors.New("--data needs an emulator of its own, but FIRESTORE_EMULATOR_HOST names one; use its --import and --export-on-exit")
+	case joins:
+		return emulators{firestore: emulator.Join(a.settings.FirestoreEmulator), stop: func() {}}, nil
 	case o.firebase:
 		return a.startSuite(ctx, o, stackURL)
 	default:
 		return a.startFirestore(ctx, o)
 	}
-}
-
-func (a *app) joinEmulator(o devOptions) (emulators, error) {
-	if o.firebase {
-		return emulators{}, errors.New("--firebase starts emulators of its own, but FIRESTORE_EMULATOR_HOST names one; unset that, or leave out --firebase")
-	}
-	if o.dataDir != "" {
-		return emulators{}, errors.New("--data needs an emulator of its own, but FIRESTORE_EMULATOR_HOST names one; use its --import and --export-on-exit")
-	}
-	return emulators{firestore: emulator.Join(a.settings.FirestoreEmulator), stop: func() {}}, nil
 }
 
 func (a *app) startFirestore(ctx context.Context, o devOptions) (emulators, error) {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/demo"
 	"github.com/signpost-vpn/signpost/functions/serve"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
 )
 
 // loadDemo returns things to try on it.
@@ -31,7 +32,7 @@ Try, in another terminal:
 	if err != nil {
 		return "", err
 	}
-	link, err := panelLink(ctx, db, s.PublicURL, demo.ID)
+	link, err := token.PanelLink(ctx, db, s.PublicURL, demo.ID)
 	return fmt.Sprintf(`
 The demo provider's panel (this link works once):
   %s

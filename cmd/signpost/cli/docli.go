@@ -13,30 +13,18 @@ import (
 func (a *app) domainCommand() *cobra.Command {
 	return group("domain", "Manage who holds a domain",
 		a.listDomainsCommand(),
-		a.connected("approve DOMAIN PROVIDER", "Give a provider a domain that it has asked for, without DNS proof", func(ctx context.Context, args []string) error {
-			name, err := claim.ReadDomain(args[0])
-			if err != nil {
-				return err
-			}
+		a.connected("approve DOMAIN PROVIDER", "Give a provider a domain that it has asked for, without DNS proof", with(readDomain, func(ctx context.Context, name string, args []string) (*output, error) {
 			d, err := claim.Approve(ctx, a.db, args[1], name)
-			if err != nil {
-				return err
-			}
-			return a.say(d, "%s now belongs to %s.", name, args[1])
-		}),
-		a.connected("release DOMAIN", "End the reservation of a domain that its provider has taken off its list", func(ctx context.Context, args []string) error {
-			name, err := claim.ReadDomain(args[0])
-			if err != nil {
-				return err
-			}
+			return say(d, "%s now belongs to %s.", name, args[1]), err
+		})),
+		a.connected("release DOMAIN", "End the reservation of a domain that its provider has taken off its list", with(readDomain, func(ctx context.Context, name string, _ []string) (*output, error) {
 			id, err := a.reconciler().Release(ctx, name)
-			if err != nil {
-				return err
-			}
-			return a.say(map[string]string{"domain": name, "provider": id}, "%s no longer belongs to %s.", name, id)
-		}),
+			return say(map[string]string{"domain": name, "provider": id}, "%s no longer belongs to %s.", name, id), err
+		})),
 	)
 }
+
+func readDomain(_ context.Context, typed string) (string, error) { return claim.ReadDomain(typed) }
 
 // domainRow has the fields of a claim, and a state.
 type domainRow struct {
@@ -48,10 +36,10 @@ type domainRow struct {
 
 func (a *app) listDomainsCommand() *cobra.Command {
 	var all bool
-	cmd := a.connected("list", "List the domains that wait for proof, and then all that providers have", func(ctx context.Context, _ []string) error {
+	cmd := a.connected("list", "List the domains that wait for proof, and then all that providers have", func(ctx context.Context, _ []string) (*output, error) {
 		waiting, err := claim.Waiting(ctx, a.db, "")
 		if err != nil {
-			return err
+			return nil, err
 		}
 		var rows []domainRow
 		for _, c := range waiting {
@@ -61,11 +49,11 @@ func (a *app) listDomainsCommand() *cobra.Command {
 		if all || !a.json {
 			held, err := a.heldDomains(ctx)
 			if err != nil {
-				return err
+				return nil, err
 			}
 			rows = append(rows, held...)
 		}
-		return list(a, rows, "DOMAIN,PROVIDER,STATE,ASKED (UTC)", func(r domainRow) []any { return []any{r.Domain, r.Provider, r.State, r.CreatedAt} })
+		return list(rows, "DOMAIN,PROVIDER,STATE,ASKED (UTC)", func(r domainRow) []any { return []any{r.Domain, r.Provider, r.State, r.CreatedAt} }), nil
 	})
 	cmd.Flags().BoolVar(&all, "all", false, "with --json, which has only the domains that wait for proof: list the others too")
 	return cmd

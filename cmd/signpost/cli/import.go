@@ -15,7 +15,6 @@ import (
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/importer"
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodesetup"
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/oldpanel"
-	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/vpn/importing"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
@@ -86,7 +85,7 @@ func (a *app) importBackup(ctx context.Context, f importFlags) (err error) {
 		}
 	}
 	result.Differences = b.Differences
-	return a.say(result, "%s", result.text())
+	return a.print(say(result, "%s", result.text()))
 }
 
 // importCall goes through the provider API if there is a token, and else straight to the operator's database.
@@ -103,7 +102,7 @@ func (a *app) importCall(ctx context.Context, providerID string) (_ importer.Cal
 		return nil, "", fmt.Errorf("%w; a provider sets SIGNPOST_URL and SIGNPOST_PROVIDER_TOKEN instead", err)
 	}
 	return func(ctx context.Context, request []byte) ([]byte, error) {
-		p, _, err := provider.Load(ctx, a.db, providerID)
+		p, err := a.loadProvider(ctx, providerID)
 		if err != nil {
 			return nil, err
 		}

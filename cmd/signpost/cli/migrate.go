@@ -14,6 +14,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider/claim"
 	"github.com/signpost-vpn/signpost/shared/upkeep"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 )
 
 // stalledAfter is how long a migration may show no progress before the command stops watching.
@@ -23,16 +24,16 @@ func (a *app) migrateCommand() *cobra.Command {
 	var percent string
 	var dryRun, undo, status, unchecked bool
 	cmd := a.connected("migrate FROM [TO]", "Move every device and subscription from one of a provider's domains to another",
-		func(ctx context.Context, args []string) error {
+		func(ctx context.Context, args []string) (*output, error) {
 			takesOneDomain := undo || status
 			if takesOneDomain != (len(args) == 1) || takesOneDomain && dryRun || undo && status {
-				return errors.New("usage: signpost migrate FROM TO [--percent N] [--unchecked] [--dry-run], or signpost migrate FROM --undo, or signpost migrate FROM --status")
+				return nil, errors.New("usage: signpost migrate FROM TO [--percent N] [--unchecked] [--dry-run], or signpost migrate FROM --undo, or signpost migrate FROM --status")
 			}
 			if takesOneDomain {
 				from, err := claim.ReadDomain(args[0])
 				switch {
 				case err != nil:
-					return err
+					return nil, err
 				case undo:
 					return a.withdraw(ctx, from)
 				default:
@@ -41,7 +42,7 @@ func (a *app) migrateCommand() *cobra.Command {
 			}
 			entry, err := migration.ReadEntry(map[string]any{"from": args[0], "to": args[1], "percent": percent, "unchecked": unchecked})
 			if err != nil {
-				return err
+				return nil, err
 			}
 			return a.migrate(ctx, entry, dryRun)
 		})
@@ -53,49 +54,67 @@ func (a *app) migrateCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) migrate(ctx context.Context, entry migration.Entry, dryRun bool) error {
-	route := entry.Route
-	p, count, err := a.movesOn(ctx, route.From)
+func (a *app) deskOfDomain(ctx context.Context, name string) (desk.Desk, error) {
+	id, err := a.holderOf(ctx, name)
 	if err != nil {
-		return err
+		return desk.Desk{}, err
 	}
-	id := p.ID
-	n, err := count.PreviewMigration(ctx, route)
+	return a.providerDesk(ctx, id)
+}
+
+func (a *app) migrate(ctx context.Context, entry migration.Entry, dryRun bool) (*output, error) {
+	route := entry.Route
+	d, err := a.deskOfDomain(ctx, route.From)
 	if err != nil {
-		return err
+		return nil, err
+	}
+	id := d.Provider.ID
+	var n desk.Preview
+	if a.settings.Has(serve.VPNPart) {
+		n, err = d.PreviewMigration(ctx, route)
+	} else {
+		n.Devices, err = migration.Preview(ctx, a.db, id, route)
+	}
+	if err != nil {
+		return nil, err
 	}
 	if dryRun {
-		return a.say(map[string]any{"provider": id, "from": route.From, "to": route.To, "percent": route.Percent, "devices": n.Devices, "subscriptions": n.Subscriptions},
-			"%d devices would move from %s to %s, and %d subscriptions. Nothing was changed.", n.Devices, route.From, route.To, n.Subscriptions)
+		return say(map[string]any{"provider": id, "from": route.From, "to": route.To, "percent": route.Percent, "devices": n.Devices, "subscriptions": n.Subscriptions},
+			"%d devices would move from %s to %s, and %d subscriptions. Nothing was changed.", n.Devices, route.From, route.To, n.Subscriptions), nil
 	}
 	if err := migration.Start(ctx, a.db, id, entry); err != nil {
-		return err
+		return nil, err
 	}
 	takenUp := func(plan migration.Plan) bool {
 		waits := slices.ContainsFunc(plan.Waiting, func(w migration.Wait) bool { return w.Route == route })
 		return slices.Contains(plan.Routes, route) || waits && !entry.Unchecked
 	}
 	if _, err := a.watch(ctx, id, n.Devices, takenUp); err != nil {
-		return err
+		return nil, err
 	}
 	return a.showProgress(ctx, route.From)
 }
 
-func (a *app) showProgress(ctx context.Context, from string) error {
-	p, count, err := a.movesOn(ctx, from)
+func (a *app) showProgress(ctx context.Context, from string) (*output, error) {
+	d, err := a.deskOfDomain(ctx, from)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	report, err := upkeep.Inspect(ctx, a.db, p)
+	report, err := upkeep.Inspect(ctx, a.db, d.Provider)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	all, err := count.ProgressOfAll(ctx, report.Plan)
+	var all desk.ProgressOfAll
+	if a.settings.Has(serve.VPNPart) {
+		all, err = d.ProgressOfAll(ctx, report.Plan)
+	} else {
+		all.Status, err = migration.Progress(ctx, a.db, d.Provider.ID, report.Plan)
+	}
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if len(report.Plan.Sources()) == 0 {
-		return a.say(all, "%s has no migration.", printable(p.ID))
+		return say(all, "%s has no migration.", printable(d.Provider.ID)), nil
 	}
 	s := all.Subscriptions
 	lines := []string{describeProgress(all.Status) + "."}
@@ -104,7 +123,7 @@ func (a *app) showProgress(ctx context.Context, from string) error {
 			s.Moved, s.Waiting, s.ResellerTold, s.ToTell))
 	}
 	if s.ToTell > 0 {
-		lines = append(lines, fmt.Sprintf("List them with their new links: signpost subscription list --provider %q --to-tell --csv", p.ID))
+		lines = append(lines, fmt.Sprintf("List them with their new links: signpost subscription list --provider %q --to-tell --csv", d.Provider.ID))
 	}
 	switch all.State {
 	case migration.Pushing:
@@ -115,32 +134,37 @@ func (a *app) showProgress(ctx context.Context, from string) error {
 	for _, w := range report.Plan.Waiting {
 		lines = append(lines, "Not started: "+w.Explain().EN+", or pass --unchecked.")
 	}
-	return a.say(all, "%s", strings.Join(lines, "\n"))
+	return say(all, "%s", strings.Join(lines, "\n")), nil
 }
 
 func describeProgress(s migration.Status) string {
 	return fmt.Sprintf("%d devices flagged, %d pushed, %d pushes failed, %d moved so far", s.Flagged, s.Pushed, s.Failed, s.Moved)
 }
 
-func (a *app) withdraw(ctx context.Context, from string) error {
-	p, count, err := a.movesOn(ctx, from)
+func (a *app) withdraw(ctx context.Context, from string) (*output, error) {
+	d, err := a.deskOfDomain(ctx, from)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	id := p.ID
-	staying, err := count.PreviewWithdrawal(ctx, from)
+	id := d.Provider.ID
+	var staying desk.Preview
+	if a.settings.Has(serve.VPNPart) {
+		staying, err = d.PreviewWithdrawal(ctx, from)
+	} else {
+		staying.Devices, err = migration.PreviewWithdrawal(ctx, a.db, id, from)
+	}
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if err := migration.Withdraw(ctx, a.db, id, from); err != nil {
-		return err
+		return nil, err
 	}
 	s, err := a.watch(ctx, id, -1, func(plan migration.Plan) bool { return !slices.Contains(plan.Sources(), from) })
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return a.say(s, "The migration from %[1]s is withdrawn. %[2]d devices and %[3]d subscriptions had not moved, and stay there; those that had stay where they are.\n"+
-		"If you have published its redirect, replace that with the one from `signpost redirect %[1]s`.", from, staying.Devices, staying.Subscriptions)
+	return say(s, "The migration from %[1]s is withdrawn. %[2]d devices and %[3]d subscriptions had not moved, and stay there; those that had stay where they are.\n"+
+		"If you have published its redirect, replace that with the one from `signpost redirect %[1]s`.", from, staying.Devices, staying.Subscriptions), nil
 }
 
 // watch shows progress from when the trigger has taken up the edit until the end.

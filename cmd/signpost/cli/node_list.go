@@ -7,6 +7,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
+	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 )
@@ -14,37 +15,26 @@ import (
 func (a *app) nodeTokenCommand() *cobra.Command {
 	var name string
 	cmd := a.connected("token PROVIDER", "Make a node token, in place of any with the same name",
-		func(ctx context.Context, args []string) error {
-			return a.issueProviderToken(ctx, args[0], func() (string, error) { return health.IssueToken(ctx, a.db, args[0], name) })
-		})
+		with(a.loadProvider, func(ctx context.Context, p *provider.Provider, _ []string) (*output, error) {
+			text, err := health.IssueToken(ctx, a.db, p.ID, name)
+			return sayToken(map[string]string{"token": text}), err
+		}))
 	cmd.Flags().StringVar(&name, "name", "", "the server that it is for, so that it can be revoked alone")
 	return cmd
 }
 
-func (a *app) listNodes(ctx context.Context, args []string) error {
+func (a *app) listNodes(ctx context.Context, args []string) (*output, error) {
 	nodes, err := health.List(ctx, a.db, args[0])
-	if err != nil {
-		return err
-	}
-	err = list(a, nodes, "NAME,CREATED,STATE,LAST HEARD (UTC),SIGNPOST,XRAY,USERS,ACTIVE,TODAY,YESTERDAY,30 DAYS", nodeRow)
-	if err != nil || a.json {
-		return err
-	}
-	var remarks []string
+	out := list(nodes, "NAME,CREATED,STATE,LAST HEARD (UTC),SIGNPOST,XRAY,USERS,ACTIVE,TODAY,YESTERDAY,30 DAYS", nodeRow)
 	for _, p := range health.Problems(nodes) {
-		remarks = append(remarks, p.Message)
+		out.text += "\n" + printable(p.Message) + "\n"
 	}
 	for _, n := range nodes {
 		for _, warning := range n.Warnings() {
-			remarks = append(remarks, warning.EN)
+			out.text += "\n" + printable(warning.EN) + "\n"
 		}
 	}
-	for _, remark := range remarks {
-		if err := a.say(nil, "\n%s", printable(remark)); err != nil {
-			return err
-		}
-	}
-	return nil
+	return out, err
 }
 
 func nodeRow(n health.Node) []any {
@@ -60,14 +50,14 @@ func nodeRow(n health.Node) []any {
 	return row
 }
 
-func (a *app) revokeNodes(ctx context.Context, args []string) error {
+func (a *app) revokeNodes(ctx context.Context, args []string) (*output, error) {
 	n, err := health.Retire(ctx, a.db, args[0], append(args, "")[1])
 	if err != nil {
-		return err
+		return nil, err
 	}
 	// A retired node is no problem any more.
 	if _, err := a.reconciler().Provider(ctx, args[0]); err != nil {
-		return err
+		return nil, err
 	}
-	return a.sayRevoked(n, args[0], token.Node)
+	return sayRevoked(n, args[0], token.Node)
 }

@@ -17,13 +17,12 @@ import (
 
 type setupFlags struct {
 	nodesetup.Options
-	yes                     consent
 	update, skipTargetCheck bool
 }
 
 func (a *app) nodeSetupCommand() *cobra.Command {
 	var f setupFlags
-	cmd := f.yes.flag(command("setup", "Write the Xray config, the keys, the firewall and the systemd units of a VPN server",
+	cmd := a.asking(command("setup", "Write the Xray config, the keys, the firewall and the systemd units of a VPN server",
 		func(ctx context.Context, _ []string) error { return a.setUpNode(ctx, f) }))
 	flags := cmd.Flags()
 	flags.StringVar(&f.Address, "address", "", "the domain or IP address that apps connect to")
@@ -95,14 +94,14 @@ func (a *app) setUpNode(ctx context.Context, f setupFlags) (err error) {
 		files, result.Files = append(files, file), append(result.Files, file.Path)
 	}
 	if replaced := slices.DeleteFunc(slices.Clone(result.Files), isMissing); len(replaced) > 0 && !f.update {
-		if err := a.ask(f.yes, "These files exist. With new keys in their place, the server's present link stops working; --update keeps the keys.", replaced...); err != nil {
+		if err := a.ask("These files exist. With new keys in their place, the server's present link stops working; --update keeps the keys.", replaced...); err != nil {
 			return err
 		}
 	}
 	if err := writeServerFiles(files); err != nil {
 		return err
 	}
-	return a.say(result, "%s", result.text())
+	return a.print(say(result, "%s", result.text()))
 }
 
 func isMissing(path string) bool {
@@ -112,13 +111,11 @@ func isMissing(path string) bool {
 
 func writeServerFiles(files []nodesetup.File) error {
 	for _, file := range files {
-		if err := atomicfile.Write(file.Path, file.Content); err != nil {
-			return err
-		}
+		write := atomicfile.WritePublic
 		if file.Secret {
-			continue
+			write = atomicfile.Write // The first file is secret, so a new folder is too.
 		}
-		if err := os.Chmod(file.Path, 0o644); err != nil {
+		if err := write(file.Path, file.Content); err != nil {
 			return err
 		}
 	}

@@ -3,6 +3,7 @@ package cli
 import (
 	"encoding/json"
 	"fmt"
+	"io"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -13,12 +14,26 @@ import (
 	"github.com/signpost-vpn/signpost/internal/progress"
 )
 
-// say prints value as JSON under --json, and otherwise a sentence.
-func (a *app) say(value any, format string, args ...any) error {
-	if a.json {
-		return a.printJSON(value)
+// output is what a command prints: value under --json, and otherwise text.
+type output struct {
+	value any
+	text  string
+}
+
+// say makes an output whose text is a sentence.
+func say(value any, format string, args ...any) *output {
+	return &output{value, fmt.Sprintf(format+"\n", args...)}
+}
+
+// print takes nil from a command that has done its own printing.
+func (a *app) print(o *output) error {
+	if o == nil {
+		return nil
 	}
-	_, err := fmt.Fprintf(a.Stdout, format+"\n", args...)
+	if a.json {
+		return a.printJSON(o.value)
+	}
+	_, err := io.WriteString(a.Stdout, o.text)
 	return err
 }
 
@@ -29,34 +44,23 @@ func (a *app) printJSON(value any) error {
 	return encoder.Encode(value)
 }
 
-// list prints items as a JSON array under --json, and otherwise as a table
-// under a header whose columns are separated by commas.
-func list[T any](a *app, items []T, header string, row func(T) []any) error {
-	var rows [][]any
-	for _, item := range items {
-		rows = append(rows, row(item))
+// list makes an output whose text is a table, under a header whose columns are separated by commas.
+func list[T any](items []T, header string, row func(T) []any) *output {
+	if len(items) == 0 {
+		return say([]T{}, "None.")
 	}
-	return a.table(append([]T{}, items...), header, rows)
-}
-
-// table is list for rows that have been made from value.
-func (a *app) table(value any, header string, rows [][]any) error {
-	if a.json {
-		return a.printJSON(value)
-	}
-	if len(rows) == 0 {
-		return a.say(nil, "None.")
-	}
-	table := tabwriter.NewWriter(a.Stdout, 0, 0, 2, ' ', 0)
+	var text strings.Builder
+	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	_, _ = fmt.Fprintln(table, strings.ReplaceAll(header, ",", "\t"))
-	for _, row := range rows {
+	for _, item := range items {
 		var cells []string
-		for _, value := range row {
+		for _, value := range row(item) {
 			cells = append(cells, cell(value))
 		}
 		_, _ = fmt.Fprintln(table, strings.Join(cells, "\t"))
 	}
-	return table.Flush()
+	_ = table.Flush() // A Builder takes every write.
+	return &output{items, text.String()}
 }
 
 func cell(value any) string {

@@ -22,25 +22,18 @@ func (a *app) providerCommand() *cobra.Command {
 	return group("provider", "Manage providers",
 		a.connected("list", "List providers", a.listProviders),
 		a.connected("show ID", "Show a provider's Premium, seats, domains, migrations and problems", a.showProvider),
-		a.applyCommand(), a.checkCommand(), a.renameCommand(), a.deleteProviderCommand(), a.confirmCommand(),
-		a.connected("history ID", "List the last versions of a provider's document, and what each changed", a.listVersions), a.restoreCommand(),
+		a.applyCommand(), a.checkCommand(), a.confirmCommand(),
+		a.asking(a.connected("rename OLD NEW", "Give a provider another id, with all that it has", a.renameProvider)),
+		a.asking(a.connected("delete ID", "Delete a provider for good, with all that it has", a.deleteProvider)),
+		a.connected("history ID", "List the last versions of a provider's document, and what each changed", a.listVersions),
+		a.asking(a.connected("restore ID VERSION", "Bring back a version of a provider's document that history lists", a.restoreVersion)),
 		a.connected("export ID", "Print a provider as a file that apply takes", a.exportProvider),
-		a.ofVPN(a.connected("suspend ID", "Stop a provider and its resellers from selling; what is sold keeps working", a.suspendSelling)),
-		a.ofVPN(a.connected("resume ID", "Let a suspended provider sell again", a.resumeSelling)),
-		a.connected("recount ID", "Rebuild a provider's seats from its devices", a.recountProvider),
-		a.ofVPN(a.connected("token ID", "Make a token for the provider API and the panel", func(ctx context.Context, args []string) error {
-			return a.issueProviderToken(ctx, args[0], func() (string, error) {
-				return token.Issue(ctx, a.db, token.Grant{Kind: token.Provider, Owner: args[0], Role: token.RoleOwner}, false)
-			})
-		})),
-		a.ofVPN(a.connected("link ID", "Make a link that signs in to the panel once, within a day", func(ctx context.Context, args []string) error {
-			link, err := panelLink(ctx, a.db, a.settings.PublicURL, args[0])
-			if err != nil {
-				return err
-			}
-			return a.say(map[string]string{"url": link}, "%s", link)
-		})),
-		a.ofVPN(a.connected("revoke ID", "Revoke a provider's tokens and links, and sign everybody out of its panel", func(ctx context.Context, args []string) error {
+		a.ofVPN(a.connected("suspend ID", "Stop a provider and its resellers from selling; what is sold keeps working", a.suspendSelling(true, "%s and its resellers can no longer sell or renew."))),
+		a.ofVPN(a.connected("resume ID", "Let a suspended provider sell again", a.suspendSelling(false, "%s can sell again."))),
+		a.connected("recount ID", "Rebuild a provider's seats from its devices", with(a.loadProvider, a.recountProvider)),
+		a.ofVPN(a.connected("token ID", "Make a token for the provider API and the panel", with(a.loadProvider, a.issueProviderToken))),
+		a.ofVPN(a.connected("link ID", "Make a link that signs in to the panel once, within a day", with(a.loadProvider, a.issuePanelLink))),
+		a.ofVPN(a.connected("revoke ID", "Revoke a provider's tokens and links, and sign everybody out of its panel", func(ctx context.Context, args []string) (*output, error) {
 			return a.revoke(ctx, args[0], "", token.Provider, token.Link, token.Session)
 		})),
 	)
@@ -94,11 +87,12 @@ func (s providerSummary) seats() string {
 	return fmt.Sprintf("%d of %s", s.Seats.Seated, limit)
 }
 
-func (a *app) allProviders(ctx context.Context) (all []providerSummary, err error) {
+func (a *app) listProviders(ctx context.Context, _ []string) (*output, error) {
 	ids, err := provider.IDs(ctx, a.db)
 	if err != nil {
 		return nil, err
 	}
+	var all []providerSummary
 	for _, id := range ids {
 		s, err := a.summarize(ctx, id)
 		if fault.Is(err, fault.NotFound) {
@@ -109,23 +103,15 @@ func (a *app) allProviders(ctx context.Context) (all []providerSummary, err erro
 		}
 		all = append(all, s)
 	}
-	return all, nil
-}
-
-func (a *app) listProviders(ctx context.Context, _ []string) error {
-	all, err := a.allProviders(ctx)
-	if err != nil {
-		return err
-	}
-	return list(a, all, "ID,NAME,PREMIUM,SEATS,WAITING,DOMAINS,PROBLEMS", func(s providerSummary) []any {
+	return list(all, "ID,NAME,PREMIUM,SEATS,WAITING,DOMAINS,PROBLEMS", func(s providerSummary) []any {
 		return []any{s.ID, s.Name, s.Premium, s.seats(), s.Seats.Waiting, len(s.Domains), len(s.Problems)}
-	})
+	}), nil
 }
 
-func (a *app) showProvider(ctx context.Context, args []string) error {
+func (a *app) showProvider(ctx context.Context, args []string) (*output, error) {
 	s, err := a.summarize(ctx, args[0])
 	if err != nil {
-		return err
+		return nil, err
 	}
 	var lines []string
 	line := func(label string, value any) { lines = append(lines, fmt.Sprintf("%-10s %s", label, cell(value))) }
@@ -148,35 +134,22 @@ func (a *app) showProvider(ctx context.Context, args []string) error {
 	for _, note := range s.Notes {
 		line("Note", note.Message)
 	}
-	return a.say(s, "%s", strings.Join(lines, "\n"))
+	return say(s, "%s", strings.Join(lines, "\n")), nil
 }
 
-func (a *app) recountProvider(ctx context.Context, args []string) error {
-	if _, _, err := provider.Load(ctx, a.db, args[0]); err != nil {
-		return err
-	}
+func (a *app) recountProvider(ctx context.Context, p *provider.Provider, _ []string) (*output, error) {
 	bar := a.progress("documents checked", -1)
-	err := a.reconciler().Recount(ctx, args[0], func(n int) { _ = bar.Add(n) })
+	err := a.reconciler().Recount(ctx, p.ID, func(n int) { _ = bar.Add(n) })
 	if _ = bar.Finish(); err != nil {
-		return err
+		return nil, err
 	}
-	seats, err := device.CountSeats(ctx, a.db, args[0])
-	if err != nil {
-		return err
-	}
-	return a.say(seats, "%d seated, %d waiting.", seats.Seated, seats.Waiting)
+	seats, err := device.CountSeats(ctx, a.db, p.ID)
+	return say(seats, "%d seated, %d waiting.", seats.Seated, seats.Waiting), err
 }
 
-func (a *app) suspendSelling(ctx context.Context, args []string) error {
-	if err := offering.SuspendSelling(ctx, a.db, args[0], true); err != nil {
-		return err
+func (a *app) suspendSelling(suspended bool, done string) action {
+	return func(ctx context.Context, args []string) (*output, error) {
+		err := offering.SuspendSelling(ctx, a.db, args[0], suspended)
+		return say(map[string]bool{"sellingSuspended": suspended}, done, args[0]), err
 	}
-	return a.say(map[string]bool{"sellingSuspended": true}, "%s and its resellers can no longer sell or renew.", args[0])
-}
-
-func (a *app) resumeSelling(ctx context.Context, args []string) error {
-	if err := offering.SuspendSelling(ctx, a.db, args[0], false); err != nil {
-		return err
-	}
-	return a.say(map[string]bool{"sellingSuspended": false}, "%s can sell again.", args[0])
 }

@@ -73,26 +73,26 @@ func (a *app) readProviderFile(ctx context.Context, file providerFile, args []st
 func (a *app) applyCommand() *cobra.Command {
 	var file providerFile
 	var force bool
-	var yes consent
-	cmd := file.flags(a.connected("apply [ID] FILE", "Create a provider from a YAML or JSON file, or change the fields that the file names", func(ctx context.Context, args []string) error {
+	cmd := file.flags(a.connected("apply [ID] FILE", "Create a provider from a YAML or JSON file, or change the fields that the file names", func(ctx context.Context, args []string) (*output, error) {
 		id, doc, err := a.readProviderFile(ctx, file, args)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if id == "" {
-			return errors.New("standard input has no name to take the provider's id from; add --id")
+			return nil, errors.New("standard input has no name to take the provider's id from; add --id")
 		}
 		p, err := a.preview(ctx, provider.Applying(id, doc))
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if len(p.refusals) > 0 && !force {
-			return fault.Fields(p.refusals...)
+			return nil, fault.Fields(p.refusals...)
 		}
-		return a.commit(ctx, p, yes || consent(!p.Reverts()))
+		a.yes = a.yes || !p.Reverts()
+		return a.commit(ctx, p)
 	}))
 	cmd.Flags().BoolVar(&force, "force", false, "store it even with problems, as the console would")
-	return yes.flag(cmd)
+	return a.asking(cmd)
 }
 
 func (a *app) checkCommand() *cobra.Command {
@@ -146,18 +146,18 @@ func (a *app) sayProblems(report upkeep.Report, ifNone string) (err error) {
 		ifNone += "\nNote: " + cell(note.Message)
 	}
 	if a.json || len(problems) == 0 {
-		err = a.say(map[string]any{"provider": report.Provider.Values.Plain(), "problems": problems, "notes": notes}, "%s", ifNone)
+		err = a.print(say(map[string]any{"provider": report.Provider.Values.Plain(), "problems": problems, "notes": notes}, "%s", ifNone))
 	}
 	return cmp.Or(err, fault.Fields(problems...))
 }
 
-func (a *app) exportProvider(ctx context.Context, args []string) error {
+func (a *app) exportProvider(ctx context.Context, args []string) (*output, error) {
 	doc, err := provider.Export(ctx, a.db, args[0])
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if a.json {
-		return docfile.WriteJSON(a.Stdout, doc)
+		return nil, docfile.WriteJSON(a.Stdout, doc)
 	}
-	return docfile.WriteYAML(a.Stdout, doc)
+	return nil, docfile.WriteYAML(a.Stdout, doc)
 }

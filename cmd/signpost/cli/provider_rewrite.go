@@ -9,8 +9,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/spf13/cobra"
-
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
@@ -129,45 +127,40 @@ func brief(value any) string {
 }
 
 // commit shows a preview, asks unless it has consent, and writes the document.
-func (a *app) commit(ctx context.Context, p preview, yes consent) error {
-	if err := a.ask(yes || len(p.Changes) == 0, p.heading(), p.lines()...); err != nil {
-		return err
+func (a *app) commit(ctx context.Context, p preview) (*output, error) {
+	a.yes = a.yes || len(p.Changes) == 0
+	if err := a.ask(p.heading(), p.lines()...); err != nil {
+		return nil, err
 	}
 	if err := p.Commit(ctx, a.db, p.Outcome); err != nil {
-		return err
+		return nil, err
 	}
 	// The trigger does this too, but the next command may not wait for it.
 	if _, err := a.reconciler().Provider(ctx, p.ProviderID); err != nil {
-		return err
+		return nil, err
 	}
 	return a.showProvider(ctx, []string{p.ProviderID})
 }
 
-func (a *app) listVersions(ctx context.Context, args []string) error {
+func (a *app) listVersions(ctx context.Context, args []string) (*output, error) {
 	past, err := provider.History(ctx, a.db, args[0])
-	if err != nil {
-		return err
-	}
-	return list(a, past, "VERSION,WRITTEN (UTC),CHANGED", func(v provider.PastVersion) []any {
+	return list(past, "VERSION,WRITTEN (UTC),CHANGED", func(v provider.PastVersion) []any {
 		var fields []string
 		for _, c := range v.Changes {
 			fields = append(fields, c.Field)
 		}
 		return []any{v.ID, v.At, brief(fields)}
-	})
+	}), err
 }
 
-func (a *app) restoreCommand() *cobra.Command {
-	var yes consent
-	return yes.flag(a.connected("restore ID VERSION", "Bring back a version of a provider's document that history lists", func(ctx context.Context, args []string) error {
-		rewrite, err := provider.Restoring(ctx, a.db, args[0], strings.ToLower(strings.TrimSpace(args[1])))
-		if err != nil {
-			return err
-		}
-		p, err := a.preview(ctx, rewrite)
-		if err != nil {
-			return err
-		}
-		return a.commit(ctx, p, yes)
-	}))
+func (a *app) restoreVersion(ctx context.Context, args []string) (*output, error) {
+	rewrite, err := provider.Restoring(ctx, a.db, args[0], strings.ToLower(strings.TrimSpace(args[1])))
+	if err != nil {
+		return nil, err
+	}
+	p, err := a.preview(ctx, rewrite)
+	if err != nil {
+		return nil, err
+	}
+	return a.commit(ctx, p)
 }

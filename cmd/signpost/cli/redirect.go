@@ -19,24 +19,21 @@ import (
 func (a *app) redirectCommand() *cobra.Command {
 	var providerID, dir string
 	cmd := a.connected("redirect [DOMAIN]", "Print a domain's signed redirect, or write all of a provider's to a folder",
-		func(ctx context.Context, args []string) error {
+		func(ctx context.Context, args []string) (*output, error) {
 			switch {
 			case len(args) == 1 && providerID == "" && dir == "":
 				return a.printRedirect(ctx, args[0])
 			case len(args) == 0 && providerID != "" && dir != "":
 				return a.writeRedirects(ctx, providerID, dir)
 			default:
-				return errors.New("give either a DOMAIN, or both --provider and --out")
+				return nil, errors.New("give either a DOMAIN, or both --provider and --out")
 			}
 		})
 	cmd.Flags().StringVar(&providerID, "provider", "", "write the redirects of all this provider's domains")
 	cmd.Flags().StringVar(&dir, "out", "", "the folder to write them to, for uploading to a static host")
-	cmd.AddCommand(a.connected("key", "Print the public key that apps ship, as PEM", func(ctx context.Context, _ []string) error {
+	cmd.AddCommand(a.connected("key", "Print the public key that apps ship, as PEM", func(ctx context.Context, _ []string) (*output, error) {
 		key, err := a.publicKey(ctx)
-		if err != nil {
-			return err
-		}
-		return a.say(map[string]string{"key": key}, "%s", strings.TrimSpace(key))
+		return say(map[string]string{"key": key}, "%s", strings.TrimSpace(key)), err
 	}))
 	return cmd
 }
@@ -57,33 +54,33 @@ func (a *app) signRedirects(ctx context.Context, providerID string) (list []redi
 	return list, err
 }
 
-func (a *app) printRedirect(ctx context.Context, typed string) error {
+func (a *app) printRedirect(ctx context.Context, typed string) (*output, error) {
 	name, err := claim.ReadDomain(typed)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	providerID, err := a.holderOf(ctx, name)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	list, err := a.signRedirects(ctx, providerID)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	list = slices.DeleteFunc(list, func(r redirect.Redirect) bool { return !slices.Contains(hostname.Spellings(name), r.Domain) })
 	if len(list) == 0 {
-		return fmt.Errorf("the migration from %s is paused; see `signpost provider show %s`, and correct it first", name, providerID)
+		return nil, fmt.Errorf("the migration from %s is paused; see `signpost provider show %s`, and correct it first", name, providerID)
 	}
 	if a.json {
 		at := max(0, slices.IndexFunc(list, func(r redirect.Redirect) bool { return r.Domain == hostname.Host(typed) }))
-		return a.printJSON(list[at])
+		return &output{value: list[at]}, nil
 	}
 	// Apps may hash an international domain in either spelling, so people need both.
 	for _, r := range list {
 		_, _ = fmt.Fprintln(a.Stdout, r.Text)
 		a.explainRedirect(r)
 	}
-	return nil
+	return nil, nil
 }
 
 // explainRedirect writes to standard error, so that the output is the redirect alone.
@@ -103,15 +100,15 @@ func (a *app) explainRedirect(r redirect.Redirect) {
 	}
 }
 
-func (a *app) writeRedirects(ctx context.Context, providerID, dir string) error {
+func (a *app) writeRedirects(ctx context.Context, providerID, dir string) (*output, error) {
 	list, err := a.signRedirects(ctx, providerID)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	for _, r := range list {
 		if err := atomicfile.WritePublic(filepath.Join(a.path(dir), r.Hash), []byte(r.Text+"\n")); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	return a.say(map[string]any{"redirects": list}, "Redirects written to %s: %d. Upload them, and do so again after each change to the migrations.", dir, len(list))
+	return say(map[string]any{"redirects": list}, "Redirects written to %s: %d. Upload them, and do so again after each change to the migrations.", dir, len(list)), nil
 }

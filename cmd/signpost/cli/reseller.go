@@ -20,15 +20,12 @@ import (
 
 func (a *app) resellerCommand() *cobra.Command {
 	var providerID string
-	create := a.connected("create ID", "Create a reseller and print its token", func(ctx context.Context, args []string) error {
+	create := a.connected("create ID", "Create a reseller and print its token", func(ctx context.Context, args []string) (*output, error) {
 		if providerID == "" {
-			return errors.New("say whose subscriptions it sells, with --provider")
+			return nil, errors.New("say whose subscriptions it sells, with --provider")
 		}
 		text, err := reseller.Create(ctx, a.db, args[0], providerID)
-		if err != nil {
-			return err
-		}
-		return a.sayToken(map[string]string{"id": args[0], "token": text})
+		return sayToken(map[string]string{"id": args[0], "token": text}), err
 	})
 	create.Flags().StringVar(&providerID, "provider", "", "the provider that it belongs to")
 
@@ -36,89 +33,78 @@ func (a *app) resellerCommand() *cobra.Command {
 		create,
 		a.adjustCommand("credit ID RUBLES", "Add to a balance", 1),
 		a.adjustCommand("debit ID RUBLES", "Take from a balance, to undo a credit or pay one out", -1),
-		a.connected("rotate ID", "Replace a reseller's token", func(ctx context.Context, args []string) error {
-			d, err := roster.OfReseller(ctx, a.db, args[0])
-			if err != nil {
-				return err
-			}
+		a.connected("rotate ID", "Replace a reseller's token", with(a.rosterOf, func(ctx context.Context, d roster.Roster, args []string) (*output, error) {
 			access, err := d.ReplaceToken(ctx, args[0])
-			if err != nil {
-				return err
-			}
-			return a.sayToken(map[string]string{"id": access.ID, "token": access.Token})
-		}),
-		a.connected("revoke ID", "Revoke a reseller's token; its balance and subscriptions stay", func(ctx context.Context, args []string) error {
+			return sayToken(map[string]string{"id": access.ID, "token": access.Token}), err
+		})),
+		a.connected("revoke ID", "Revoke a reseller's token; its balance and subscriptions stay", func(ctx context.Context, args []string) (*output, error) {
 			return a.revoke(ctx, args[0], "", token.Reseller)
 		}),
 		a.suspendResellerCommand("suspend ID", "Stop a reseller's sales; what it has sold keeps working", true, "Reseller %s is suspended."),
 		a.suspendResellerCommand("resume ID", "Let a suspended reseller sell again", false, "Reseller %s can sell again."),
-		a.connected("list", "List resellers", func(ctx context.Context, _ []string) error {
+		a.connected("list", "List resellers", func(ctx context.Context, _ []string) (*output, error) {
 			all, err := reseller.List(ctx, a.db)
-			if err != nil {
-				return err
-			}
-			return list(a, all, "ID,PROVIDER,BALANCE,SPENT", func(r reseller.Reseller) []any { return []any{r.ID, r.ProviderID, r.Balance, r.Spent} })
+			return list(all, "ID,PROVIDER,BALANCE,SPENT", func(r reseller.Reseller) []any { return []any{r.ID, r.ProviderID, r.Balance, r.Spent} }), err
 		}),
-		a.connected("sales ID", "Print a reseller's purchases on each of the last 30 days", a.listSales),
-		a.pricesCommand(), a.statementCommand(), a.deleteResellerCommand(),
+		a.connected("sales ID", "Print a reseller's purchases on each of the last 30 days", with(a.rosterOf, listSales)),
+		a.pricesCommand(), a.statementCommand(),
+		a.asking(a.connected("delete ID", "Delete a reseller that has no money; what it has sold keeps working", a.deleteReseller)),
 	)
 }
 
-func (a *app) deleteResellerCommand() *cobra.Command {
-	var yes consent
-	return yes.flag(a.connected("delete ID", "Delete a reseller that has no money; what it has sold keeps working", func(ctx context.Context, args []string) error {
-		r, err := reseller.Load(ctx, a.db, args[0])
-		if err != nil {
-			return err
-		}
-		if err := r.MayDelete(); err != nil {
-			return err
-		}
-		sold, err := subscription.ListSoldBy(ctx, a.db, r.ID)
-		if err != nil {
-			return err
-		}
-		err = a.ask(yes, fmt.Sprintf("Deleting reseller %s cannot be undone:", r.ID),
-			fmt.Sprintf("Subscriptions that work until they expire, but cannot be renewed: %d", len(sold)),
-			"Its token ends. Its ledger is kept.")
-		if err != nil {
-			return err
-		}
-		keptAt, err := reseller.Delete(ctx, a.db, r.ID)
-		if err != nil {
-			return err
-		}
-		return a.say(map[string]string{"id": r.ID, "keptAt": keptAt}, "Reseller %s is deleted. Its ledger is kept at %s.", r.ID, keptAt)
-	}))
+func (a *app) rosterOf(ctx context.Context, resellerID string) (roster.Roster, error) {
+	return roster.OfReseller(ctx, a.db, resellerID)
+}
+
+func (a *app) deleteReseller(ctx context.Context, args []string) (*output, error) {
+	r, err := reseller.Load(ctx, a.db, args[0])
+	if err != nil {
+		return nil, err
+	}
+	if err := r.MayDelete(); err != nil {
+		return nil, err
+	}
+	sold, err := subscription.ListSoldBy(ctx, a.db, r.ID)
+	if err != nil {
+		return nil, err
+	}
+	err = a.ask(fmt.Sprintf("Deleting reseller %s cannot be undone:", r.ID),
+		fmt.Sprintf("Subscriptions that work until they expire, but cannot be renewed: %d", len(sold)),
+		"Its token ends. Its ledger is kept.")
+	if err != nil {
+		return nil, err
+	}
+	keptAt, err := reseller.Delete(ctx, a.db, r.ID)
+	return say(map[string]string{"id": r.ID, "keptAt": keptAt}, "Reseller %s is deleted. Its ledger is kept at %s.", r.ID, keptAt), err
 }
 
 func (a *app) adjustCommand(use, short string, sign reseller.Kopecks) *cobra.Command {
 	var note, key string
-	cmd := a.connected(use, short, func(ctx context.Context, args []string) error {
+	cmd := a.connected(use, short, func(ctx context.Context, args []string) (*output, error) {
 		values, err := readArgument("RUBLES", schema.Rubles, args[1])
 		if err != nil {
-			return err
+			return nil, err
 		}
 		amount := reseller.Kopecks(values.Money("RUBLES"))
 		if amount == 0 {
-			return errors.New("RUBLES: expected more than 0")
+			return nil, errors.New("RUBLES: expected more than 0")
 		}
 		ctx, call := reseller.BeginCall(ctx)
 		reply, err := (&reseller.API{DB: a.db}).Adjust(ctx, args[0], sign*amount, strings.ToValidUTF8(note, "?"), key)
 		call.End(ctx, err)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		var after struct {
 			Balance json.Number `json:"balance_rub"`
 		}
 		if err := json.Unmarshal(reply, &after); err != nil {
-			return err
+			return nil, err
 		}
 		if call.Replayed() {
-			return a.say(reply, "This repeats an earlier command, and changes nothing. That one left the balance of %s at %s rubles.", args[0], after.Balance)
+			return say(reply, "This repeats an earlier command, and changes nothing. That one left the balance of %s at %s rubles.", args[0], after.Balance), nil
 		}
-		return a.say(reply, "The balance of %s is %s rubles.", args[0], after.Balance)
+		return say(reply, "The balance of %s is %s rubles.", args[0], after.Balance), nil
 	})
 	cmd.Flags().StringVar(&note, "note", "", "a note for the ledger")
 	cmd.Flags().StringVar(&key, "key", "", "a payment's id; a repeat with it within 24 hours changes nothing")
@@ -128,7 +114,7 @@ func (a *app) adjustCommand(use, short string, sign reseller.Kopecks) *cobra.Com
 func (a *app) pricesCommand() *cobra.Command {
 	var months, devices map[string]string
 	var reset bool
-	cmd := a.connected("prices ID", "Show a reseller's prices, or give it its own", func(ctx context.Context, args []string) error {
+	cmd := a.connected("prices ID", "Show a reseller's prices, or give it its own", func(ctx context.Context, args []string) (*output, error) {
 		lists := map[string]any{}
 		for key, typed := range map[string]map[string]string{"prices": months, "devicePrices": devices} {
 			prices := map[string]any{}
@@ -142,13 +128,10 @@ func (a *app) pricesCommand() *cobra.Command {
 			}
 		}
 		if err := reseller.SetPrices(ctx, a.db, args[0], lists); err != nil {
-			return err
+			return nil, err
 		}
 		byMonths, byDevices, err := (&reseller.API{DB: a.db}).DefaultPrices(ctx, args[0])
-		if err != nil {
-			return err
-		}
-		return a.say(map[string]any{"prices": byMonths, "devicePrices": byDevices}, "Months:  %s\nDevices: %s", priceList(byMonths), priceList(byDevices))
+		return say(map[string]any{"prices": byMonths, "devicePrices": byDevices}, "Months:  %s\nDevices: %s", priceList(byMonths), priceList(byDevices)), err
 	})
 	cmd.Flags().StringToStringVar(&months, "months", nil, "rubles by months of the default tariff, as 1=99,12=900")
 	cmd.Flags().StringToStringVar(&devices, "devices", nil, "rubles by added devices, as 1=100,2=180")
@@ -165,10 +148,8 @@ func priceList(prices map[int64]reseller.Kopecks) string {
 }
 
 func (a *app) suspendResellerCommand(use, short string, suspended bool, done string) *cobra.Command {
-	return a.connected(use, short, func(ctx context.Context, args []string) error {
-		if err := reseller.Suspend(ctx, a.db, args[0], suspended); err != nil {
-			return err
-		}
-		return a.say(map[string]any{"id": args[0], "suspended": suspended}, done, args[0])
+	return a.connected(use, short, func(ctx context.Context, args []string) (*output, error) {
+		err := reseller.Suspend(ctx, a.db, args[0], suspended)
+		return say(map[string]any{"id": args[0], "suspended": suspended}, done, args[0]), err
 	})
 }

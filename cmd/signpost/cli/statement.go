@@ -13,38 +13,23 @@ import (
 
 func (a *app) statementCommand() *cobra.Command {
 	var asCSV bool
-	cmd := a.connected("statement ID", "Print a reseller's ledger", func(ctx context.Context, args []string) error {
-		d, err := roster.OfReseller(ctx, a.db, args[0])
-		if err != nil {
-			return err
-		}
+	cmd := a.connected("statement ID", "Print a reseller's ledger", with(a.rosterOf, func(ctx context.Context, d roster.Roster, args []string) (*output, error) {
 		entries, err := d.Ledger(ctx, args[0], math.MaxInt64)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if asCSV {
-			return entries.WriteCSV(a.Stdout)
+			return nil, entries.WriteCSV(a.Stdout)
 		}
-		return list(a, entries, "#,TIME (UTC),KIND,QUANTITY,AMOUNT,BALANCE,SUBSCRIPTION,TELEGRAM ID,CLIENT KEY,NOTE", func(e reseller.Entry) []any {
+		return list(entries, "#,TIME (UTC),KIND,QUANTITY,AMOUNT,BALANCE,SUBSCRIPTION,TELEGRAM ID,CLIENT KEY,NOTE", func(e reseller.Entry) []any {
 			return []any{e.Number, e.At, e.Kind, sheet.Optional(e.Quantity), e.Amount, e.Balance, e.Subscription, sheet.Optional(e.TelegramID), e.ClientKey, e.Note}
-		})
-	})
+		}), nil
+	}))
 	cmd.Flags().BoolVar(&asCSV, "csv", false, "print CSV, for a spreadsheet")
 	return cmd
 }
 
-func (a *app) listSales(ctx context.Context, args []string) error {
-	d, err := roster.OfReseller(ctx, a.db, args[0])
-	if err != nil {
-		return err
-	}
+func listSales(ctx context.Context, d roster.Roster, args []string) (*output, error) {
 	detail, err := d.Get(ctx, args[0])
-	if err != nil {
-		return err
-	}
-	var rows [][]any
-	for _, day := range detail.SalesByDay {
-		rows = append(rows, []any{day.Date, day.Count, day.Amount})
-	}
-	return a.table(detail.SalesByDay, "DAY (UTC),SALES,RUBLES", rows)
+	return list(detail.SalesByDay, "DAY (UTC),SALES,RUBLES", func(day roster.Day) []any { return []any{day.Date, day.Count, day.Amount} }), err
 }

@@ -19,7 +19,7 @@ func (a *app) subscriptionCommand() *cobra.Command {
 	}
 	return group("subscription", "Manage a provider's customers",
 		a.listSubscriptionsCommand(),
-		a.connected("show UUID", "Say why a subscription does or does not work, with its devices and history", a.showSubscription),
+		a.connected("show UUID", "Say why a subscription does or does not work, with its devices and history", with(a.subscriptionDesk, showSubscription)),
 		a.issueCommand(), a.editSubscriptionCommand(),
 		a.changeSubscription("disable UUID", "Stop serving a subscription", setDisabled(true)),
 		a.changeSubscription("enable UUID", "Serve a disabled subscription again", setDisabled(false)),
@@ -35,25 +35,28 @@ func (a *app) subscriptionCommand() *cobra.Command {
 			func(ctx context.Context, d desk.Desk, args []string) (desk.Detail, error) {
 				return d.FreeDevice(ctx, args[0], args[1])
 			}),
-		a.deleteSubscriptionCommand(), a.extendCommand(), a.undoExtendCommand(),
+		a.asking(a.connected("delete UUID", "Delete a subscription for good, with no refund", with(a.subscriptionDesk, a.deleteSubscription))),
+		a.extendCommand(),
+		a.connected("undo-extend PROVIDER ID", "Take back the days that extend has added", with(a.providerDesk, undoExtend)),
 	)
+}
+
+func (a *app) providerDesk(ctx context.Context, providerID string) (desk.Desk, error) {
+	return a.desks().OfProvider(ctx, providerID)
+}
+
+func (a *app) subscriptionDesk(ctx context.Context, uuid string) (desk.Desk, error) {
+	return a.desks().OfSubscription(ctx, uuid)
 }
 
 // subscriptionAction works on the subscription that the first argument names.
 type subscriptionAction func(ctx context.Context, d desk.Desk, args []string) (desk.Detail, error)
 
 func (a *app) changeSubscription(use, short string, change subscriptionAction) *cobra.Command {
-	return a.connected(use, short, func(ctx context.Context, args []string) error {
-		d, err := a.desks().OfSubscription(ctx, args[0])
-		if err != nil {
-			return err
-		}
+	return a.connected(use, short, with(a.subscriptionDesk, func(ctx context.Context, d desk.Desk, args []string) (*output, error) {
 		detail, err := change(ctx, d, args)
-		if err != nil {
-			return err
-		}
-		return a.say(detail, "The subscription is %s, at %s", detail.Status, detail.URL)
-	})
+		return say(detail, "The subscription is %s, at %s", detail.Status, detail.URL), err
+	}))
 }
 
 // termFlag is a flag that stands for a field of a request.
@@ -101,17 +104,10 @@ func addTermFlags(cmd *cobra.Command, flags []termFlag) func() map[string]any {
 
 func (a *app) issueCommand() *cobra.Command {
 	var request func() map[string]any
-	cmd := a.connected("issue PROVIDER", "Issue a subscription with no reseller and no charge", func(ctx context.Context, args []string) error {
-		d, err := a.desks().OfProvider(ctx, args[0])
-		if err != nil {
-			return err
-		}
+	cmd := a.connected("issue PROVIDER", "Issue a subscription with no reseller and no charge", with(a.providerDesk, func(ctx context.Context, d desk.Desk, _ []string) (*output, error) {
 		detail, err := d.Issue(ctx, "", request())
-		if err != nil {
-			return err
-		}
-		return a.say(detail, "Subscription %s %s, at %s", detail.UUID, runsFor(detail.Item), detail.URL)
-	})
+		return say(detail, "Subscription %s %s, at %s", detail.UUID, runsFor(detail.Item), detail.URL), err
+	}))
 	request = addTermFlags(cmd, termFlags)
 	return cmd
 }
@@ -130,27 +126,18 @@ func (a *app) editSubscriptionCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) deleteSubscriptionCommand() *cobra.Command {
-	var yes consent
-	return yes.flag(a.connected("delete UUID", "Delete a subscription for good, with no refund", func(ctx context.Context, args []string) error {
-		d, err := a.desks().OfSubscription(ctx, args[0])
-		if err != nil {
-			return err
-		}
-		detail, err := d.Get(ctx, args[0])
-		if err != nil {
-			return err
-		}
-		err = a.ask(yes, "Deleting this subscription cannot be undone:",
-			fmt.Sprintf("It is %s, and %s", detail.Status, runsFor(detail.Item)), fmt.Sprintf("Devices that it cuts off: %d", detail.Devices))
-		if err != nil {
-			return err
-		}
-		if err := d.Delete(ctx, args[0]); err != nil {
-			return err
-		}
-		return a.say(map[string]any{"uuid": detail.UUID, "deleted": true}, "The subscription is deleted.")
-	}))
+func (a *app) deleteSubscription(ctx context.Context, d desk.Desk, args []string) (*output, error) {
+	detail, err := d.Get(ctx, args[0])
+	if err != nil {
+		return nil, err
+	}
+	err = a.ask("Deleting this subscription cannot be undone:",
+		fmt.Sprintf("It is %s, and %s", detail.Status, runsFor(detail.Item)), fmt.Sprintf("Devices that it cuts off: %d", detail.Devices))
+	if err != nil {
+		return nil, err
+	}
+	err = d.Delete(ctx, args[0])
+	return say(map[string]any{"uuid": detail.UUID, "deleted": true}, "The subscription is deleted."), err
 }
 
 func runsFor(s desk.Item) string {

@@ -16,27 +16,25 @@ import (
 func (a *app) listSubscriptionsCommand() *cobra.Command {
 	var providerID, search, status, domain, tariff, ending string
 	var asCSV, toTell bool
-	cmd := a.connected("list [RESELLER]", "List or search subscriptions, oldest first", func(ctx context.Context, args []string) error {
+	cmd := a.connected("list [RESELLER]", "List or search subscriptions, oldest first", func(ctx context.Context, args []string) (*output, error) {
 		found, err := a.desks().Search(ctx, providerID, map[string]any{
 			"q": search, "status": status, "reseller": append(args, "")[0], "domain": domain, "toTell": toTell,
 			"tariff": tariff, "endingInDays": ending,
 		})
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if asCSV {
-			return found.WriteCSV(a.Stdout)
+			return nil, found.WriteCSV(a.Stdout)
 		}
 		if toTell {
-			return list(a, found, "TELEGRAM ID,CLIENT KEY,RESELLER,NAME,NEW LINK", func(s desk.Item) []any {
+			return list(found, "TELEGRAM ID,CLIENT KEY,RESELLER,NAME,NEW LINK", func(s desk.Item) []any {
 				return []any{sheet.Optional(s.TelegramID), s.ClientKey, s.Reseller, s.Name, s.URL}
-			})
+			}), nil
 		}
-		var rows [][]any
-		for _, s := range found {
-			rows = append(rows, []any{s.UUID, s.Status, s.ExpireAt, sheet.Optional(s.TelegramID), s.ClientKey, s.Devices, s.UsedBytes, s.Reseller, s.Name})
-		}
-		return a.table(found, "UUID,STATUS,EXPIRES (UTC),TELEGRAM ID,CLIENT KEY,DEVICES,BYTES USED,RESELLER,NAME", rows)
+		return list(found, "UUID,STATUS,EXPIRES (UTC),TELEGRAM ID,CLIENT KEY,DEVICES,BYTES USED,RESELLER,NAME", func(s desk.Item) []any {
+			return []any{s.UUID, s.Status, s.ExpireAt, sheet.Optional(s.TelegramID), s.ClientKey, s.Devices, s.UsedBytes, s.Reseller, s.Name}
+		}), nil
 	})
 	cmd.Flags().StringVar(&providerID, "provider", "", "only this provider's (default: the reseller's, or else everybody's)")
 	cmd.Flags().StringVarP(&search, "search", "q", "", "a Telegram id, a client key, a uuid, a link, or the start of any word in a name")
@@ -49,17 +47,10 @@ func (a *app) listSubscriptionsCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) showSubscription(ctx context.Context, args []string) error {
-	d, err := a.desks().OfSubscription(ctx, args[0])
-	if err != nil {
-		return err
-	}
+func showSubscription(ctx context.Context, d desk.Desk, args []string) (*output, error) {
 	s, err := d.Get(ctx, args[0])
 	if err != nil {
-		return err
-	}
-	if a.json {
-		return a.printJSON(s)
+		return nil, err
 	}
 	limit := "no limit"
 	if s.TrafficLimitBytes > 0 {
@@ -87,14 +78,7 @@ func (a *app) showSubscription(ctx context.Context, args []string) error {
 	for _, f := range s.Findings {
 		lines = append(lines, "  "+printable(f.Text.EN))
 	}
-	_, _ = fmt.Fprintf(a.Stdout, "%s\n\nDevices, %d of %s:\n", strings.Join(lines, "\n"), s.Devices, slots)
-	var rows [][]any
-	for _, d := range s.DeviceList {
-		rows = append(rows, []any{d.HWID, d.DeviceModel, d.Platform, d.UserAgent, d.UpdatedAt})
-	}
-	if err := a.table(s.DeviceList, "HWID,MODEL,PLATFORM,APP,SEEN (UTC)", rows); err != nil {
-		return err
-	}
-	_, _ = fmt.Fprintln(a.Stdout, "\nHistory:")
-	return list(a, s.History, "TIME (UTC),BY,CHANGE,FROM,TO", func(e history.Entry) []any { return []any{e.At, e.By, e.Action, e.From, e.To} })
+	devices := list(s.DeviceList, "HWID,MODEL,PLATFORM,APP,SEEN (UTC)", func(d desk.Device) []any { return []any{d.HWID, d.DeviceModel, d.Platform, d.UserAgent, d.UpdatedAt} })
+	changes := list(s.History, "TIME (UTC),BY,CHANGE,FROM,TO", func(e history.Entry) []any { return []any{e.At, e.By, e.Action, e.From, e.To} })
+	return &output{s, fmt.Sprintf("%s\n\nDevices, %d of %s:\n%s\nHistory:\n%s", strings.Join(lines, "\n"), s.Devices, slots, devices.text, changes.text)}, nil
 }

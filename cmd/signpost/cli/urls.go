@@ -22,7 +22,7 @@ func (a *app) urlsCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return a.say(addresses, "%s", addresses)
+		return a.print(say(addresses, "%s", addresses))
 	})
 }
 
