@@ -60,21 +60,11 @@ func (s *Server) poseAsTarget(inbound object, flow string) {
 	in := nodeapi.Inbound{
 		Protocol: xrayconfig.Text(inbound, "protocol"), Port: xrayconfig.Number(inbound, "port"), Flow: flow,
 		Transport: strings.Replace(cmp.Or(xrayconfig.Text(stream, "network"), protocol.TCP), "raw", protocol.TCP, 1),
-		PublicKey: publicKey(xrayconfig.Text(reality, "privateKey")), ShortIDs: xrayconfig.List[string](reality, "shortIds"), ServerNames: names,
+		PublicKey: xrayconfig.PublicKey(reality), ShortIDs: xrayconfig.List[string](reality, "shortIds"), ServerNames: names,
 	}
 	if link := protocol.InboundLink(in, s.Address, s.Name); in.Protocol == protocol.Trojan {
 		s.TrojanLink = cmp.Or(s.TrojanLink, link)
 	} else {
 		s.Link = cmp.Or(s.Link, link)
 	}
-}
-
-// publicKey is empty if the private key cannot be read.
-func publicKey(private string) string {
-	raw, _ := base64.RawURLEncoding.DecodeString(private)
-	key, err := ecdh.X25519().NewPrivateKey(raw)
-	if err != nil {
-		return ""
-	}
-	return base64.RawURLEncoding.EncodeToString(key.PublicKey().Bytes())
 }

@@ -27,11 +27,7 @@ func (b *Backup) manage(in *inbound) {
 		}
 		in.config["tag"] = in.group
 	}
-	settings := xrayconfig.ObjectAt(in.config, "settings")
-	if settings == nil {
-		settings = object{}
-		in.config["settings"] = settings
-	}
+	settings := xrayconfig.Inside(in.config, "settings")
 	choice := cmp.Or(in.flow(), in.cipher)
 	if settings["clients"] == nil {
 		settings["clients"] = []any{}

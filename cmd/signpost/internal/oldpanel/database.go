@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"os"
 	"slices"
 	"strconv"
@@ -40,8 +41,10 @@ func (r row) time(column string) time.Time {
 type database interface {
 	// columns is empty for a table that is not there, which has no rows.
 	columns(table string) []string
-	// each gives visit a row that is good only until it returns.
-	each(table string, visit func(row)) error
+	// rows yields each row of a table, which is good only until the next. After a failure, no table has any more.
+	rows(table string) iter.Seq[row]
+	// close returns that failure, if there has been one.
+	close() error
 }
 
 // requireColumns refuses a database that lacks any of the columns, which are given with spaces between them.
@@ -75,10 +78,11 @@ type sqlite struct {
 	ctx    context.Context
 	db     *sql.DB
 	tables map[string][]string
+	err    error
 }
 
 // openSQLite opens a copy that may be changed.
-func openSQLite(ctx context.Context, path string) (*sqlite, error) {
+func openSQLite(ctx context.Context, path string) (database, error) {
 	db, err := sql.Open("sqlite", path)
 	if err != nil {
 		return nil, err
@@ -88,30 +92,40 @@ func openSQLite(ctx context.Context, path string) (*sqlite, error) {
 	if err = db.QueryRowContext(ctx, "PRAGMA quick_check(1)").Scan(&verdict); err == nil && verdict != "ok" {
 		err = errors.New(verdict)
 	}
-	if err == nil {
-		// A view could be any program, so only tables are read.
-		const query = "SELECT t.name AS tbl, c.name AS col FROM sqlite_master t, pragma_table_info(t.name) c WHERE t.type = 'table' AND t.sql LIKE 'CREATE TABLE%'"
-		err = s.query(query, func(r row) { s.tables[r["tbl"]] = append(s.tables[r["tbl"]], r["col"]) })
+	s.err = err
+	// A view could be any program, so only tables are read.
+	for r := range s.query("SELECT t.name AS tbl, c.name AS col FROM sqlite_master t, pragma_table_info(t.name) c WHERE t.type = 'table' AND t.sql LIKE 'CREATE TABLE%'") {
+		s.tables[r["tbl"]] = append(s.tables[r["tbl"]], r["col"])
 	}
-	if err != nil {
-		s.close()
-		return nil, fmt.Errorf("the database is cut short or damaged: %w", err)
+	if s.err != nil {
+		return nil, fmt.Errorf("the database is cut short or damaged: %w", s.close())
 	}
 	return s, nil
 }
 
-func (s *sqlite) close() { _ = s.db.Close() }
+func (s *sqlite) close() error {
+	_ = s.db.Close()
+	return s.err
+}
 
 func (s *sqlite) columns(table string) []string { return s.tables[table] }
 
-func (s *sqlite) each(table string, visit func(row)) error {
+func (s *sqlite) rows(table string) iter.Seq[row] {
 	if s.tables[table] == nil {
-		return nil
+		return func(func(row) bool) {}
 	}
-	return s.query("SELECT * FROM "+table, visit)
+	return s.query("SELECT * FROM " + table)
 }
 
-func (s *sqlite) query(query string, visit func(row)) error {
+func (s *sqlite) query(query string) iter.Seq[row] {
+	return func(yield func(row) bool) {
+		if s.err == nil {
+			s.err = s.scan(query, yield)
+		}
+	}
+}
+
+func (s *sqlite) scan(query string, yield func(row) bool) error {
 	rows, err := s.db.QueryContext(s.ctx, query)
 	if err != nil {
 		return err
@@ -133,7 +147,9 @@ func (s *sqlite) query(query string, visit func(row)) error {
 		for i, column := range columns {
 			r[column] = asText(values[i])
 		}
-		visit(r)
+		if !yield(r) {
+			break
+		}
 	}
 	return rows.Err()
 }

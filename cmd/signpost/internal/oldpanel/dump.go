@@ -2,10 +2,12 @@ package oldpanel
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"slices"
 	"strings"
 )
@@ -18,26 +20,23 @@ type table struct {
 	rows    [][]string
 }
 
-func (d dump) columns(name string) []string {
-	if t := d[name]; t != nil {
-		return t.columns
+func (d dump) columns(name string) []string { return cmp.Or(d[name], &table{}).columns }
+
+func (d dump) rows(name string) iter.Seq[row] {
+	return func(yield func(row) bool) {
+		r, t := row{}, cmp.Or(d[name], &table{})
+		for _, values := range t.rows {
+			for i, column := range t.columns {
+				r[column] = values[i]
+			}
+			if !yield(r) {
+				return
+			}
+		}
 	}
-	return nil
 }
 
-func (d dump) each(name string, visit func(row)) error {
-	if d[name] == nil {
-		return nil
-	}
-	r := row{}
-	for _, values := range d[name].rows {
-		for i, column := range d[name].columns {
-			r[column] = values[i]
-		}
-		visit(r)
-	}
-	return nil
-}
+func (dump) close() error { return nil }
 
 var errDumpCut = errors.New("the MySQL dump is cut short")
 

@@ -1,6 +1,7 @@
 package oldpanel
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
@@ -33,7 +34,7 @@ func FuzzDump(f *testing.F) {
 	f.Add("CREATE TABLE t (); INSERT INTO t () VALUES ();")
 	f.Fuzz(func(t *testing.T, text string) {
 		if d, err := readDump(strings.NewReader(text), "", []string{"t"}); err == nil {
-			_ = d.each("t", func(row) {})
+			_ = slices.Collect(d.rows("t"))
 		}
 		escaped := strings.NewReplacer(`\`, `\\`, "'", `\'`, "\n", `\n`, "\x00", `\0`).Replace(text)
 		d, err := readDump(strings.NewReader("CREATE TABLE `t` (`a` text); INSERT INTO `t` VALUES ('"+escaped+"');"), "", []string{"t"})

@@ -2,10 +2,10 @@ package oldpanel
 
 import (
 	"cmp"
-	"crypto/ecdh"
 	"encoding/base64"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"net"
 	"net/url"
 	"path"
@@ -57,9 +57,7 @@ func (b *Backup) listServers(in *inbound) {
 func (in *inbound) link(h host) string {
 	security := cmp.Or(h.security, in.security())
 	p := in.transportParameters()
-	for key, value := range in.securityParameters(security) {
-		p[key] = value
-	}
+	maps.Copy(p, in.securityParameters(security))
 	for key, value := range h.parameters {
 		if key == "path" && in.network() == protocol.GRPC {
 			key = "serviceName"
@@ -165,7 +163,7 @@ func (in *inbound) securityParameters(security string) map[string]string {
 	switch security {
 	case protocol.Reality:
 		return map[string]string{
-			"sni": xrayconfig.Text(s, "serverNames"), "sid": xrayconfig.Text(s, "shortIds"), "pbk": publicKey(xrayconfig.Text(s, "privateKey")),
+			"sni": xrayconfig.Text(s, "serverNames"), "sid": xrayconfig.Text(s, "shortIds"), "pbk": xrayconfig.PublicKey(s),
 			"fp": cmp.Or(xrayconfig.Text(s, "settings.fingerprint"), "chrome"), "spx": cmp.Or(xrayconfig.Text(s, "settings.spiderX"), xrayconfig.Text(s, "SpiderX")), "pqv": xrayconfig.Text(s, "settings.mldsa65Verify"),
 		}
 	case protocol.TLS:
@@ -173,16 +171,6 @@ func (in *inbound) securityParameters(security string) map[string]string {
 	default:
 		return nil
 	}
-}
-
-// publicKey is empty for a private key that is none.
-func publicKey(private string) string {
-	bytes, _ := base64.RawURLEncoding.DecodeString(private)
-	key, err := ecdh.X25519().NewPrivateKey(bytes)
-	if err != nil {
-		return ""
-	}
-	return base64.RawURLEncoding.EncodeToString(key.PublicKey().Bytes())
 }
 
 // vmessLink is in the form that every app takes.

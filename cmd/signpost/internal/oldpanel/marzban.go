@@ -48,11 +48,10 @@ func readMarzban(ctx context.Context, o Options, scratch string) (_ *Backup, err
 	if err := m.readEnv(); err != nil {
 		return nil, err
 	}
-	closeDB, err := m.openDatabase(ctx)
-	if err != nil {
+	if m.db, err = m.openDatabase(ctx); err != nil {
 		return nil, err
 	}
-	defer closeDB()
+	defer func() { err = cmp.Or(m.db.close(), err) }()
 	for _, step := range []func() error{m.checkVersion, m.readSettings, m.readInbounds, m.readHosts, m.readUsers} {
 		if err := step(); err != nil {
 			return nil, err
@@ -96,10 +95,10 @@ func (m *marzban) readEnv() error {
 	return err
 }
 
-func (m *marzban) openDatabase(ctx context.Context) (closeDB func(), err error) {
+func (m *marzban) openDatabase(ctx context.Context) (database, error) {
 	address, _, _ := strings.Cut(cmp.Or(m.env["SQLALCHEMY_DATABASE_URL"], "sqlite:///db.sqlite3"), "?")
 	if !strings.HasPrefix(address, "sqlite") {
-		return func() {}, m.readDump(path.Base(address))
+		return m.readDump(path.Base(address))
 	}
 	_, onServer, _ := strings.Cut(address, ":///")
 	live := m.files.findData(onServer)
@@ -113,32 +112,26 @@ func (m *marzban) openDatabase(ctx context.Context) (closeDB func(), err error) 
 	if name == "" {
 		return nil, errors.New("the archive has no SQLite database")
 	}
-	db, err := openSQLite(ctx, m.files.paths[name])
-	if err != nil {
-		return nil, err
-	}
-	m.db = db
-	return db.close, nil
+	return openSQLite(ctx, m.files.paths[name])
 }
 
-func (m *marzban) readDump(database string) error {
+func (m *marzban) readDump(database string) (dump, error) {
 	name := m.files.find("db_backup.sql")
 	if name == "" {
-		return errors.New("the archive has no db_backup.sql, though its .env names a database server")
+		return nil, errors.New("the archive has no db_backup.sql, though its .env names a database server")
 	}
 	file, err := os.Open(m.files.paths[name])
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer func() { _ = file.Close() }()
-	m.db, err = readDump(file, database, slices.Collect(maps.Keys(marzbanTables)))
-	return err
+	return readDump(file, database, slices.Collect(maps.Keys(marzbanTables)))
 }
 
 func (m *marzban) checkVersion() error {
 	revision := "none"
-	if err := m.db.each("alembic_version", func(r row) { revision = r["version_num"] }); err != nil {
-		return err
+	for r := range m.db.rows("alembic_version") {
+		revision = r["version_num"]
 	}
 	if revision != marzbanRevision {
 		return fmt.Errorf("its database is of a version that is not known (revision %q); bring the panel to Marzban 0.8.4, and back it up again", revision)
@@ -152,8 +145,8 @@ func (m *marzban) checkVersion() error {
 }
 
 func (m *marzban) readSettings() error {
-	if err := m.db.each("jwt", func(r row) { m.Panel.Key = cmp.Or(m.Panel.Key, r["secret_key"]) }); err != nil {
-		return err
+	for r := range m.db.rows("jwt") {
+		m.Panel.Key = cmp.Or(m.Panel.Key, r["secret_key"])
 	}
 	if m.Panel.Key == "" {
 		return errors.New("its table jwt has no key, without which no link can be checked")
@@ -210,7 +203,8 @@ func (m *marzban) readInbounds() error {
 	if len(m.inbounds) == 0 {
 		return errors.New("its config of Xray has no VLESS, VMess, Trojan or Shadowsocks inbound")
 	}
-	return m.db.each("nodes", func(r row) {
+	for r := range m.db.rows("nodes") {
 		m.Differs(fmt.Sprintf("The node %q (%s) is not set up by this run. Give it a copy of the server's files, with a token of its own.", r["name"], r["address"]))
-	})
+	}
+	return nil
 }

@@ -15,19 +15,17 @@ import (
 )
 
 func (m *marzban) readHosts() error {
-	needsAddress := false
-	err := m.db.each("hosts", func(r row) {
+	for r := range m.db.rows("hosts") {
 		at := slices.IndexFunc(m.inbounds, func(in *inbound) bool { return in.tag == r["inbound_tag"] })
 		if at < 0 || r.flag("is_disabled") {
-			return
+			continue
 		}
-		needsAddress = needsAddress || strings.Contains(r["address"], "{SERVER_IP") && m.Address == ""
+		if strings.Contains(r["address"], "{SERVER_IP") && m.Address == "" {
+			return errNeedsAddress
+		}
 		m.inbounds[at].hosts = append(m.inbounds[at].hosts, m.hostOf(r, m.inbounds[at]))
-	})
-	if needsAddress {
-		return errNeedsAddress
 	}
-	return err
+	return nil
 }
 
 func (m *marzban) hostOf(r row, in *inbound) host {

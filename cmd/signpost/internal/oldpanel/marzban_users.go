@@ -20,48 +20,47 @@ type userFacts struct {
 	resellers map[string]string
 }
 
-func (m *marzban) readFacts() (userFacts, error) {
+func (m *marzban) readFacts() userFacts {
 	f := userFacts{map[string][]protocol.Login{}, map[string]time.Time{}, map[string]bool{}, map[string]string{}}
 	excluded := map[[2]string]bool{}
-	return f, errors.Join(
-		m.db.each("exclude_inbounds_association", func(r row) { excluded[[2]string{r["proxy_id"], r["inbound_tag"]}] = true }),
-		m.db.each("proxies", func(r row) {
-			var settings struct{ ID, Password, Flow, Method string }
-			_ = json.Unmarshal([]byte(r["settings"]), &settings) // A login with no secret is left out, and named.
-			for _, in := range m.inbounds {
-				if strings.EqualFold(r["type"], marzbanProtocols[in.protocol]) && !excluded[[2]string{r["id"], in.tag}] {
-					f.logins[r["user_id"]] = append(f.logins[r["user_id"]], in.login(settings.ID+settings.Password, settings.Flow, settings.Method))
-				}
+	for r := range m.db.rows("exclude_inbounds_association") {
+		excluded[[2]string{r["proxy_id"], r["inbound_tag"]}] = true
+	}
+	for r := range m.db.rows("proxies") {
+		var settings struct{ ID, Password, Flow, Method string }
+		_ = json.Unmarshal([]byte(r["settings"]), &settings) // A login with no secret is left out, and named.
+		for _, in := range m.inbounds {
+			if strings.EqualFold(r["type"], marzbanProtocols[in.protocol]) && !excluded[[2]string{r["id"], in.tag}] {
+				f.logins[r["user_id"]] = append(f.logins[r["user_id"]], in.login(settings.ID+settings.Password, settings.Flow, settings.Method))
 			}
-		}),
-		m.db.each("user_usage_logs", func(r row) {
-			if at := r.time("reset_at"); at.After(f.lastReset[r["user_id"]]) {
-				f.lastReset[r["user_id"]] = at
-			}
-		}),
-		m.db.each("next_plans", func(r row) { f.hasPlan[r["user_id"]] = true }),
-		m.db.each("admins", func(r row) {
-			if !r.flag("is_sudo") {
-				f.resellers[r["id"]] = r["username"]
-			}
-		}),
-	)
+		}
+	}
+	for r := range m.db.rows("user_usage_logs") {
+		if at := r.time("reset_at"); at.After(f.lastReset[r["user_id"]]) {
+			f.lastReset[r["user_id"]] = at
+		}
+	}
+	for r := range m.db.rows("next_plans") {
+		f.hasPlan[r["user_id"]] = true
+	}
+	for r := range m.db.rows("admins") {
+		if !r.flag("is_sudo") {
+			f.resellers[r["id"]] = r["username"]
+		}
+	}
+	return f
 }
 
 func (m *marzban) readUsers() error {
-	facts, err := m.readFacts()
-	if err != nil {
-		return err
-	}
-	users := 0
-	err = m.db.each("users", func(r row) {
+	facts, users := m.readFacts(), 0
+	for r := range m.db.rows("users") {
 		users++
 		m.add(m.customerOf(r, facts))
-	})
-	if err == nil && users == 0 {
+	}
+	if users == 0 {
 		return errors.New("its database has no customers")
 	}
-	return err
+	return nil
 }
 
 var marzbanResetDays = map[string]int{"day": 1, "week": 7, "month": 30, "year": 365}

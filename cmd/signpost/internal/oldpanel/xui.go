@@ -28,18 +28,19 @@ type xui struct {
 	listed   []*xuiInbound
 }
 
-func readXUI(ctx context.Context, o Options, scratch string) (*Backup, error) {
+func readXUI(ctx context.Context, o Options, scratch string) (_ *Backup, err error) {
 	db, err := openXUI(ctx, o.File, scratch)
 	if err != nil {
 		return nil, err
 	}
-	defer db.close()
+	defer func() { err = cmp.Or(db.close(), err) }()
 	x := &xui{Backup: &Backup{Address: o.Address}, options: o, db: db, settings: row{}, inbounds: map[string]*xuiInbound{}}
-	for _, step := range []func() error{x.checkVersion, x.readSettings, x.readInbounds, x.readFallbacks, x.readClients, x.readSite, x.readHosts} {
+	for _, step := range []func() error{x.checkVersion, x.readSettings, x.readInbounds, x.readClients, x.readSite} {
 		if err := step(); err != nil {
 			return nil, err
 		}
 	}
+	x.readHosts()
 	for _, in := range x.listed {
 		x.listServers(in.inbound)
 	}
@@ -59,7 +60,7 @@ func readXUI(ctx context.Context, o Options, scratch string) (*Backup, error) {
 }
 
 // openXUI takes along any write-ahead log that lies beside the file.
-func openXUI(ctx context.Context, file, scratch string) (*sqlite, error) {
+func openXUI(ctx context.Context, file, scratch string) (database, error) {
 	start, err := firstBytes(file)
 	switch {
 	case err != nil:
@@ -108,8 +109,8 @@ func (x *xui) checkVersion() error {
 }
 
 func (x *xui) readSettings() (err error) {
-	if err := x.db.each("settings", func(r row) { x.settings[r["key"]] = r["value"] }); err != nil {
-		return err
+	for r := range x.db.rows("settings") {
+		x.settings[r["key"]] = r["value"]
 	}
 	s := x.settings
 	if s["secret"] == "" {
@@ -121,11 +122,12 @@ func (x *xui) readSettings() (err error) {
 		return fmt.Errorf("its config of Xray: %w", err)
 	}
 	x.keepForSignpost()
-	return x.db.each("outbound_subscriptions", func(r row) {
+	for r := range x.db.rows("outbound_subscriptions") {
 		if r.flag("enabled") {
 			x.Differs(fmt.Sprintf("The outbounds that the panel fetched from %q are left out. A rule that names one of them drops its traffic.", r["remark"]))
 		}
-	})
+	}
+	return nil
 }
 
 func (x *xui) readSite() error {

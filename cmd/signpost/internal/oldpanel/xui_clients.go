@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -48,26 +47,25 @@ func (c *client) join(in *xuiInbound, id, password, flow, cipher string) {
 	}
 }
 
-func (x *xui) readClients() error {
-	read := x.clientsOfVersion2
+func (x *xui) readClients() (err error) {
+	var clients []*client
 	if x.isVersion3() {
-		read = x.clientsOfVersion3
-	}
-	clients, err := read()
-	if err != nil {
+		clients = x.clientsOfVersion3()
+	} else if clients, err = x.clientsOfVersion2(); err != nil {
 		return err
 	}
 	if len(clients) == 0 {
 		return errNoClients
 	}
+	x.readTraffic(clients)
 	devices := map[string][]importing.Device{}
-	err = errors.Join(x.readTraffic(clients), x.db.each("client_hwids", func(r row) {
+	for r := range x.db.rows("client_hwids") {
 		devices[r["sub_id"]] = append(devices[r["sub_id"]], importing.Device{
 			Hash: r["hwid_hash"], Platform: strings.ToLower(r["device_os"]), Model: r["device_model"], SeenAt: time.UnixMilli(r.number("last_seen")).UTC(),
 		})
-	}), x.db.each("client_external_links", func(row) { x.Differs("Links to other servers, which the panel added to subscriptions, are left out.") }))
-	if err != nil {
-		return err
+	}
+	for range x.db.rows("client_external_links") {
+		x.Differs("Links to other servers, which the panel added to subscriptions, are left out.")
 	}
 	sharing := map[string][]*client{}
 	for _, c := range clients {
@@ -83,28 +81,26 @@ func (x *xui) readClients() error {
 	return nil
 }
 
-func (x *xui) clientsOfVersion3() (clients []*client, err error) {
+func (x *xui) clientsOfVersion3() (clients []*client) {
 	type secrets struct {
 		*client
 		id, password string
 	}
 	byID := map[string]secrets{}
-	err = errors.Join(
-		x.db.each("clients", func(r row) {
-			c := &client{
-				email: r["email"], subID: r["sub_id"], comment: r["comment"], createdAt: r.number("created_at"), telegramID: r.number("tg_id"),
-				isOn: r.flag("enable"), renewsItself: r.flag("reset") || r.flag("reset_day"), limitsIPs: r.flag("limit_ip"), expiry: r.number("expiry_time"),
-				limit: r.number("total_gb"), slots: r.number("limit_hwid"), reset: resetRule{r["traffic_reset"], int(r.number("traffic_reset_day"))},
-			}
-			clients, byID[r["id"]] = append(clients, c), secrets{c, r["uuid"], r["password"]}
-		}),
-		x.db.each("client_inbounds", func(r row) {
-			if c, in := byID[r["client_id"]], x.inbounds[r["inbound_id"]]; c.client != nil && in != nil {
-				c.join(in, c.id, c.password, r["flow_override"], "")
-			}
-		}),
-	)
-	return clients, err
+	for r := range x.db.rows("clients") {
+		c := &client{
+			email: r["email"], subID: r["sub_id"], comment: r["comment"], createdAt: r.number("created_at"), telegramID: r.number("tg_id"),
+			isOn: r.flag("enable"), renewsItself: r.flag("reset") || r.flag("reset_day"), limitsIPs: r.flag("limit_ip"), expiry: r.number("expiry_time"),
+			limit: r.number("total_gb"), slots: r.number("limit_hwid"), reset: resetRule{r["traffic_reset"], int(r.number("traffic_reset_day"))},
+		}
+		clients, byID[r["id"]] = append(clients, c), secrets{c, r["uuid"], r["password"]}
+	}
+	for r := range x.db.rows("client_inbounds") {
+		if c, in := byID[r["client_id"]], x.inbounds[r["inbound_id"]]; c.client != nil && in != nil {
+			c.join(in, c.id, c.password, r["flow_override"], "")
+		}
+	}
+	return clients
 }
 
 func (x *xui) clientsOfVersion2() (clients []*client, err error) {
@@ -134,7 +130,7 @@ func (x *xui) clientsOfVersion2() (clients []*client, err error) {
 	return clients, nil
 }
 
-func (x *xui) readTraffic(clients []*client) error {
+func (x *xui) readTraffic(clients []*client) {
 	byEmail := make(map[string]*client, len(clients))
 	for _, c := range clients {
 		if byEmail[c.email] != nil {
@@ -142,14 +138,14 @@ func (x *xui) readTraffic(clients []*client) error {
 		}
 		byEmail[c.email] = c
 	}
-	return x.db.each("client_traffics", func(r row) {
+	for r := range x.db.rows("client_traffics") {
 		c := byEmail[r["email"]]
 		if c == nil {
-			return
+			continue
 		}
 		c.up, c.down = r.number("up"), r.number("down")
 		if started := r.number("expiry_time"); c.expiry < 0 && started > 0 {
 			c.expiry = started
 		}
-	})
+	}
 }

@@ -11,13 +11,9 @@ import (
 )
 
 // readFallbacks puts the fallbacks that version 3 keeps in a table into Xray's config, and finds the inbounds that apps reach through another.
-func (x *xui) readFallbacks() error {
-	rows, err := x.inOrder("inbound_fallbacks")
-	if err != nil {
-		return err
-	}
+func (x *xui) readFallbacks() {
 	fallbacks, fronts := map[*xuiInbound][]any{}, map[*xuiInbound]*xuiInbound{}
-	for _, r := range rows {
+	for _, r := range x.inOrder("inbound_fallbacks") {
 		front, behind := x.inbounds[r["master_id"]], x.inbounds[r["child_id"]]
 		if !front.takesFallbacks() {
 			continue
@@ -35,7 +31,6 @@ func (x *xui) readFallbacks() error {
 			in.front = front.config
 		}
 	}
-	return nil
 }
 
 func (in *xuiInbound) takesFallbacks() bool {

@@ -15,18 +15,16 @@ import (
 )
 
 // inOrder returns a table's rows as the panel has sorted them.
-func (x *xui) inOrder(table string) (rows []row, err error) {
-	err = x.db.each(table, func(r row) { rows = append(rows, maps.Clone(r)) })
+func (x *xui) inOrder(table string) (rows []row) {
+	for r := range x.db.rows(table) {
+		rows = append(rows, maps.Clone(r))
+	}
 	slices.SortStableFunc(rows, func(a, b row) int { return cmp.Compare(a.number("sort_order"), b.number("sort_order")) })
-	return rows, err
+	return rows
 }
 
-func (x *xui) readHosts() error {
-	rows, err := x.inOrder("hosts")
-	if err != nil {
-		return err
-	}
-	for _, r := range rows {
+func (x *xui) readHosts() {
+	for _, r := range x.inOrder("hosts") {
 		if in := x.inbounds[r["inbound_id"]]; in != nil && in.inbound != nil && !r.flag("is_disabled") {
 			in.hosts = append(in.hosts, x.hostOf(r, in))
 		}
@@ -43,7 +41,6 @@ func (x *xui) readHosts() error {
 		}
 		delete(xrayconfig.ObjectAt(in.config, "settings"), "encryption") // It is the apps' half.
 	}
-	return nil
 }
 
 // sharedParameters are in each link of the inbound, unless its host has others.

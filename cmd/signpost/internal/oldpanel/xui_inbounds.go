@@ -25,16 +25,17 @@ type xuiInbound struct {
 
 func (x *xui) readInbounds() error {
 	nodes := map[string]string{}
-	if err := x.db.each("nodes", func(r row) { nodes[r["id"]] = r["address"] }); err != nil {
-		return err
+	for r := range x.db.rows("nodes") {
+		nodes[r["id"]] = r["address"]
 	}
 	var broken []error
-	err := x.db.each("inbounds", func(r row) {
+	for r := range x.db.rows("inbounds") {
 		if err := x.readInbound(r, nodes[r["node_id"]]); err != nil {
 			broken = append(broken, fmt.Errorf("the inbound %q: %w", r["tag"], err))
 		}
-	})
-	return errors.Join(append(broken, err)...)
+	}
+	x.readFallbacks()
+	return errors.Join(broken...)
 }
 
 func (x *xui) readInbound(r row, remote string) error {

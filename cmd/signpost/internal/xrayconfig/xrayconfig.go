@@ -2,6 +2,8 @@
 package xrayconfig
 
 import (
+	"crypto/ecdh"
+	"encoding/base64"
 	"fmt"
 	"strconv"
 	"strings"
@@ -74,3 +76,13 @@ func List[T any](parent Object, key string) (items []T) {
 
 // Objects is List for objects.
 func Objects(parent Object, key string) []Object { return List[Object](parent, key) }
+
+// PublicKey returns the key that apps need for an inbound's realitySettings. It is empty if the private key cannot be read.
+func PublicKey(reality Object) string {
+	private, _ := base64.RawURLEncoding.DecodeString(Text(reality, "privateKey"))
+	key, err := ecdh.X25519().NewPrivateKey(private)
+	if err != nil {
+		return ""
+	}
+	return base64.RawURLEncoding.EncodeToString(key.PublicKey().Bytes())
+}
