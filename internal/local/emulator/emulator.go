@@ -3,12 +3,9 @@
 package emulator
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/http"
 	"os"
@@ -18,6 +15,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signpost-vpn/signpost/internal/httpcall"
 	"github.com/signpost-vpn/signpost/internal/local/child"
 )
 
@@ -127,7 +125,7 @@ func (e *Emulator) Save(ctx context.Context, project, dataDir string) error {
 	if err := os.MkdirAll(dataDir, 0o700); err != nil {
 		return err
 	}
-	earlier := saves(dataDir)
+	earlier := named(dataDir, savePrefix+"*")
 	partial, err := os.MkdirTemp(dataDir, "partial-")
 	if err != nil {
 		return err
@@ -146,22 +144,24 @@ func (e *Emulator) Save(ctx context.Context, project, dataDir string) error {
 	return errors.Join(errs...)
 }
 
+// savePrefix begins the name of each whole save. Its time follows, so the oldest comes first.
 const savePrefix = "signpost-save-"
 
-// saves returns the whole saves under dataDir, oldest first.
-func saves(dataDir string) (dirs []string) {
-	entries, _ := os.ReadDir(dataDir)
+// named returns the paths of those entries of a folder whose names match a pattern, in order of name.
+// Unlike with filepath.Glob, the folder's own name may hold any character.
+func named(dir, pattern string) (paths []string) {
+	entries, _ := os.ReadDir(dir)
 	for _, entry := range entries {
-		if matched, _ := filepath.Match(savePrefix+"*", entry.Name()); matched {
-			dirs = append(dirs, filepath.Join(dataDir, entry.Name()))
+		if matched, _ := filepath.Match(pattern, entry.Name()); matched {
+			paths = append(paths, filepath.Join(dir, entry.Name()))
 		}
 	}
-	return dirs
+	return paths
 }
 
 // LatestSave returns the folder of the newest export that Save left under dataDir, or "".
 func LatestSave(dataDir string) string {
-	dirs := saves(dataDir)
+	dirs := named(dataDir, savePrefix+"*")
 	if len(dirs) == 0 {
 		return ""
 	}
@@ -169,23 +169,9 @@ func LatestSave(dataDir string) string {
 }
 
 func (e *Emulator) call(ctx context.Context, method, path string, body any) error {
-	var payload []byte
-	if body != nil {
-		payload, _ = json.Marshal(body)
+	answer, err := httpcall.Request{Method: method, URL: "http://" + e.Host + path, Header: map[string]string{"Authorization": "Bearer owner"}, Body: body}.Do(ctx)
+	if err == nil && answer.Code != http.StatusOK {
+		return fmt.Errorf("the emulator answered %s: %s", answer.Status, answer.Body)
 	}
-	request, err := http.NewRequestWithContext(ctx, method, "http://"+e.Host+path, bytes.NewReader(payload))
-	if err != nil {
-		return err
-	}
-	request.Header.Set("Content-Type", "application/json")
-	request.Header.Set("Authorization", "Bearer owner")
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = response.Body.Close() }()
-	if reply, _ := io.ReadAll(response.Body); response.StatusCode != http.StatusOK {
-		return fmt.Errorf("the emulator answered %s: %s", response.Status, reply)
-	}
-	return nil
+	return err
 }

@@ -66,7 +66,9 @@ func (j Java) findOrFetch(ctx context.Context, r release, out io.Writer) (string
 	if err != nil {
 		return "", err
 	}
-	for _, jar := range slices.Concat(inCloudSDK(), inCache(cache)) {
+	cached := named(cache, "cloud-firestore-emulator-*.jar")
+	slices.Reverse(cached) // The newest is tried first.
+	for _, jar := range slices.Concat(inCloudSDK(), cached) {
 		if j.checkJar(jar) == nil {
 			return jar, nil
 		}
@@ -124,15 +126,4 @@ func inCloudSDK() []string {
 		return nil
 	}
 	return []string{filepath.Join(filepath.Dir(gcloud), "..", "platform", "cloud-firestore-emulator", "cloud-firestore-emulator.jar")}
-}
-
-// inCache returns the newest first.
-func inCache(dir string) (jars []string) {
-	entries, _ := os.ReadDir(dir)
-	for _, entry := range slices.Backward(entries) {
-		if matched, _ := filepath.Match("cloud-firestore-emulator-*.jar", entry.Name()); matched {
-			jars = append(jars, filepath.Join(dir, entry.Name()))
-		}
-	}
-	return jars
 }

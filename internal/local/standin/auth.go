@@ -2,11 +2,11 @@ package standin
 
 import (
 	"crypto/rand"
-	"encoding/base64"
 	"encoding/json"
 	"net/http"
-	"strings"
 	"time"
+
+	"github.com/golang-jwt/jwt/v4"
 )
 
 // Auth signs users in anonymously, at the Auth emulator's paths. It keeps no
@@ -34,15 +34,12 @@ func (a Auth) token(uid string) string { return IDToken(a.Project, uid, time.Now
 
 // IDToken returns an unsigned token that is good for an hour, as the Auth emulator's are.
 func IDToken(project, uid string, issued time.Time) string {
-	part := func(value map[string]any) string {
-		text, _ := json.Marshal(value)
-		return base64.RawURLEncoding.EncodeToString(text) + "."
-	}
-	return part(map[string]any{"alg": "none", "typ": "JWT"}) + part(map[string]any{
+	token, _ := jwt.NewWithClaims(jwt.SigningMethodNone, jwt.MapClaims{
 		"iss": "https://securetoken.google.com/" + project, "aud": project, "sub": uid, "user_id": uid,
 		"iat": issued.Unix(), "auth_time": issued.Unix(), "exp": issued.Add(time.Hour).Unix(),
 		"firebase": map[string]any{"sign_in_provider": "anonymous", "identities": map[string]any{}},
-	})
+	}).SignedString(jwt.UnsafeAllowNoneSignatureType)
+	return token
 }
 
 // lookup takes user ids from the Admin SDK, or an ID token from a client SDK.
@@ -52,11 +49,9 @@ func lookup(w http.ResponseWriter, r *http.Request) {
 		IDToken string
 	}
 	_ = json.NewDecoder(r.Body).Decode(&request)
-	if parts := strings.Split(request.IDToken, "."); len(parts) == 3 {
-		var claims struct{ Sub string }
-		if payload, _ := base64.RawURLEncoding.DecodeString(parts[1]); json.Unmarshal(payload, &claims) == nil {
-			request.LocalID = append(request.LocalID, claims.Sub)
-		}
+	var claims jwt.RegisteredClaims
+	if _, _, err := jwt.NewParser().ParseUnverified(request.IDToken, &claims); err == nil {
+		request.LocalID = append(request.LocalID, claims.Subject)
 	}
 	users := []map[string]string{}
 	for _, uid := range request.LocalID {

@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -17,6 +16,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signpost-vpn/signpost/internal/httpcall"
 	"github.com/signpost-vpn/signpost/internal/local/child"
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 )
@@ -124,20 +124,15 @@ func (s *Suite) read(name string) string {
 
 // readAddresses asks the suite's hub, since firebase moves an emulator whose usual port is taken.
 func (s *Suite) readAddresses(ctx context.Context) error {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+s.read("hub")+"/emulators", nil)
-	if err != nil {
-		return err
-	}
-	response, err := http.DefaultClient.Do(request)
+	answer, err := httpcall.Request{URL: "http://" + s.read("hub") + "/emulators"}.Do(ctx)
 	if err != nil {
 		return fmt.Errorf("ask the Firebase emulators for their addresses: %w", err)
 	}
-	defer func() { _ = response.Body.Close() }()
 	var running map[string]struct {
 		Host string
 		Port int
 	}
-	if err := json.NewDecoder(response.Body).Decode(&running); err != nil {
+	if err := json.Unmarshal(answer.Body, &running); err != nil {
 		return fmt.Errorf("read the addresses of the Firebase emulators: %w", err)
 	}
 	addresses := map[string]string{}

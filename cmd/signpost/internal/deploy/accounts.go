@@ -37,10 +37,6 @@ func (d *deployment) member(account string) string { return "serviceAccount:" + 
 // grant is one role of one member.
 type grant struct{ member, role string }
 
-func (g grant) flags(more ...string) []string {
-	return append([]string{"--member=" + g.member, "--role=" + g.role}, more...)
-}
-
 // policy is a resource's IAM policy.
 type policy struct {
 	Bindings []struct {
@@ -69,7 +65,11 @@ func (d *deployment) ensureAccounts(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	var roles []grant
 	for _, account := range accounts {
+		for _, role := range account.roles {
+			roles = append(roles, grant{d.member(account.name), "roles/" + role})
+		}
 		if slices.Contains(strings.Fields(listed.result), d.email(account.name)) {
 			continue
 		}
@@ -77,23 +77,33 @@ func (d *deployment) ensureAccounts(ctx context.Context) error {
 			return err
 		}
 	}
-	return d.grantRoles(ctx)
+	return d.ensureGrants(ctx, resource{kind: "projects", name: d.Project, changeFlags: []string{"--condition=None"}}, roles)
 }
 
-func (d *deployment) grantRoles(ctx context.Context) error {
+// resource is something that has an IAM policy, as gcloud names it.
+type resource struct {
+	kind, name string
+	// readFlags go with reading the policy, and changeFlags with changing it.
+	readFlags, changeFlags []string
+}
+
+// ensureGrants takes the unwanted grants out of a resource's policy, and adds the wanted ones.
+func (d *deployment) ensureGrants(ctx context.Context, r resource, wanted []grant, unwanted ...grant) error {
 	var rights policy
-	if err := d.look(ctx, d.gcloud("projects get-iam-policy", d.Project, "--format=json"), &rights); err != nil {
+	if err := d.look(ctx, d.gcloud(r.kind+" get-iam-policy "+r.name, append(r.readFlags, "--format=json")...), &rights); err != nil {
 		return err
 	}
-	for _, account := range accounts {
-		for _, role := range account.roles {
-			wanted := grant{d.member(account.name), "roles/" + role}
-			if rights.has(wanted) {
-				continue
-			}
-			if err := d.run(ctx, d.gcloud("projects add-iam-policy-binding "+d.Project, wanted.flags("--condition=None")...)); err != nil {
-				return err
-			}
+	for _, g := range slices.Concat(unwanted, wanted) {
+		isWanted, verb := slices.Contains(wanted, g), "remove"
+		if rights.has(g) == isWanted {
+			continue
+		}
+		if isWanted {
+			verb = "add"
+		}
+		flags := append([]string{"--member=" + g.member, "--role=" + g.role}, r.changeFlags...)
+		if err := d.run(ctx, d.gcloud(r.kind+" "+verb+"-iam-policy-binding "+r.name, flags...)); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -102,23 +112,11 @@ func (d *deployment) grantRoles(ctx context.Context) error {
 // ensureCallers opens a function to everyone, or to the invoker alone. It is a step
 // apart from the build, so it also finishes what an interrupted run left undone.
 func (d *deployment) ensureCallers(ctx context.Context, f serve.Function) error {
-	region := "--region=" + d.Region
-	var rights policy
-	if err := d.look(ctx, d.gcloud("run services get-iam-policy", f.Service(), region, "--format=json"), &rights); err != nil {
-		return err
-	}
+	region := []string{"--region=" + d.Region}
+	service := resource{kind: "run services", name: f.Service(), readFlags: region, changeFlags: region}
 	everyone := grant{"allUsers", "roles/run.invoker"}
-	wanted := everyone
 	if f.Caller == serve.Platform {
-		wanted.member = d.member(invoker)
-		if rights.has(everyone) {
-			if err := d.run(ctx, d.gcloud("run services remove-iam-policy-binding "+f.Service(), everyone.flags(region)...)); err != nil {
-				return err
-			}
-		}
+		return d.ensureGrants(ctx, service, []grant{{d.member(invoker), everyone.role}}, everyone)
 	}
-	if rights.has(wanted) {
-		return nil
-	}
-	return d.run(ctx, d.gcloud("run services add-iam-policy-binding "+f.Service(), wanted.flags(region)...))
+	return d.ensureGrants(ctx, service, []grant{everyone})
 }

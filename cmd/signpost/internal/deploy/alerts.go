@@ -17,16 +17,10 @@ const alertLabel = "signpost-alert"
 
 // CheckAlertEmail refuses all but one bare address.
 func CheckAlertEmail(text string) error {
-	refusal := fmt.Errorf("expected one address such as ops@example.com, got %q", text)
 	parsed, err := mail.ParseAddress(text)
-	if err != nil {
-		return refusal
-	}
-	if parsed.Address != text {
-		return refusal
-	}
-	if _, host, _ := strings.Cut(text, "@"); !strings.Contains(host, ".") {
-		return refusal
+	_, host, _ := strings.Cut(text, "@")
+	if err != nil || parsed.Address != text || !strings.Contains(host, ".") {
+		return fmt.Errorf("expected one address such as ops@example.com, got %q", text)
 	}
 	return nil
 }

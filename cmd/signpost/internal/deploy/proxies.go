@@ -5,12 +5,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"net/netip"
 	"strings"
 	"time"
 
 	"go4.org/netipx"
+
+	"github.com/signpost-vpn/signpost/internal/httpcall"
 )
 
 // PublishedRanges is where Google lists its addresses.
@@ -33,22 +34,15 @@ func googleProxies(ctx context.Context, base string) (string, error) {
 }
 
 func readRanges(ctx context.Context, url string, use func(netip.Prefix)) error {
-	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
-	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
+	answer, err := httpcall.Request{URL: url, Timeout: 30 * time.Second}.Do(ctx)
 	if err != nil {
 		return err
 	}
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = response.Body.Close() }()
 	var list struct {
 		Prefixes []struct{ IPv4Prefix, IPv6Prefix netip.Prefix }
 	}
-	if json.NewDecoder(response.Body).Decode(&list) != nil || len(list.Prefixes) == 0 {
-		return fmt.Errorf("%s answered %s, with no list of ranges", url, response.Status)
+	if json.Unmarshal(answer.Body, &list) != nil || len(list.Prefixes) == 0 {
+		return fmt.Errorf("%s answered %s, with no list of ranges", url, answer.Status)
 	}
 	for _, entry := range list.Prefixes {
 		if entry.IPv4Prefix.IsValid() {

@@ -1,18 +1,18 @@
 package deploy
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"os"
 	"strings"
 	"time"
+
+	"github.com/signpost-vpn/signpost/internal/httpcall"
 )
 
 // This file calls Google's APIs as gcloud's account, for what neither program has a plain command.
@@ -61,13 +61,13 @@ func (s *shell) get(ctx context.Context, address string, into any) error {
 func getAll[T any](ctx context.Context, s *shell, address, field string) (all []T, err error) {
 	query := ""
 	for {
-		var page map[string]json.RawMessage
+		page := map[string]json.RawMessage{field: []byte("[]"), "nextPageToken": []byte(`""`)} // Google leaves out what is empty.
 		if err := s.get(ctx, address+query, &page); err != nil {
 			return nil, err
 		}
 		var items []T
 		var next string
-		if err := errors.Join(decodeIfPresent(page[field], &items), decodeIfPresent(page["nextPageToken"], &next)); err != nil {
+		if err := errors.Join(json.Unmarshal(page[field], &items), json.Unmarshal(page["nextPageToken"], &next)); err != nil {
 			return nil, fmt.Errorf("read %s: %w", address, err)
 		}
 		all = append(all, items...)
@@ -78,52 +78,32 @@ func getAll[T any](ctx context.Context, s *shell, address, field string) (all []
 	}
 }
 
-func decodeIfPresent(field json.RawMessage, into any) error {
-	if field == nil {
-		return nil
-	}
-	return json.Unmarshal(field, into)
-}
-
 // send makes a request that changes something, and says what.
 func (s *shell) send(ctx context.Context, method, address, what string, body, into any) error {
 	s.note("%s %s (%s)", method, address, what)
 	if s.dryRun {
 		return nil
 	}
-	encoded, err := json.Marshal(body)
-	if err != nil {
-		return err
-	}
 	return s.patiently(ctx, func() error {
-		_, err := s.request(ctx, method, address, encoded, into)
+		_, err := s.request(ctx, method, address, body, into)
 		return err
 	})
 }
 
 // request makes one request. Its error has firebase's wording, so that the same troubles are known in both.
-func (s *shell) request(ctx context.Context, method, address string, body []byte, into any) (status int, err error) {
+func (s *shell) request(ctx context.Context, method, address string, body, into any) (status int, err error) {
 	token, err := s.accessToken(ctx)
 	if err != nil {
 		return 0, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, time.Minute)
-	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, method, address, bytes.NewReader(body))
+	// A person's token names no project whose quota to use.
+	header := map[string]string{"Authorization": "Bearer " + token, "X-Goog-User-Project": s.project}
+	answer, err := httpcall.Request{Method: method, URL: address, Header: header, Body: body, Timeout: time.Minute}.Do(ctx)
 	if err != nil {
 		return 0, err
 	}
-	request.Header.Set("Authorization", "Bearer "+token)
-	request.Header.Set("Content-Type", "application/json")
-	request.Header.Set("X-Goog-User-Project", s.project) // A person's token names no project whose quota to use.
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		return 0, err
+	if answer.Code != http.StatusOK {
+		return answer.Code, fmt.Errorf("%s %s: HTTP Error: %d, %.*s", method, address, answer.Code, keptComplaint, answer.Body)
 	}
-	defer func() { _ = response.Body.Close() }()
-	if response.StatusCode != http.StatusOK {
-		complaint, _ := io.ReadAll(io.LimitReader(response.Body, keptComplaint))
-		return response.StatusCode, fmt.Errorf("%s %s: HTTP Error: %d, %s", method, address, response.StatusCode, complaint)
-	}
-	return response.StatusCode, json.NewDecoder(response.Body).Decode(into)
+	return answer.Code, json.Unmarshal(answer.Body, into)
 }

@@ -69,18 +69,9 @@ func (d *deployment) ensureFirstVersion(ctx context.Context, s secret) error {
 }
 
 func (d *deployment) ensureReaders(ctx context.Context, s secret) error {
-	var rights policy
-	if err := d.look(ctx, d.gcloud("secrets get-iam-policy", s.name, "--format=json"), &rights); err != nil {
-		return err
-	}
+	var readers []grant
 	for _, account := range s.readers {
-		reader := grant{d.member(string(account)), "roles/secretmanager.secretAccessor"}
-		if rights.has(reader) {
-			continue
-		}
-		if err := d.run(ctx, d.gcloud("secrets add-iam-policy-binding "+s.name, reader.flags()...)); err != nil {
-			return err
-		}
+		readers = append(readers, grant{d.member(string(account)), "roles/secretmanager.secretAccessor"})
 	}
-	return nil
+	return d.ensureGrants(ctx, resource{kind: "secrets", name: s.name}, readers)
 }

@@ -30,29 +30,29 @@ func (s *shell) hastySubscriptions(ctx context.Context, among []serve.Function, 
 	if len(triggered) == 0 {
 		return nil, nil
 	}
-	subscriptionOf, err := s.triggerSubscriptions(ctx, deployed[triggered[0].Service()].EventTrigger.TriggerRegion)
-	if err != nil {
-		return nil, err
-	}
-	deadlineOf, err := s.ackDeadlines(ctx)
+	subscriptions, err := s.subscriptionsByTrigger(ctx, deployed[triggered[0].Service()].EventTrigger.TriggerRegion)
 	if err != nil {
 		return nil, err
 	}
 	for _, f := range triggered {
-		name := subscriptionOf[path.Base(deployed[f.Service()].EventTrigger.Trigger)]
-		deadline, exists := deadlineOf[name]
+		found, exists := subscriptions[path.Base(deployed[f.Service()].EventTrigger.Trigger)]
 		if !exists {
 			return nil, fmt.Errorf("the trigger of %[1]s has no Pub/Sub subscription, so it gets no events; delete the function %[1]s, and deploy again", f.Service())
 		}
-		if deadline < f.Size.Timeout {
-			hasty = append(hasty, hastySubscription{name, f.Service(), deadline})
+		if deadline := time.Duration(found.AckDeadlineSeconds) * time.Second; deadline < f.Size.Timeout {
+			hasty = append(hasty, hastySubscription{path.Base(found.Name), f.Service(), deadline})
 		}
 	}
 	return hasty, nil
 }
 
-// triggerSubscriptions and ackDeadlines use short names, since a full one may have the project's id or its number.
-func (s *shell) triggerSubscriptions(ctx context.Context, location string) (map[string]string, error) {
+type subscription struct {
+	Name               string
+	AckDeadlineSeconds int
+}
+
+// subscriptionsByTrigger goes by short names, since a full one may have the project's id or its number.
+func (s *shell) subscriptionsByTrigger(ctx context.Context, location string) (map[string]subscription, error) {
 	var triggers []struct {
 		Name      string
 		Transport struct{ Pubsub struct{ Subscription string } }
@@ -60,26 +60,17 @@ func (s *shell) triggerSubscriptions(ctx context.Context, location string) (map[
 	if err := s.look(ctx, s.gcloud("eventarc triggers list", "--location="+location, "--format=json"), &triggers); err != nil {
 		return nil, err
 	}
-	subscriptions := map[string]string{}
+	var all []subscription
+	err := s.look(ctx, s.gcloud("pubsub subscriptions list", "--format=json"), &all)
+	byTrigger := map[string]subscription{}
 	for _, trigger := range triggers {
-		subscriptions[path.Base(trigger.Name)] = path.Base(trigger.Transport.Pubsub.Subscription)
+		for _, found := range all {
+			if path.Base(found.Name) == path.Base(trigger.Transport.Pubsub.Subscription) {
+				byTrigger[path.Base(trigger.Name)] = found
+			}
+		}
 	}
-	return subscriptions, nil
-}
-
-func (s *shell) ackDeadlines(ctx context.Context) (map[string]time.Duration, error) {
-	var subscriptions []struct {
-		Name               string
-		AckDeadlineSeconds int
-	}
-	if err := s.look(ctx, s.gcloud("pubsub subscriptions list", "--format=json"), &subscriptions); err != nil {
-		return nil, err
-	}
-	deadlines := map[string]time.Duration{}
-	for _, subscription := range subscriptions {
-		deadlines[path.Base(subscription.Name)] = time.Duration(subscription.AckDeadlineSeconds) * time.Second
-	}
-	return deadlines, nil
+	return byTrigger, err
 }
 
 func (d *deployment) ensureAckDeadlines(ctx context.Context) error {

@@ -158,10 +158,7 @@ func (s *shell) patiently(ctx context.Context, try func() error) error {
 		if t.advice == "" {
 			return err
 		}
-		if t.awaited == "" {
-			return diagnosed{err, t.advice}
-		}
-		if !time.Now().Before(deadline) {
+		if t.awaited == "" || !time.Now().Before(deadline) {
 			return diagnosed{err, t.advice}
 		}
 		// Showing Google's words lets the operator stop a wait that will not help.

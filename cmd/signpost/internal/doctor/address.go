@@ -9,6 +9,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/deploy"
 	"github.com/signpost-vpn/signpost/functions"
+	"github.com/signpost-vpn/signpost/internal/httpcall"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
@@ -46,23 +47,19 @@ func (d *Doctor) probeAddress(ctx context.Context) error {
 }
 
 func countedAddress(ctx context.Context, network, base string) (string, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, base+"/api/subscription/config?h="+domain.Hash("doctor.invalid"), nil)
-	if err != nil {
-		return "", err
-	}
-	request.Header.Set("X-Show-Address", "1")
-	request.Header.Set("X-Forwarded-For", forgedAddress)
-	client := &http.Client{Timeout: probeTimeout, Transport: &http.Transport{
+	client := &http.Client{Transport: &http.Transport{
 		Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true,
 		DialContext: func(ctx context.Context, _, address string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, network, address)
 		},
 	}}
-	response, err := client.Do(request)
+	response, err := httpcall.Request{
+		URL: base + "/api/subscription/config?h=" + domain.Hash("doctor.invalid"), Client: client, Timeout: probeTimeout,
+		Header: map[string]string{"X-Show-Address": "1", "X-Forwarded-For": forgedAddress},
+	}.Do(ctx)
 	if err != nil {
 		return "", err
 	}
-	defer func() { _ = response.Body.Close() }()
 	address := response.Header.Get("X-Counted-Address")
 	if address == "" {
 		return "", fmt.Errorf("%s answered %s, and named no address", base, response.Status)

@@ -17,101 +17,63 @@ import (
 
 const trialHWID = "signpost-doctor"
 
-// trialDevice is the one device of a trial.
-type trialDevice interface {
-	// way says how it reaches Signpost.
-	way() string
-	register(ctx context.Context) error
-	// follow makes the move that it has been told of.
-	follow(ctx context.Context, target string) error
-}
-
-func (t *trial) register(ctx context.Context) error {
-	t.device = &httpDevice{trial: t}
-	err := t.device.register(ctx)
+// register gives the trial its one device, and says how that has reached Signpost.
+func (t *trial) register(ctx context.Context) (way string, err error) {
+	err = t.registerOverHTTP(ctx)
 	// Only a real app can pass App Check.
 	if status, refused := errors.AsType[*client.StatusError](err); refused && strings.Contains(status.Message, "App Check") {
-		t.device = &documentDevice{trial: t}
-		return t.device.register(ctx)
+		return "in Firestore (App Check keeps the doctor from the device routes)", t.registerInFirestore(ctx)
 	}
-	return err
+	return "over HTTP", err
 }
 
-// httpDevice is an app with the Go client.
-type httpDevice struct {
-	trial  *trial
-	client *client.Client
-	id     string
-}
-
-func (*httpDevice) way() string { return "over HTTP" }
-
-func (d *httpDevice) register(ctx context.Context) (err error) {
-	idToken := func(context.Context) (string, error) { return d.trial.user.IDToken, nil }
-	if d.client, err = d.trial.NewClient(ctx, client.Options{HWID: trialHWID, IDToken: idToken, Timeout: probeTimeout}); err != nil {
+// registerOverHTTP is an app with the Go client.
+func (t *trial) registerOverHTTP(ctx context.Context) error {
+	idToken := func(context.Context) (string, error) { return t.user.IDToken, nil }
+	app, err := t.NewClient(ctx, client.Options{HWID: trialHWID, IDToken: idToken, Timeout: probeTimeout})
+	if err != nil {
 		return err
 	}
-	registration, err := d.client.Register(ctx, d.url(d.trial.from), client.Device{Platform: "linux", FCMToken: push.TrialToken})
+	saved := "https://" + t.from + "/sub"
+	registration, err := app.Register(ctx, saved, client.Device{Platform: "linux", FCMToken: push.TrialToken})
 	if err != nil {
 		return err
 	}
 	if !registration.IsPremium {
 		return errors.New("it got no seat")
 	}
-	d.id = registration.DeviceID
-	return nil
-}
-
-func (*httpDevice) url(name string) string { return "https://" + name + "/sub" }
-
-func (d *httpDevice) follow(ctx context.Context, target string) error {
-	saved := d.url(d.trial.from)
-	_, err := d.client.Sync(ctx, d.id, saved, func(moved string) error {
-		saved = moved
-		return nil
-	})
-	if err != nil {
+	t.move = func() error {
+		_, err := app.Sync(ctx, registration.DeviceID, saved, func(moved string) error {
+			saved = moved
+			return nil
+		})
+		if err == nil && saved != "https://"+t.to+"/sub" {
+			return fmt.Errorf("after a sync it is at %s", saved)
+		}
 		return err
 	}
-	if saved != d.url(target) {
-		return fmt.Errorf("after a sync it is at %s", saved)
-	}
 	return nil
 }
 
-// documentDevice writes its document, as an app with a Firebase SDK does.
-type documentDevice struct {
-	trial *trial
-	ref   *firestore.DocumentRef
-}
-
-func (*documentDevice) way() string {
-	return "in Firestore (App Check keeps the doctor from the device routes)"
-}
-
-func (d *documentDevice) register(ctx context.Context) error {
-	uid, hash := d.trial.user.LocalID, domain.Hash(d.trial.from)
-	d.ref = device.Ref(d.trial.DB, uid+"_"+hash)
-	_, err := d.ref.Create(ctx, map[string]any{
+// registerInFirestore writes the device's document, as an app with a Firebase SDK does.
+func (t *trial) registerInFirestore(ctx context.Context) error {
+	uid, hash := t.user.LocalID, domain.Hash(t.from)
+	ref := device.Ref(t.DB, uid+"_"+hash)
+	_, err := ref.Create(ctx, map[string]any{
 		"uid": uid, "hwid": trialHWID, "hwidHash": domain.Hash(trialHWID), "subscriptionDomainHash": hash,
 		"platform": "linux", "fcmToken": push.TrialToken, "lastActive": firestore.ServerTimestamp,
 	})
 	if err != nil {
 		return err
 	}
-	return d.trial.await(ctx, probeTimeout, func() error {
-		snap, err := store.Get(ctx, d.ref)
-		if err != nil {
-			return err
-		}
+	t.move = func() error {
+		_, err := ref.Set(ctx, map[string]any{"subscriptionNeedsSync": false, "subscriptionDomainHash": domain.Hash(t.to)}, firestore.MergeAll)
+		return err
+	}
+	return t.awaitDocument(ctx, ref, func(snap *store.Snapshot) error {
 		if snap.Data()["seated"] != true {
 			return errors.New("it got no seat")
 		}
 		return nil
 	})
-}
-
-func (d *documentDevice) follow(ctx context.Context, target string) error {
-	_, err := d.ref.Set(ctx, map[string]any{"subscriptionNeedsSync": false, "subscriptionDomainHash": domain.Hash(target)}, firestore.MergeAll)
-	return err
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"slices"
@@ -16,6 +15,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/functions"
 	"github.com/signpost-vpn/signpost/functions/serve"
+	"github.com/signpost-vpn/signpost/internal/httpcall"
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/client"
 	"github.com/signpost-vpn/signpost/shared/provider"
@@ -24,35 +24,16 @@ import (
 // probeTimeout allows for a cold start.
 const probeTimeout = 20 * time.Second
 
-// answer is a reply, with the start of its body.
-type answer struct {
-	status int
-	header http.Header
-	body   string
-}
-
-func ask(ctx context.Context, method, url string) (answer, error) {
-	return askWith(ctx, http.DefaultClient, method, url, "")
-}
-
-// askWith sends a body as JSON.
-func askWith(ctx context.Context, client *http.Client, method, address, body string) (answer, error) {
-	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
-	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, method, address, strings.NewReader(body))
-	if err != nil {
-		return answer{}, err
-	}
-	request.Header.Set("Content-Type", "application/json")
-	response, err := client.Do(request)
+// ask keeps the URL out of its error, since that may hold a token.
+func ask(ctx context.Context, r httpcall.Request) (httpcall.Answer, error) {
+	r.Timeout = probeTimeout
+	answer, err := r.Do(ctx)
 	if withURL, ok := errors.AsType[*url.Error](err); ok {
-		return answer{}, fmt.Errorf("reach %s: %w", request.URL.Host, withURL.Err) // The URL may hold a token.
+		if address, unreadable := url.Parse(r.URL); unreadable == nil {
+			err = fmt.Errorf("reach %s: %w", address.Host, withURL.Err)
+		}
 	}
-	if err != nil {
-		return answer{}, err
-	}
-	received, err := io.ReadAll(io.LimitReader(response.Body, 64<<10))
-	return answer{response.StatusCode, response.Header, string(received)}, errors.Join(err, response.Body.Close())
+	return answer, err
 }
 
 func (d *Doctor) probeRules(ctx context.Context) error {
@@ -60,9 +41,9 @@ func (d *Doctor) probeRules(ctx context.Context) error {
 	if d.Settings.Local() {
 		base = "http://" + d.Settings.FirestoreEmulator
 	}
-	r, err := ask(ctx, http.MethodGet, base+"/v1/projects/"+d.Settings.Project+"/databases/(default)/documents/providers/-")
-	if err == nil && r.status != http.StatusForbidden {
-		return fmt.Errorf("reading a provider with no credentials got %d, not 403", r.status)
+	r, err := ask(ctx, httpcall.Request{URL: base + "/v1/projects/" + d.Settings.Project + "/databases/(default)/documents/providers/-"})
+	if err == nil && r.Code != http.StatusForbidden {
+		return fmt.Errorf("reading a provider with no credentials got %d, not 403", r.Code)
 	}
 	return err
 }
@@ -92,12 +73,12 @@ func (d *Doctor) probeRoutes(ctx context.Context, asked []serve.Function) error 
 	var silent []string
 	for _, f := range asked {
 		route := f.Routes[0]
-		r, err := ask(ctx, http.MethodPut, d.Settings.PublicURL+strings.NewReplacer("{", "", "}", "").Replace(route.Path))
+		r, err := ask(ctx, httpcall.Request{Method: http.MethodPut, URL: d.Settings.PublicURL + strings.NewReplacer("{", "", "}", "").Replace(route.Path)})
 		if err != nil {
 			return err
 		}
-		if r.status != http.StatusMethodNotAllowed || !strings.Contains(r.header.Get("Allow"), route.Method) {
-			silent = append(silent, fmt.Sprintf("%s (%d)", f.Name, r.status))
+		if r.Code != http.StatusMethodNotAllowed || !strings.Contains(r.Header.Get("Allow"), route.Method) {
+			silent = append(silent, fmt.Sprintf("%s (%d)", f.Name, r.Code))
 		}
 	}
 	if len(silent) > 0 {

@@ -1,12 +1,13 @@
 package doctor
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"net/http"
-	"strings"
 
+	"github.com/signpost-vpn/signpost/internal/httpcall"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/client"
 	"github.com/signpost-vpn/signpost/shared/provider"
@@ -31,21 +32,16 @@ func (d *Doctor) probeRedirects(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	text, err := fetchText(ctx, d.Settings.PublicURL+redirectformat.Route+client.Hash(name))
+	r, err := ask(ctx, httpcall.Request{URL: d.Settings.PublicURL + redirectformat.Route + client.Hash(name)})
 	if err != nil {
 		return err
 	}
-	_, err = c.TakeRedirect(text, "https://"+name+"/", func(string) error { return nil })
+	if r.Code != http.StatusOK {
+		return fmt.Errorf("the route answered %d: %.500s", r.Code, bytes.TrimSpace(r.Body))
+	}
+	_, err = c.TakeRedirect(string(r.Body), "https://"+name+"/", func(string) error { return nil })
 	if errors.Is(err, redirectformat.ErrOtherDomain) {
 		return nil // Noise, for a domain that nobody holds or whose migration is paused.
 	}
 	return err
-}
-
-func fetchText(ctx context.Context, url string) (string, error) {
-	r, err := ask(ctx, http.MethodGet, url)
-	if err == nil && r.status != http.StatusOK {
-		err = fmt.Errorf("the route answered %d: %.500s", r.status, strings.TrimSpace(r.body))
-	}
-	return r.body, err
 }

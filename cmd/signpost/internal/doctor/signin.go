@@ -9,6 +9,7 @@ import (
 	"net/http/cookiejar"
 	"strings"
 
+	"github.com/signpost-vpn/signpost/internal/httpcall"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 )
 
@@ -38,17 +39,16 @@ func (u anonymousUser) delete(ctx context.Context) error {
 }
 
 func askAuth(ctx context.Context, url string, request map[string]any, into any) error {
-	body, _ := json.Marshal(request)
-	r, err := askWith(ctx, http.DefaultClient, http.MethodPost, url, string(body))
+	r, err := ask(ctx, httpcall.Request{Method: http.MethodPost, URL: url, Body: request})
 	if err != nil {
 		return err
 	}
-	if r.status != http.StatusOK {
+	if r.Code != http.StatusOK {
 		var refusal struct{ Error struct{ Message string } }
-		_ = json.Unmarshal([]byte(r.body), &refusal)
-		return fmt.Errorf("Firebase Auth answered %d %s", r.status, refusal.Error.Message) //nolint:staticcheck // It begins with a name.
+		_ = json.Unmarshal(r.Body, &refusal)
+		return fmt.Errorf("Firebase Auth answered %d %s", r.Code, refusal.Error.Message) //nolint:staticcheck // It begins with a name.
 	}
-	return json.Unmarshal([]byte(r.body), into)
+	return json.Unmarshal(r.Body, into)
 }
 
 // signInToPanel follows a sign-in link as a browser does, to the provider's first page.
@@ -61,13 +61,13 @@ func (t *trial) signInToPanel(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	r, err := askWith(ctx, &http.Client{Jar: cookies}, http.MethodGet, link, "")
+	r, err := ask(ctx, httpcall.Request{URL: link, Client: &http.Client{Jar: cookies}})
 	switch {
 	case err != nil:
 		return err
-	case r.status != http.StatusOK:
-		return fmt.Errorf("it answered %d", r.status)
-	case !strings.Contains(r.body, trialName):
+	case r.Code != http.StatusOK:
+		return fmt.Errorf("it answered %d", r.Code)
+	case !strings.Contains(string(r.Body), trialName):
 		return errors.New("the link was taken, but its cookie was lost on the way")
 	default:
 		return nil

@@ -33,8 +33,9 @@ type trial struct {
 	ref      *firestore.DocumentRef
 	from, to string
 
-	user   anonymousUser
-	device trialDevice
+	user anonymousUser
+	// move has the registered device follow the migration that it has been told of.
+	move func() error
 }
 
 var trialID = regexp.MustCompile(`^doctor-[a-z2-7]{26}$`)
@@ -65,8 +66,8 @@ func (d *Doctor) runTrial(ctx context.Context) {
 	if !d.Check("An app signs in anonymously", t.signUp(ctx), d.redeploy()+" Check that the API key that `signpost urls` prints has no restriction which keeps this machine out.") {
 		return
 	}
-	err := t.register(ctx)
-	if !d.Check("A device registers "+t.device.way(), err, "Read the logs of device-register and device-written.") {
+	way, err := t.register(ctx)
+	if !d.Check("A device registers "+way, err, "Read the logs of device-register and device-written.") {
 		return
 	}
 	if !d.Check("A migration flags the device", t.migrate(ctx), "Read the logs of provider-written and delivery-written.") {
@@ -76,15 +77,22 @@ func (d *Doctor) runTrial(ctx context.Context) {
 	d.Check("The device moves, and is counted", t.follow(ctx), "Read the logs of device-sync, device-ack and device-written.")
 }
 
+// awaitDocument reads a document again and again, until it passes a check.
+func (t *trial) awaitDocument(ctx context.Context, ref *firestore.DocumentRef, check func(*store.Snapshot) error) error {
+	return t.await(ctx, probeTimeout, func() error {
+		snap, err := store.Get(ctx, ref)
+		if err != nil {
+			return err
+		}
+		return check(snap)
+	})
+}
+
 func (t *trial) createProvider(ctx context.Context) error {
 	if _, err := t.ref.Create(ctx, map[string]any{"name": trialName, "isPremium": true, "domains": []string{t.from, t.to}}); err != nil {
 		return err
 	}
-	return t.await(ctx, probeTimeout, func() error {
-		snap, err := store.Get(ctx, t.ref)
-		if err != nil {
-			return err
-		}
+	return t.awaitDocument(ctx, t.ref, func(snap *store.Snapshot) error {
 		if snap.Data()["status"] != nil {
 			return nil
 		}
@@ -110,7 +118,7 @@ func (t *trial) awaitPush(ctx context.Context) error {
 }
 
 func (t *trial) follow(ctx context.Context) error {
-	if err := t.device.follow(ctx, t.to); err != nil {
+	if err := t.move(); err != nil {
 		return err
 	}
 	return t.awaitProgress(ctx, "the move was not counted", func(s migration.Status) bool { return s.Moved == 1 })
@@ -118,11 +126,7 @@ func (t *trial) follow(ctx context.Context) error {
 
 // awaitProgress watches status.migration, as the provider would.
 func (t *trial) awaitProgress(ctx context.Context, complaint string, reached func(migration.Status) bool) error {
-	return t.await(ctx, probeTimeout, func() error {
-		snap, err := store.Get(ctx, t.ref)
-		if err != nil {
-			return err
-		}
+	return t.awaitDocument(ctx, t.ref, func(snap *store.Snapshot) error {
 		s := migration.StatusOf(snap)
 		if reached(s) {
 			return nil
