@@ -5,6 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"path/filepath"
+	"runtime"
+	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -67,4 +71,43 @@ func group(use, short string, commands ...*cobra.Command) *cobra.Command {
 		return fmt.Errorf("unknown command %q; see `%s --help`", args[0], cmd.CommandPath())
 	}
 	return cmd
+}
+
+// Process is what a command takes from its caller, so that tests can run several commands at once.
+// dev, serve and node still need a process of their own, and so does whatever runs gcloud.
+type Process struct {
+	// Args leaves out the program's name.
+	Args []string
+	// Env is in the form of os.Environ. Of two values for one name, the later counts.
+	Env []string
+	// Dir is where relative paths start. If it is empty, that is the working directory.
+	Dir            string
+	Stdin          io.Reader
+	Stdout, Stderr io.Writer
+}
+
+func (p Process) variables() map[string]string {
+	variables := map[string]string{}
+	for _, entry := range p.Env {
+		name, value, _ := strings.Cut(entry, "=")
+		variables[name] = value
+	}
+	return variables
+}
+
+// path resolves a path that the user gave. An empty one stays empty.
+func (p Process) path(name string) string {
+	if p.Dir == "" || name == "" || filepath.IsAbs(name) {
+		return name
+	}
+	return filepath.Join(p.Dir, name)
+}
+
+// version is what Go stamped on the build: a tag, or else a date and a commit.
+func version() string {
+	info, ok := debug.ReadBuildInfo()
+	if !ok || info.Main.Version == "(devel)" {
+		return "unknown (built outside a git clone, or with -buildvcs=false), " + runtime.Version()
+	}
+	return info.Main.Version + ", " + runtime.Version()
 }

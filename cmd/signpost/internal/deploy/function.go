@@ -2,8 +2,12 @@ package deploy
 
 import (
 	"context"
+	"crypto/sha256"
+	"errors"
 	"fmt"
 	"maps"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -117,4 +121,71 @@ func gcloudList(values ...string) string {
 		separator += "#"
 	}
 	return "^" + separator + "^" + strings.Join(values, separator)
+}
+
+// sourceFile reads a file of the checkout. A dry run needs no checkout.
+func (d *deployment) sourceFile(name string) (string, error) {
+	if d.DryRun {
+		return "", nil
+	}
+	content, err := os.ReadFile(filepath.Join(d.Source, name))
+	return string(content), err
+}
+
+// fingerprint is short enough for a label, whose value has at most 63 characters.
+func (d *deployment) fingerprint(parts ...string) string {
+	if d.DryRun {
+		return "FINGERPRINT"
+	}
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q", parts))
+	return fmt.Sprintf("%x", sum[:16])
+}
+
+// sumSource returns the fingerprint of the names and contents of the files that gcloud uploads.
+func (d *deployment) sumSource(ctx context.Context) (string, error) {
+	listed, err := d.read(ctx, d.gcloud("meta list-files-for-upload"))
+	if err != nil {
+		return "", err
+	}
+	if d.DryRun {
+		return "", nil
+	}
+	names := slices.Sorted(strings.Lines(listed.result))
+	if len(names) == 0 {
+		return "", errors.New("gcloud would upload no file; check .gcloudignore")
+	}
+	var parts []string
+	for _, line := range names {
+		name := strings.TrimRight(line, "\r\n")
+		content, err := d.sourceFile(name)
+		if err != nil {
+			return "", err
+		}
+		parts = append(parts, filepath.ToSlash(name), content)
+	}
+	return d.fingerprint(parts...), nil
+}
+
+// removeRetired deletes the functions that deploy made for another release, with their jobs.
+// Left alone, their triggers and schedules would go on running that release's code.
+func (d *deployment) removeRetired(ctx context.Context) error {
+	for _, service := range slices.Sorted(maps.Keys(d.deployed)) {
+		if _, current := inCatalog(service); current {
+			continue
+		}
+		d.note("%s is not part of this release.", service)
+		hasJob, err := d.find(ctx, d.scheduler("describe", service, "--format=json"), new(any))
+		if err != nil {
+			return err
+		}
+		if hasJob {
+			if err := d.run(ctx, d.scheduler("delete", service)); err != nil {
+				return err
+			}
+		}
+		if err := d.run(ctx, d.gcloud("functions delete", service, "--gen2", "--region="+d.Region)); err != nil {
+			return err
+		}
+	}
+	return nil
 }

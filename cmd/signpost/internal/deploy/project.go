@@ -3,6 +3,9 @@ package deploy
 import (
 	"context"
 	"errors"
+	"fmt"
+	"maps"
+	"path"
 	"slices"
 	"strings"
 )
@@ -62,4 +65,86 @@ func (d *deployment) ensureDatabase(ctx context.Context) error {
 	default:
 		return errors.New("the project has no database yet; deploy without --only first")
 	}
+}
+
+// hostingRegions are those to which Hosting can rewrite. No API lists them; this follows
+// https://firebase.google.com/docs/hosting/full-config#rewrite-cloud-run-container.
+var hostingRegions = strings.Fields(`asia-east1 asia-east2 asia-northeast1 asia-northeast2 asia-northeast3 asia-south1 asia-south2
+	asia-southeast1 asia-southeast2 australia-southeast1 australia-southeast2 europe-central2 europe-north1 europe-southwest1
+	europe-west1 europe-west2 europe-west3 europe-west4 europe-west6 europe-west8 europe-west9 europe-west12 me-central1 me-west1
+	northamerica-northeast1 northamerica-northeast2 southamerica-east1 southamerica-west1
+	us-central1 us-east1 us-east4 us-east5 us-south1 us-west1 us-west2 us-west3 us-west4`)
+
+// offers holds the regions of each product.
+type offers map[string][]string
+
+// lacking returns the products that a region does not have.
+func (o offers) lacking(region string) (products []string) {
+	for _, product := range slices.Sorted(maps.Keys(o)) {
+		if !slices.Contains(o[product], region) {
+			products = append(products, product)
+		}
+	}
+	return products
+}
+
+func (o offers) completeRegions() []string {
+	return slices.DeleteFunc(slices.Clone(hostingRegions), func(region string) bool { return len(o.lacking(region)) > 0 })
+}
+
+// checkRegion comes before all that cannot be undone. Once a function is deployed, the region is settled.
+func (d *deployment) checkRegion(ctx context.Context) error {
+	if len(d.deployed) > 0 {
+		return nil
+	}
+	offered, err := d.readOffers(ctx)
+	if err != nil {
+		return err
+	}
+	if lacking := offered.lacking(d.Region); len(lacking) > 0 {
+		return fmt.Errorf("--region: %s has no %s; choose one of %s",
+			d.Region, strings.Join(lacking, " and no "), strings.Join(offered.completeRegions(), ", "))
+	}
+	if d.location == d.Region {
+		return nil
+	}
+	// An interrupted first run may have made the database and no function yet.
+	// Only a database where Signpost cannot run, such as in eur3, leaves the choice open.
+	if slices.Contains(offered.completeRegions(), d.location) {
+		return fmt.Errorf("--region: the project's database is in %[1]s and can never move, so from %[2]s every query would cross regions; "+
+			"deploy with --region %[1]s, or to another project", d.location, d.Region)
+	}
+	return nil
+}
+
+func (d *deployment) readOffers(ctx context.Context) (offers, error) {
+	offered := offers{"Hosting rewrites": hostingRegions}
+	if d.DryRun {
+		d.note("A real run also asks Firestore, Cloud Functions, Cloud Scheduler and Cloud Build whether they are in %s.", d.Region)
+		return offered, nil
+	}
+	type location struct{ Name string }
+	add := func(product string, locations []location) {
+		offered[product] = nil
+		for _, l := range locations {
+			offered[product] = append(offered[product], path.Base(l.Name))
+		}
+	}
+	lists := map[string]command{
+		"Cloud Functions": d.gcloud("functions regions list", "--gen2", "--format=json"),
+		"Cloud Scheduler": d.gcloud("scheduler locations list", "--format=json"),
+	}
+	if d.location == "" {
+		lists["Firestore"] = d.gcloud("firestore locations list", "--format=json")
+	}
+	for product, list := range lists {
+		var locations []location
+		if err := d.look(ctx, list, &locations); err != nil {
+			return nil, err
+		}
+		add(product, locations)
+	}
+	locations, err := getAll[location](ctx, d.shell, cloudAPI("cloudbuild")+"/v2/projects/"+d.Project+"/locations", "locations")
+	add("Cloud Build", locations)
+	return offered, err
 }

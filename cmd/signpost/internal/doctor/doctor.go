@@ -3,6 +3,7 @@ package doctor
 
 import (
 	"context"
+	_ "embed"
 	"fmt"
 	"slices"
 	"strings"
@@ -10,9 +11,11 @@ import (
 
 	"cloud.google.com/go/firestore"
 
+	signpost "github.com/signpost-vpn/signpost"
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/deploy"
 	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/indexes"
 	"github.com/signpost-vpn/signpost/shared/client"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
@@ -98,4 +101,83 @@ func (d *Doctor) inspectProviders(ctx context.Context) (reports []upkeep.Report,
 		reports = append(reports, report)
 	}
 	return reports, nil
+}
+
+// examineProject makes the doctor's checks that need gcloud.
+func (d *Doctor) examineProject(ctx context.Context) {
+	project, err := deploy.Inspect(ctx, d.Settings.Project)
+	if !d.Check("gcloud finds the functions", err, "") {
+		return
+	}
+	d.Check("Every function is active", project.CheckFunctions(), d.redeploy())
+	d.Check("The scheduled jobs are enabled", project.CheckJobs(ctx), "Resume a paused job in Cloud Scheduler. For any other: "+d.redeploy())
+	d.Check("Events wait for their triggers", project.CheckAckDeadlines(ctx), d.redeploy())
+	d.Check("The database is backed up", project.CheckBackups(ctx), "If there is a schedule, look under Firestore, Disaster recovery. If not: "+d.redeploy())
+	d.Check("The CPU quota has room for every function", project.CheckCPUQuota(ctx),
+		`Ask for more of Cloud Run's "Total CPU allocation" under IAM & Admin, Quotas. An instance beyond it cannot start.`)
+}
+
+// probeIndexes runs a query that only each composite index can serve.
+func (d *Doctor) probeIndexes(ctx context.Context) error {
+	file, err := indexes.Read(signpost.Files, d.Settings.Parts)
+	if err != nil {
+		return err
+	}
+	for _, index := range file.Indexes {
+		q := d.DB.Collection(index.CollectionGroup).Limit(1)
+		for _, field := range index.Fields {
+			q = withTerm(q, field.FieldPath, field.Order)
+		}
+		if _, err := q.Documents(ctx).GetAll(); err != nil {
+			return fmt.Errorf("%s: %w", index.CollectionGroup, err)
+		}
+	}
+	return nil
+}
+
+var (
+	//go:embed merged_app.txt
+	appQueries string
+	//go:embed merged_vpn.txt
+	vpnQueries string
+)
+
+// probeMergedIndexes runs each query that has no index of its own. The emulator
+// runs any query, so only a real Firestore can say that it merges others for them.
+func (d *Doctor) probeMergedIndexes(ctx context.Context) error {
+	queries := appQueries
+	if d.Settings.Has(serve.VPNPart) {
+		queries += vpnQueries
+	}
+	for line := range strings.Lines(queries) {
+		if strings.HasPrefix(line, "#") {
+			continue
+		}
+		terms := strings.Fields(line)
+		q := d.DB.Collection(terms[0]).Limit(1)
+		for _, term := range terms[1:] {
+			field, use, _ := strings.Cut(term, ":")
+			q = withTerm(q, field, use)
+		}
+		if _, err := q.Documents(ctx).GetAll(); err != nil {
+			return fmt.Errorf("%s: %w", strings.TrimSpace(line), err)
+		}
+	}
+	return nil
+}
+
+// withTerm adds an order or a filter. Which indexes a query needs does not depend on its values.
+func withTerm(q firestore.Query, field, use string) firestore.Query {
+	switch use {
+	case "ASCENDING":
+		return q.OrderBy(field, firestore.Asc)
+	case "DESCENDING":
+		return q.OrderBy(field, firestore.Desc)
+	case "ARRAY_CONTAINS":
+		return q.Where(field, "array-contains", "doctor")
+	case "IN":
+		return q.Where(field, "in", []string{"doctor-1", "doctor-2"})
+	default:
+		return q.Where(field, "==", "doctor")
+	}
 }

@@ -1,9 +1,11 @@
 package doctor
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"net/http"
 	"net/url"
 	"slices"
@@ -13,12 +15,16 @@ import (
 	"cloud.google.com/go/firestore"
 	"github.com/cenkalti/backoff/v5"
 
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/deploy"
 	"github.com/signpost-vpn/signpost/functions"
 	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/httpcall"
+	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/client"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/wire/domain"
+	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
 
 // probeTimeout allows for a cold start.
@@ -135,4 +141,90 @@ func (d *Doctor) probeSeats(ctx context.Context, id string) error {
 		return errors.New("its devices and its seats do not add up")
 	}
 	return err
+}
+
+// probeRedirects asks the route, and opens the answer with the public key if any provider has a domain.
+func (d *Doctor) probeRedirects(ctx context.Context) error {
+	key, err := d.PublicKey(ctx)
+	if err != nil {
+		return err
+	}
+	entries, _, err := store.List[provider.Entry](ctx, d.DB.Collection("domains").Limit(1))
+	if err != nil {
+		return err
+	}
+	name := "doctor.invalid"
+	if len(entries) > 0 {
+		name = entries[0].Spelling
+	}
+	c, err := d.NewClient(ctx, client.Options{RedirectKeys: []string{key}})
+	if err != nil {
+		return err
+	}
+	r, err := ask(ctx, httpcall.Request{URL: d.Settings.PublicURL + redirectformat.Route + client.Hash(name)})
+	if err != nil {
+		return err
+	}
+	if r.Code != http.StatusOK {
+		return fmt.Errorf("the route answered %d: %.500s", r.Code, bytes.TrimSpace(r.Body))
+	}
+	_, err = c.TakeRedirect(string(r.Body), "https://"+name+"/", func(string) error { return nil })
+	if errors.Is(err, redirectformat.ErrOtherDomain) {
+		return nil // Noise, for a domain that nobody holds or whose migration is paused.
+	}
+	return err
+}
+
+// forgedAddress is reserved for documentation, so no real caller has it.
+const forgedAddress = "192.0.2.1"
+
+// probeAddress asks the config function whom it takes this caller for: directly,
+// where no proxy can be mistaken for the caller, and then through Hosting.
+func (d *Doctor) probeAddress(ctx context.Context) error {
+	functionURL, err := deploy.FunctionURL(ctx, d.Settings.Project, functions.Catalog()[0].Service())
+	if err != nil {
+		return err
+	}
+	// Both requests must use one version of IP, since this machine has another address in each.
+	network := "tcp4"
+	direct, err := countedAddress(ctx, network, functionURL)
+	if err != nil {
+		network = "tcp6"
+		var overIPv6 error
+		if direct, overIPv6 = countedAddress(ctx, network, functionURL); overIPv6 != nil {
+			return err
+		}
+	}
+	hosted, err := countedAddress(ctx, network, d.Settings.PublicURL)
+	switch {
+	case err != nil:
+		return err
+	case direct == forgedAddress, hosted == forgedAddress:
+		return errors.New("a forged X-Forwarded-For is believed, because this machine is among the trusted proxies")
+	case hosted != direct:
+		return fmt.Errorf("this machine is %s, but through %s it is counted as %s, so all users of that proxy share one rate limit", direct, d.Settings.PublicURL, hosted)
+	default:
+		return nil
+	}
+}
+
+func countedAddress(ctx context.Context, network, base string) (string, error) {
+	client := &http.Client{Transport: &http.Transport{
+		Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true,
+		DialContext: func(ctx context.Context, _, address string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, network, address)
+		},
+	}}
+	response, err := httpcall.Request{
+		URL: base + "/api/subscription/config?h=" + domain.Hash("doctor.invalid"), Client: client, Timeout: probeTimeout,
+		Header: map[string]string{"X-Show-Address": "1", "X-Forwarded-For": forgedAddress},
+	}.Do(ctx)
+	if err != nil {
+		return "", err
+	}
+	address := response.Header.Get("X-Counted-Address")
+	if address == "" {
+		return "", fmt.Errorf("%s answered %s, and named no address", base, response.Status)
+	}
+	return address, nil
 }

@@ -2,15 +2,28 @@
 package importer
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
 	"slices"
+	"strings"
+	"time"
 
+	"github.com/cenkalti/backoff/v5"
+
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/nodesetup"
 	"github.com/signpost-vpn/signpost/cmd/signpost/internal/oldpanel"
 	"github.com/signpost-vpn/signpost/internal/progress"
 	"github.com/signpost-vpn/signpost/shared/vpn/importing"
+	"github.com/signpost-vpn/signpost/shared/vpn/relay"
+	"github.com/signpost-vpn/signpost/shared/wire/reply"
 )
 
 // Call carries out one step, and returns the JSON of its reply.
@@ -157,4 +170,63 @@ func (im Import) turnOffGone(ctx context.Context, matched map[string]bool) (n in
 		}
 	}
 	return n, nil
+}
+
+// OverHTTP calls the provider API. Every step can be repeated, so one that may pass later is tried for two minutes.
+func OverHTTP(url, token string) Call {
+	return func(ctx context.Context, request []byte) ([]byte, error) {
+		return backoff.Retry(ctx, func() ([]byte, error) { return post(ctx, url, token, request) }, backoff.WithMaxElapsedTime(2*time.Minute))
+	}
+}
+
+func post(ctx context.Context, url, token string, body []byte) ([]byte, error) {
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	var data json.RawMessage
+	r, err := reply.Call(ctx, http.MethodPost, url, "/api/provider/import", token, body, &data)
+	if err == nil && !r.OK {
+		err = errors.New(r.Error.Message)
+	}
+	switch {
+	case r.Status == 0:
+		return nil, backoff.Permanent(fmt.Errorf("cannot reach SIGNPOST_URL: %w", err))
+	case err == nil, r.Status >= http.StatusInternalServerError, r.Status == http.StatusTooManyRequests:
+		return data, err
+	default:
+		return nil, backoff.Permanent(err)
+	}
+}
+
+// Caddyfile is the name of the relay's file.
+const Caddyfile = "Caddyfile"
+
+// Machine returns the files of the server that takes the panel's place, with the given tokens in them.
+func (im Import) Machine(o nodesetup.Options, tokens importing.Tokens) (nodesetup.Server, error) {
+	b := im.Backup
+	// A customer who is connected must still reach the relay, to update the subscription.
+	o.Address, o.Inbounds, o.Allow, o.Token = b.Address, b.Inbounds, []string{fmt.Sprint("host-port:", b.Site.Port)}, tokens.Node
+	server, err := nodesetup.FromConfig(o, b.Config)
+	if err != nil {
+		return server, err
+	}
+	upstream, err := relay.Upstream(o.URL)
+	if err != nil {
+		return server, err
+	}
+	text, err := b.Site.Caddyfile(upstream, tokens.Relay)
+	server.Files = append(server.Files, nodesetup.File{Path: filepath.Join(server.Dir, Caddyfile), Content: []byte(text), Secret: true})
+	return server, err
+}
+
+// Tokens returns the node's and the relay's: those in a folder's files if they are good, and else new ones.
+func (im Import) Tokens(ctx context.Context, dir string) (importing.Tokens, error) {
+	found := func(file, pattern string) string {
+		text, _ := os.ReadFile(filepath.Join(dir, file)) // With no file, there is no token.
+		return string(regexp.MustCompile(pattern).Find(text))
+	}
+	host := strings.TrimPrefix(im.Backup.Site.Host, "*.")
+	return call[importing.Tokens](ctx, im, importing.Tokens{
+		Run: im.run(importing.TokensStep), Name: cmp.Or(im.Backup.Address, host), Host: host,
+		Node: found(nodesetup.NodeEnv, `sp_node_\w+`), Relay: found(Caddyfile, `sp_relay_\w+`),
+	})
 }

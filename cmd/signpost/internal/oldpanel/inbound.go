@@ -2,7 +2,12 @@ package oldpanel
 
 import (
 	"cmp"
+	"crypto/rand"
+	"encoding/json"
+	"fmt"
+	"maps"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -113,4 +118,90 @@ func (in *inbound) login(secret, flow, cipher string) protocol.Login {
 		login.Cipher, _ = protocol.CipherNamed(cmp.Or(cipher, in.cipher))
 	}
 	return login
+}
+
+// plainTag matches an inbound's tag that is safe in a command line and in a systemd unit.
+var plainTag = regexp.MustCompile(`^\w([\w .-]*\w)?$`)
+
+// manage makes the inbound one of the node's, in a config that has it.
+func (b *Backup) manage(in *inbound) {
+	if !plainTag.MatchString(in.tag) {
+		for _, rule := range xrayconfig.Objects(xrayconfig.ObjectAt(b.Config, "routing"), "rules") {
+			tags := schema.AsList(rule["inboundTag"])
+			if at := slices.Index(tags, any(in.tag)); at >= 0 {
+				tags[at], rule["inboundTag"] = in.group, tags
+			}
+		}
+		in.config["tag"] = in.group
+	}
+	settings := xrayconfig.Inside(in.config, "settings")
+	choice := cmp.Or(in.flow(), in.cipher)
+	if settings["clients"] == nil {
+		settings["clients"] = []any{}
+	}
+	if in.is2022() && len(xrayconfig.Objects(settings, "clients")) == 0 {
+		// Xray takes more users only if it has started with one.
+		settings["clients"] = []any{object{"email": "nobody", "password": protocol.Key(in.cipher, rand.Text())}}
+	}
+	b.Inbounds = append(b.Inbounds, xrayconfig.Text(in.config, "tag")+":"+choice+"@"+in.group)
+}
+
+// keepForSignpost takes out of Xray's config what only the panel needed, and what a service with no rights could not do.
+func (b *Backup) keepForSignpost() {
+	config := b.Config
+	apiTag := cmp.Or(xrayconfig.Text(config, "api.tag"), "api")
+	delete(config, "api")
+	delete(config, "metrics")
+	config["log"] = object{"loglevel": "warning", "access": "none"}
+	config["inbounds"] = slices.DeleteFunc(schema.AsList(config["inbounds"]), func(in any) bool { return xrayconfig.Text(in, "tag") == apiTag })
+	routing := xrayconfig.ObjectAt(config, "routing")
+	if routing == nil {
+		return
+	}
+	routing["rules"] = slices.DeleteFunc(schema.AsList(routing["rules"]), func(rule any) bool {
+		isSwitchedOff := xrayconfig.Dig(rule, "enabled") == false // Xray knows no such key, so 3x-ui leaves the rule out.
+		return isSwitchedOff || xrayconfig.Text(rule, "outboundTag") == apiTag
+	})
+	for _, rule := range xrayconfig.Objects(routing, "rules") {
+		if isSet(rule["user"]) {
+			b.Differs(fmt.Sprintf("The routing rule for the users %q matches nobody now, since a node has other names for them.", commaList(rule["user"])))
+		}
+	}
+	if strings.EqualFold(xrayconfig.Text(routing, "domainStrategy"), "AsIs") {
+		delete(routing, "domainStrategy") // A name that leads to a private address would pass the rules.
+	}
+}
+
+type object = xrayconfig.Object
+
+// commaList writes a list as a link has it.
+func commaList(list any) string {
+	var items []string
+	for _, item := range schema.AsList(list) {
+		items = append(items, fmt.Sprint(item))
+	}
+	return strings.Join(items, ",")
+}
+
+// isSet is false for the empty values that a panel's form stores where nobody has typed anything.
+func isSet(value any) bool {
+	switch v := value.(type) {
+	case nil:
+		return false
+	case object:
+		return isSet(slices.Collect(maps.Values(v)))
+	case []any:
+		return slices.ContainsFunc(v, isSet)
+	default:
+		return !slices.Contains([]string{"", "0", "false", "null", "[]", "{}"}, fmt.Sprint(value))
+	}
+}
+
+// jsonText is empty for an object in which nothing is set.
+func jsonText(value object) string {
+	if !isSet(value) {
+		return ""
+	}
+	text, _ := json.Marshal(value) // It has been JSON.
+	return string(text)
 }

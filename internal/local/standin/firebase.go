@@ -1,0 +1,161 @@
+// Package standin has small servers that take the place of FCM, Firebase
+// Auth and Telegram, for the real clients to talk to.
+package standin
+
+import (
+	"crypto/rand"
+	"encoding/json"
+	"io"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/golang-jwt/jwt/v4"
+)
+
+// maxPayload is the most bytes that FCM takes in a message.
+const maxPayload = 4096
+
+// FCM speaks the HTTP v1 API. Tokens that begin with "dead-" are unregistered,
+// and those that begin with "invalid-" are not FCM's tokens at all.
+type FCM struct {
+	mu       sync.Mutex
+	accepted []json.RawMessage
+}
+
+// Register adds the send route, and GET /dev/pushes, which lists what was accepted.
+func (f *FCM) Register(mux *http.ServeMux) {
+	mux.HandleFunc("POST /v1/projects/{project}/messages:send", f.send)
+	mux.HandleFunc("GET /dev/pushes", func(w http.ResponseWriter, _ *http.Request) {
+		reply(w, http.StatusOK, append([]json.RawMessage{}, f.Accepted()...))
+	})
+}
+
+// Accepted returns the v1 message objects that were accepted, in order.
+func (f *FCM) Accepted() []json.RawMessage {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return slices.Clone(f.accepted)
+}
+
+func (f *FCM) send(w http.ResponseWriter, r *http.Request) {
+	var request struct {
+		Message      json.RawMessage
+		ValidateOnly bool `json:"validate_only"`
+	}
+	var message struct {
+		Token, Topic       string
+		Data, Notification map[string]string
+	}
+	body, _ := io.ReadAll(r.Body)
+	switch {
+	case json.Unmarshal(body, &request) != nil, json.Unmarshal(request.Message, &message) != nil,
+		message.Token+message.Topic == "", strings.HasPrefix(message.Token, "invalid-"),
+		size(message.Data)+size(message.Notification) > maxPayload:
+		FCMError(w, http.StatusBadRequest, "INVALID_ARGUMENT")
+	case strings.HasPrefix(message.Token, "dead-"):
+		FCMError(w, http.StatusNotFound, "UNREGISTERED")
+	case request.ValidateOnly:
+		reply(w, http.StatusOK, map[string]string{"name": "projects/" + r.PathValue("project") + "/messages/fake_message_id"})
+	default:
+		f.mu.Lock()
+		f.accepted = append(f.accepted, request.Message)
+		n := len(f.accepted)
+		f.mu.Unlock()
+		reply(w, http.StatusOK, map[string]string{"name": "projects/" + r.PathValue("project") + "/messages/" + strconv.Itoa(n)})
+	}
+}
+
+func size(fields map[string]string) (n int) {
+	for key, value := range fields {
+		n += len(key) + len(value)
+	}
+	return n
+}
+
+// FCMError answers as FCM does, with the detail that the Admin SDK looks for.
+func FCMError(w http.ResponseWriter, status int, code string) {
+	reply(w, status, map[string]any{"error": map[string]any{
+		"code": status, "message": code,
+		"details": []map[string]string{{"@type": "type.googleapis.com/google.firebase.fcm.v1.FcmError", "errorCode": code}},
+	}})
+}
+
+func reply(w http.ResponseWriter, status int, body any) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body)
+}
+
+// Auth signs users in anonymously, at the Auth emulator's paths. It keeps no
+// state and knows every user, so tokens stay good across a restart.
+type Auth struct{ Project string }
+
+// Register adds sign-up, look-up, deletion and token refresh.
+func (a Auth) Register(mux *http.ServeMux) {
+	const identity = "POST /identitytoolkit.googleapis.com/v1/"
+	mux.HandleFunc(identity+"accounts:signUp", func(w http.ResponseWriter, _ *http.Request) {
+		uid := rand.Text()
+		reply(w, http.StatusOK, map[string]string{"localId": uid, "idToken": a.token(uid), "refreshToken": uid, "expiresIn": "3600"})
+	})
+	mux.HandleFunc(identity+"accounts:delete", func(w http.ResponseWriter, _ *http.Request) { reply(w, http.StatusOK, struct{}{}) })
+	mux.HandleFunc(identity+"accounts:lookup", lookup)
+	mux.HandleFunc(identity+"projects/{project}/accounts:lookup", lookup)
+	mux.HandleFunc("POST /securetoken.googleapis.com/v1/token", func(w http.ResponseWriter, r *http.Request) {
+		uid := r.FormValue("refresh_token")
+		token := a.token(uid)
+		reply(w, http.StatusOK, map[string]string{"user_id": uid, "id_token": token, "access_token": token, "refresh_token": uid, "expires_in": "3600"})
+	})
+}
+
+func (a Auth) token(uid string) string { return IDToken(a.Project, uid, time.Now()) }
+
+// IDToken returns an unsigned token that is good for an hour, as the Auth emulator's are.
+func IDToken(project, uid string, issued time.Time) string {
+	token, _ := jwt.NewWithClaims(jwt.SigningMethodNone, jwt.MapClaims{
+		"iss": "https://securetoken.google.com/" + project, "aud": project, "sub": uid, "user_id": uid,
+		"iat": issued.Unix(), "auth_time": issued.Unix(), "exp": issued.Add(time.Hour).Unix(),
+		"firebase": map[string]any{"sign_in_provider": "anonymous", "identities": map[string]any{}},
+	}).SignedString(jwt.UnsafeAllowNoneSignatureType)
+	return token
+}
+
+// lookup takes user ids from the Admin SDK, or an ID token from a client SDK.
+func lookup(w http.ResponseWriter, r *http.Request) {
+	var request struct {
+		LocalID []string
+		IDToken string
+	}
+	_ = json.NewDecoder(r.Body).Decode(&request)
+	var claims jwt.RegisteredClaims
+	if _, _, err := jwt.NewParser().ParseUnverified(request.IDToken, &claims); err == nil {
+		request.LocalID = append(request.LocalID, claims.Subject)
+	}
+	users := []map[string]string{}
+	for _, uid := range request.LocalID {
+		users = append(users, map[string]string{"localId": uid})
+	}
+	reply(w, http.StatusOK, map[string]any{"users": users})
+}
+
+// HostingLookups answers what firebase-tools' Hosting emulator would ask Google:
+// the name of the project's site, and the address of each rewrite's function.
+// CLOUD_RUN_API_URL and FIREBASE_API_URL send it here.
+type HostingLookups struct {
+	// URL is where the functions answer, each under /PROJECT/REGION/NAME.
+	URL string
+}
+
+// Register adds both look-ups.
+func (h HostingLookups) Register(mux *http.ServeMux) {
+	mux.HandleFunc("GET /v1/projects/{project}/locations/{region}/services/{name}", func(w http.ResponseWriter, r *http.Request) {
+		address := h.URL + "/" + r.PathValue("project") + "/" + r.PathValue("region") + "/" + r.PathValue("name")
+		reply(w, http.StatusOK, map[string]any{"status": map[string]string{"url": address}})
+	})
+	mux.HandleFunc("GET /v1beta1/projects/{project}", func(w http.ResponseWriter, r *http.Request) {
+		reply(w, http.StatusOK, map[string]any{"resources": map[string]string{"hostingSite": r.PathValue("project")}})
+	})
+}
