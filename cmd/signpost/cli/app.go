@@ -163,12 +163,16 @@ func (a *app) reconciler() *upkeep.Reconciler {
 func (a *app) desks() desk.Operator { return desk.Operator{DB: a.db, Sites: a.settings.Sites()} }
 
 // withSigner signs on this machine, with the secrets that deploy makes unless the variables name others.
-func (a *app) withSigner(use func(*redirect.Signer) error) error {
+func withSigner[T any](a *app, use func(*redirect.Signer) (T, error)) (result T, err error) {
 	s := a.settings
 	if a.deployed() {
 		s.AppSecret, s.SigningKey = cmp.Or(s.AppSecret, deploy.SecretVersion("1")), cmp.Or(s.SigningKey, deploy.SigningKeyVersion("1"))
 	}
-	return s.WithSigner(a.db, use)
+	err = s.WithSigner(a.db, func(signer *redirect.Signer) (err error) {
+		result, err = use(signer)
+		return err
+	})
+	return result, err
 }
 
 // readArgument reads a command-line value as the same field would be read in a document.

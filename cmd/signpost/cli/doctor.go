@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -17,9 +16,7 @@ import (
 func (a *app) doctorCommand() *cobra.Command {
 	var url string
 	cmd := command("doctor", "Check a deployment or the local stack, and say what to fix", func(ctx context.Context, _ []string) error {
-		checks := checklist{app: a}
-		a.examine(ctx, url, checks.add)
-		return checks.end()
+		return a.runChecks(func(check checker) { a.examine(ctx, url, check) })
 	})
 	cmd.Flags().StringVar(&url, "url", "", "where Signpost is served (default: SIGNPOST_URL, or the project's Hosting site)")
 	return cmd
@@ -30,7 +27,7 @@ func (a *app) deployed() bool {
 	return !a.settings.Local() || a.settings.SecretManagerEmulator != ""
 }
 
-func (a *app) examine(ctx context.Context, url string, check func(name string, err error, fix string) bool) {
+func (a *app) examine(ctx context.Context, url string, check checker) {
 	err := a.connect(ctx)
 	if errors.Is(err, errNoProject) {
 		_, missing := emulator.FindJava(ctx)
@@ -59,37 +56,27 @@ type finding struct {
 	Fix     string `json:"fix,omitempty"`
 }
 
-// checklist prints each result as it comes, or all of them at the end under --json.
-type checklist struct {
-	app      *app
-	findings []finding
-}
+// checker takes the result of one check, and reports whether it passed. fix is empty if the error says what to do.
+type checker = func(name string, err error, fix string) bool
 
-// add records one check, and reports whether it passed. fix is empty if the error says what to do.
-func (c *checklist) add(name string, err error, fix string) bool {
-	f := finding{Check: name, OK: err == nil}
-	line := "ok    " + printable(name)
-	if err != nil {
-		f.Problem, f.Fix = err.Error(), fix
-		line = fmt.Sprintf("FAIL  %s: %s", printable(name), printable(f.Problem))
-	}
-	if f.Fix != "" {
-		line += "\n      " + printable(f.Fix)
-	}
-	if c.findings = append(c.findings, f); !c.app.json {
-		_, _ = fmt.Fprintln(c.app.Stdout, line)
-	}
-	return f.OK
-}
-
-func (c *checklist) end() error {
-	if c.app.json {
-		if err := c.app.printJSON(c.findings); err != nil {
-			return err
+// runChecks prints each result as it comes, or all of them at the end under --json.
+func (a *app) runChecks(run func(checker)) error {
+	var findings []finding
+	var failure error
+	run(func(name string, err error, fix string) bool {
+		f := finding{Check: name, OK: err == nil}
+		line := "ok    " + printable(name)
+		if err != nil {
+			f.Problem, f.Fix, failure = err.Error(), fix, errors.New("some checks failed")
+			line = fmt.Sprintf("FAIL  %s: %s", printable(name), printable(f.Problem))
 		}
-	}
-	if slices.ContainsFunc(c.findings, func(f finding) bool { return !f.OK }) {
-		return errors.New("some checks failed")
-	}
-	return nil
+		if f.Fix != "" {
+			line += "\n      " + printable(f.Fix)
+		}
+		if findings = append(findings, f); !a.json {
+			_, _ = fmt.Fprintln(a.Stdout, line)
+		}
+		return f.OK
+	})
+	return cmp.Or(a.print(&output{value: findings}), failure)
 }

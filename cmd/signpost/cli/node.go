@@ -99,9 +99,9 @@ func (a *app) nodeCheckCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			checks := checklist{app: a}
-			nodedaemon.Check(ctx, o, func(what string, err error) { checks.add(what, err, "") })
-			return checks.end()
+			return a.runChecks(func(check checker) {
+				nodedaemon.Check(ctx, o, func(what string, err error) { check(what, err, "") })
+			})
 		}))
 }
 

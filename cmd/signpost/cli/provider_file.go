@@ -25,9 +25,9 @@ func (f *providerFile) flags(cmd *cobra.Command) *cobra.Command {
 	return cmd
 }
 
-// readFile takes FILE, or ID and FILE. The file "-" is standard input. The id is
-// empty if only the file's name can give it.
-func (a *app) readFile(f providerFile, args []string) (id string, doc map[string]any, err error) {
+// readFile takes FILE, or ID and FILE. The file "-" is standard input. With no other id, it falls back on
+// the file's name, which it holds against the project's providers. With no name or no project either, the id is empty.
+func (a *app) readFile(ctx context.Context, f providerFile, args []string) (id string, doc map[string]any, err error) {
 	path, file := args[len(args)-1], a.Stdin
 	if len(args) > 1 {
 		f.id = args[0]
@@ -48,16 +48,7 @@ func (a *app) readFile(f providerFile, args []string) (id string, doc map[string
 	}
 	delete(doc, "id")
 	delete(doc, "status")
-	return cmp.Or(f.id, id), doc, nil
-}
-
-// readProviderFile falls back on the file's name for the id, which it holds against the project's providers.
-func (a *app) readProviderFile(ctx context.Context, file providerFile, args []string) (id string, doc map[string]any, err error) {
-	if id, doc, err = a.readFile(file, args); err != nil {
-		return "", nil, err
-	}
-	path := args[len(args)-1]
-	if id != "" || path == "-" {
+	if id = cmp.Or(f.id, id); id != "" || path == "-" || a.db == nil {
 		return id, doc, nil
 	}
 	taken, err := provider.IDs(ctx, a.db)
@@ -74,7 +65,7 @@ func (a *app) applyCommand() *cobra.Command {
 	var file providerFile
 	var force bool
 	cmd := file.flags(a.connected("apply [ID] FILE", "Create a provider from a YAML or JSON file, or change the fields that the file names", func(ctx context.Context, args []string) (*output, error) {
-		id, doc, err := a.readProviderFile(ctx, file, args)
+		id, doc, err := a.readFile(ctx, file, args)
 		if err != nil {
 			return nil, err
 		}
@@ -101,7 +92,7 @@ func (a *app) checkCommand() *cobra.Command {
 		func(ctx context.Context, args []string) error {
 			err := a.connect(ctx)
 			if errors.Is(err, errNoProject) {
-				return a.checkAlone(file, args)
+				return a.checkAlone(ctx, file, args)
 			}
 			if err != nil {
 				return err
@@ -110,8 +101,8 @@ func (a *app) checkCommand() *cobra.Command {
 		}))
 }
 
-func (a *app) checkAlone(file providerFile, args []string) error {
-	id, doc, err := a.readFile(file, args)
+func (a *app) checkAlone(ctx context.Context, file providerFile, args []string) error {
+	id, doc, err := a.readFile(ctx, file, args)
 	if err != nil {
 		return err
 	}
@@ -120,7 +111,7 @@ func (a *app) checkAlone(file providerFile, args []string) error {
 }
 
 func (a *app) checkInProject(ctx context.Context, file providerFile, args []string) error {
-	id, doc, err := a.readProviderFile(ctx, file, args)
+	id, doc, err := a.readFile(ctx, file, args)
 	if errors.Is(err, os.ErrNotExist) && len(args) == 1 {
 		if report, missing := upkeep.InspectStored(ctx, a.db, args[0]); missing == nil {
 			return a.sayProblems(report, "No problems.")

@@ -38,20 +38,12 @@ func (a *app) redirectCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) publicKey(ctx context.Context) (key string, err error) {
-	err = a.withSigner(func(s *redirect.Signer) (err error) {
-		key, err = s.PublicKey(ctx)
-		return err
-	})
-	return key, err
+func (a *app) publicKey(ctx context.Context) (string, error) {
+	return withSigner(a, func(s *redirect.Signer) (string, error) { return s.PublicKey(ctx) })
 }
 
-func (a *app) signRedirects(ctx context.Context, providerID string) (list []redirect.Redirect, err error) {
-	err = a.withSigner(func(s *redirect.Signer) (err error) {
-		list, err = s.List(ctx, providerID)
-		return err
-	})
-	return list, err
+func (a *app) signRedirects(ctx context.Context, providerID string) ([]redirect.Redirect, error) {
+	return withSigner(a, func(s *redirect.Signer) ([]redirect.Redirect, error) { return s.List(ctx, providerID) })
 }
 
 func (a *app) printRedirect(ctx context.Context, typed string) (*output, error) {

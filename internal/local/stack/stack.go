@@ -57,7 +57,7 @@ func Listen(ctx context.Context, project string, port int) (*Stack, error) {
 	s.FCM.Register(mux)
 	s.Telegram.Register(mux)
 	standin.Auth{Project: project}.Register(mux)
-	standin.HostingLookups{URL: s.URL}.Register(mux)
+	standin.RegisterHostingLookups(mux, s.URL)
 	s.registerDomains(mux)
 	mux.HandleFunc("/", s.route)
 	s.server = &http.Server{Handler: mux, ReadHeaderTimeout: time.Minute}

@@ -25,7 +25,7 @@ import (
 // the firebase.json in Dir, or if that is empty in the current folder.
 type Options struct {
 	Project, Dir string
-	// Lookups is the address of a standin.HostingLookups.
+	// Lookups is the address at which standin.RegisterHostingLookups answers.
 	Lookups string
 	// Import is the folder of a Firestore export to start from, if any.
 	Import string
@@ -42,7 +42,8 @@ type Suite struct {
 	process *child.Process
 	// keepAlive is the standard input of firebase, which runs until that is closed.
 	keepAlive io.Closer
-	scratch   string
+	// tools is where npm has put firebase-tools.
+	tools, scratch string
 }
 
 // waitScript is what `firebase emulators:exec` runs. It reports that the emulators are up,
@@ -94,21 +95,20 @@ func (s *Suite) command(ctx context.Context, o Options) (*exec.Cmd, error) {
 	if err != nil {
 		return nil, err
 	}
-	firebase, err := openTools(ctx, s.file("settings"), o.Out)
-	if err != nil {
+	if err := s.prepareTools(ctx, o.Out); err != nil {
 		return nil, err
 	}
 	args := []string{"emulators:exec", "--only", "auth,firestore,hosting", "--project", o.Project}
 	if o.Import != "" {
 		args = append(args, "--import", o.Import)
 	}
-	if err := firebase.fetchUI(ctx); err != nil {
+	if err := s.fetchUI(ctx); err != nil {
 		_, _ = fmt.Fprintf(o.Out, "Going on without the Emulator UI, which could not be fetched: %v\n", err)
 	} else {
 		args = append(args, "--ui")
 	}
 	// The suite outlives ctx, until Stop.
-	cmd := firebase.command(context.WithoutCancel(ctx), append(args, waitScript)...)
+	cmd := s.firebase(context.WithoutCancel(ctx), append(args, waitScript)...)
 	cmd.Dir = o.Dir
 	cmd.Env = append(cmd.Env, "FIRESTORE_EMULATOR_BINARY_PATH="+jar, "SIGNPOST_HUB_FILE="+s.file("hub"),
 		"CLOUD_RUN_API_URL="+o.Lookups, "FIREBASE_API_URL="+o.Lookups, "JAVA_TOOL_OPTIONS="+cmp.Or(os.Getenv("JAVA_TOOL_OPTIONS"), emulator.JavaOptions))

@@ -28,20 +28,14 @@ const (
 	uiTimeout = time.Minute
 )
 
-// tools is an installed firebase-tools.
-type tools struct {
-	// dir is where npm has put it, and settingsDir takes the place of the user's own settings and login.
-	dir, settingsDir string
-}
-
-// openTools writes settings by which firebase has just fetched its news, since nothing else keeps it from that.
-func openTools(ctx context.Context, settingsDir string, out io.Writer) (tools, error) {
-	dir, err := Install(ctx, out)
-	if err != nil {
-		return tools{}, err
+// prepareTools writes settings by which firebase has just fetched its news, since nothing else keeps it from that.
+// They take the place of the user's own settings and login.
+func (s *Suite) prepareTools(ctx context.Context, out io.Writer) (err error) {
+	if s.tools, err = Install(ctx, out); err != nil {
+		return err
 	}
 	settings := fmt.Appendf(nil, `{"motd": {"fetched": %d}}`, time.Now().UnixMilli())
-	return tools{dir, settingsDir}, atomicfile.Write(filepath.Join(settingsDir, "configstore", "firebase-tools.json"), settings)
+	return atomicfile.Write(s.file("settings/configstore/firebase-tools.json"), settings)
 }
 
 // Install returns the folder of the suite's own firebase-tools, and installs that if need be.
@@ -84,23 +78,23 @@ func installInto(ctx context.Context, dir string) error {
 	return err
 }
 
-// command keeps firebase from looking for credentials and updates.
-func (t tools) command(ctx context.Context, args ...string) *exec.Cmd {
-	program := filepath.Join(t.dir, "node_modules", "firebase-tools", "lib", "bin", "firebase.js")
+// firebase is kept from looking for credentials and updates.
+func (s *Suite) firebase(ctx context.Context, args ...string) *exec.Cmd {
+	program := filepath.Join(s.tools, "node_modules", "firebase-tools", "lib", "bin", "firebase.js")
 	cmd := exec.CommandContext(ctx, "node", append([]string{program}, args...)...)
-	cmd.Env = append(os.Environ(), "METADATA_SERVER_DETECTION=none", "NO_UPDATE_NOTIFIER=1", "CI=true", "XDG_CONFIG_HOME="+t.settingsDir)
+	cmd.Env = append(os.Environ(), "METADATA_SERVER_DETECTION=none", "NO_UPDATE_NOTIFIER=1", "CI=true", "XDG_CONFIG_HOME="+s.file("settings"))
 	return cmd
 }
 
 // fetchUI is a step apart, because firebase gives up on the whole suite if it cannot fetch the UI.
-func (t tools) fetchUI(ctx context.Context) error {
-	cache := filepath.Dir(t.dir)
+func (s *Suite) fetchUI(ctx context.Context) error {
+	cache := filepath.Dir(s.tools)
 	if _, err := os.Stat(filepath.Join(cache, uiFolder, "server", "server.mjs")); err == nil {
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, uiTimeout)
 	defer cancel()
-	printed, err := t.command(ctx, "setup:emulators:ui").CombinedOutput()
+	printed, err := s.firebase(ctx, "setup:emulators:ui").CombinedOutput()
 	if err == nil {
 		return nil
 	}

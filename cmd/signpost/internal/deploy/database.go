@@ -7,9 +7,6 @@ import (
 	"os"
 	"regexp"
 	"strings"
-	"time"
-
-	"golang.org/x/oauth2"
 
 	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/indexes"
@@ -64,20 +61,13 @@ func (d *deployment) withUpgrader(ctx context.Context, use func(upgrade.Upgrader
 	if d.DryRun {
 		return nil
 	}
-	db, err := store.OpenAs(ctx, d.Project, d.FirestoreEmulator, oauth2.ReuseTokenSource(nil, gcloudTokens(func() (string, error) { return d.accessToken(ctx) })))
+	db, err := store.OpenAs(ctx, d.Project, d.FirestoreEmulator, d.tokens)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = db.Close() }()
 	settings := serve.Settings{Project: d.Project, PublicURL: d.variables["SIGNPOST_URL"], SubscriptionURL: d.variables["SIGNPOST_SUBSCRIPTION_URL"]}
 	return use(upgrade.Upgrader{DB: db, Devices: device.NewRegistry(db), Sites: settings.Sites()})
-}
-
-type gcloudTokens func() (string, error)
-
-func (get gcloudTokens) Token() (*oauth2.Token, error) {
-	token, err := get()
-	return &oauth2.Token{AccessToken: token, Expiry: time.Now().Add(time.Minute)}, err
 }
 
 // index is an entry of Firestore's own list.

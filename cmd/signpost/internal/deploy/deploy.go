@@ -16,6 +16,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/oauth2"
+
 	"github.com/signpost-vpn/signpost/functions/serve"
 )
 
@@ -146,6 +148,7 @@ func Run(ctx context.Context, o Options) error {
 		return err
 	}
 	d := &deployment{Options: o, shell: &shell{project: o.Project, dir: o.Source, dryRun: o.DryRun, patience: o.Wait, out: o.Out}}
+	d.tokens = oauth2.ReuseTokenSource(nil, gcloudTokens{ctx, d.shell})
 	d.note("Looking at what %s has already.", o.Project)
 	for _, step := range d.steps() {
 		if err := step(ctx); err != nil {

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"golang.org/x/oauth2"
+
 	"github.com/signpost-vpn/signpost/functions"
 	"github.com/signpost-vpn/signpost/functions/serve"
 )
@@ -31,6 +33,7 @@ func Inspect(ctx context.Context, project string) (*Inspection, error) {
 		return nil, err
 	}
 	s := &shell{project: project, out: io.Discard}
+	s.tokens = oauth2.ReuseTokenSource(nil, gcloudTokens{ctx, s})
 	listed, err := s.listFunctions(ctx)
 	if err != nil {
 		return nil, err

@@ -19,6 +19,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/oauth2"
+
 	"github.com/signpost-vpn/signpost/internal/httpcall"
 )
 
@@ -29,9 +31,8 @@ type shell struct {
 	dryRun       bool
 	patience     time.Duration
 
-	// token is gcloud's, for requests to Google's APIs. Only one goroutine makes those.
-	token     string
-	tokenTime time.Time
+	// tokens are gcloud's, for Google's APIs and Firestore.
+	tokens oauth2.TokenSource
 
 	printing sync.Mutex
 	out      io.Writer
@@ -107,10 +108,7 @@ func (s *shell) find(ctx context.Context, c command, into any) (exists bool, err
 	if isAbsence(err) {
 		return false, nil
 	}
-	if err != nil {
-		return false, err
-	}
-	return !s.dryRun, nil
+	return err == nil && !s.dryRun, err
 }
 
 // ensure runs create unless describe finds the thing.
@@ -197,16 +195,15 @@ func cloudAPI(name string) string {
 // tokenLife is less than what a token has left when gcloud prints it.
 const tokenLife = 3 * time.Minute
 
-func (s *shell) accessToken(ctx context.Context) (string, error) {
-	if time.Since(s.tokenTime) < tokenLife {
-		return s.token, nil
-	}
-	printed, err := s.read(ctx, s.gcloud("auth print-access-token"))
-	if err != nil {
-		return "", err
-	}
-	s.token, s.tokenTime = strings.TrimSpace(printed.result), time.Now()
-	return s.token, nil
+// gcloudTokens has gcloud print a new token each time.
+type gcloudTokens struct {
+	ctx   context.Context
+	shell *shell
+}
+
+func (g gcloudTokens) Token() (*oauth2.Token, error) {
+	printed, err := g.shell.read(g.ctx, g.shell.gcloud("auth print-access-token"))
+	return &oauth2.Token{AccessToken: strings.TrimSpace(printed.result), Expiry: time.Now().Add(tokenLife)}, err
 }
 
 // get leaves into as it is if the resource does not exist.
@@ -259,12 +256,12 @@ func (s *shell) send(ctx context.Context, method, address, what string, body, in
 
 // request makes one request. Its error has firebase's wording, so that the same troubles are known in both.
 func (s *shell) request(ctx context.Context, method, address string, body, into any) (status int, err error) {
-	token, err := s.accessToken(ctx)
+	token, err := s.tokens.Token()
 	if err != nil {
 		return 0, err
 	}
 	// A person's token names no project whose quota to use.
-	header := map[string]string{"Authorization": "Bearer " + token, "X-Goog-User-Project": s.project}
+	header := map[string]string{"Authorization": "Bearer " + token.AccessToken, "X-Goog-User-Project": s.project}
 	answer, err := httpcall.Request{Method: method, URL: address, Header: header, Body: body, Timeout: time.Minute}.Do(ctx)
 	if err != nil {
 		return 0, err

@@ -27,10 +27,7 @@ var (
 func ID(path string, taken []string) (string, error) {
 	file := filepath.Base(path)
 	id := strings.TrimSuffix(file, filepath.Ext(file))
-	if slices.Contains(taken, id) {
-		return id, nil
-	}
-	if doubledExtension.MatchString(file) {
+	if doubledExtension.MatchString(file) && !slices.Contains(taken, id) {
 		id = doubledExtension.ReplaceAllString(file, "")
 	}
 	if slices.Contains(taken, id) {

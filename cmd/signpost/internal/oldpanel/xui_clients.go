@@ -19,6 +19,7 @@ import (
 // client is 3x-ui's. Those that share a subId are one customer.
 type client struct {
 	email, subID, comment string
+	id, password          string
 	createdAt, telegramID int64
 	isOn, renewsItself    bool
 	limitsIPs             bool
@@ -31,14 +32,14 @@ type client struct {
 }
 
 // join puts the client on an inbound.
-func (c *client) join(in *xuiInbound, id, password, flow, cipher string) {
+func (c *client) join(in *xuiInbound, flow, cipher string) {
 	if in.inbound == nil {
 		c.differences = append(c.differences, in.leftOut)
 		return
 	}
-	secret := password
+	secret := c.password
 	if in.protocol == protocol.VLESS || in.protocol == protocol.VMess {
-		secret = id
+		secret = c.id
 	}
 	c.logins = append(c.logins, in.login(secret, flow, cipher))
 	if in.reset.isOftenerThan(c.reset) {
@@ -82,22 +83,18 @@ func (x *xui) readClients() (err error) {
 }
 
 func (x *xui) clientsOfVersion3() (clients []*client) {
-	type secrets struct {
-		*client
-		id, password string
-	}
-	byID := map[string]secrets{}
+	byID := map[string]*client{}
 	for r := range x.db.rows("clients") {
 		c := &client{
-			email: r["email"], subID: r["sub_id"], comment: r["comment"], createdAt: r.number("created_at"), telegramID: r.number("tg_id"),
+			id: r["uuid"], password: r["password"], email: r["email"], subID: r["sub_id"], comment: r["comment"], createdAt: r.number("created_at"), telegramID: r.number("tg_id"),
 			isOn: r.flag("enable"), renewsItself: r.flag("reset") || r.flag("reset_day"), limitsIPs: r.flag("limit_ip"), expiry: r.number("expiry_time"),
 			limit: r.number("total_gb"), slots: r.number("limit_hwid"), reset: resetRule{r["traffic_reset"], int(r.number("traffic_reset_day"))},
 		}
-		clients, byID[r["id"]] = append(clients, c), secrets{c, r["uuid"], r["password"]}
+		clients, byID[r["id"]] = append(clients, c), c
 	}
 	for r := range x.db.rows("client_inbounds") {
-		if c, in := byID[r["client_id"]], x.inbounds[r["inbound_id"]]; c.client != nil && in != nil {
-			c.join(in, c.id, c.password, r["flow_override"], "")
+		if c, in := byID[r["client_id"]], x.inbounds[r["inbound_id"]]; c != nil && in != nil {
+			c.join(in, r["flow_override"], "")
 		}
 	}
 	return clients
@@ -119,10 +116,10 @@ func (x *xui) clientsOfVersion2() (clients []*client, err error) {
 				r[key] = asText(value)
 			}
 			c := &client{
-				email: cmp.Or(r["email"], domain.Hash(id + r["id"] + r["password"])[:12]), subID: r["subId"], comment: r["comment"], createdAt: r.number("created_at"), telegramID: r.number("tgId"),
+				id: r["id"], password: r["password"], email: cmp.Or(r["email"], domain.Hash(id + r["id"] + r["password"])[:12]), subID: r["subId"], comment: r["comment"], createdAt: r.number("created_at"), telegramID: r.number("tgId"),
 				isOn: r.flag("enable"), renewsItself: r.flag("reset"), limitsIPs: r.flag("limitIp"), expiry: r.number("expiryTime"), limit: r.number("totalGB"),
 			}
-			c.join(in, r["id"], r["password"], r["flow"], r["method"])
+			c.join(in, r["flow"], r["method"])
 			clients = append(clients, c)
 		}
 		in.clients = nil

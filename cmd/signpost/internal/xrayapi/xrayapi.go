@@ -110,30 +110,23 @@ func (m message) withNumber(field protowire.Number, value uint64) message {
 // typed is a TypedMessage: a message with the name of its type.
 func typed(name string, value message) message { return message{}.withText(1, name).with(2, value) }
 
-// encoded yields each value of a field, still encoded. It ends at anything malformed.
-func (m message) encoded(field protowire.Number) iter.Seq[[]byte] {
-	return func(yield func([]byte) bool) {
+// all yields each value of a field: the bytes of a text or a message, or a number still encoded. It ends at anything malformed.
+func (m message) all(field protowire.Number) iter.Seq[message] {
+	return func(yield func(message) bool) {
 		for rest := m; len(rest) > 0; {
-			number, _, size := protowire.ConsumeField(rest)
+			number, kind, size := protowire.ConsumeField(rest)
 			if size < 0 {
 				return
 			}
 			_, _, tagSize := protowire.ConsumeTag(rest)
-			if number == field && !yield(rest[tagSize:size]) {
+			value := rest[tagSize:size]
+			if kind == protowire.BytesType {
+				value, _ = protowire.ConsumeBytes(value)
+			}
+			if number == field && !yield(value) {
 				return
 			}
 			rest = rest[size:]
-		}
-	}
-}
-
-// all yields each value of a repeated field.
-func (m message) all(field protowire.Number) iter.Seq[message] {
-	return func(yield func(message) bool) {
-		for value := range m.encoded(field) {
-			if inner, _ := protowire.ConsumeBytes(value); !yield(inner) {
-				return
-			}
 		}
 	}
 }
@@ -148,11 +141,8 @@ func (m message) get(field protowire.Number) message {
 func (m message) text(field protowire.Number) string { return string(m.get(field)) }
 
 func (m message) number(field protowire.Number) int64 {
-	for value := range m.encoded(field) {
-		n, _ := protowire.ConsumeVarint(value)
-		return int64(n)
-	}
-	return 0
+	n, _ := protowire.ConsumeVarint(m.get(field))
+	return int64(n)
 }
 
 // codec lets gRPC carry a message as it is.
