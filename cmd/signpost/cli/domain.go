@@ -45,35 +45,26 @@ func (a *app) listDomainsCommand() *cobra.Command {
 		for _, c := range waiting {
 			rows = append(rows, domainRow{c.ProviderID, c.Domain, "pending", c.CreatedAt})
 		}
+		var providers []*provider.Provider
 		// Programs take each item of the plain JSON for a claim.
 		if all || !a.json {
-			held, err := a.heldDomains(ctx)
+			if providers, err = provider.All(ctx, a.db); err != nil {
+				return nil, err
+			}
+		}
+		for _, p := range providers {
+			domains, err := claim.Domains(ctx, a.db, p)
 			if err != nil {
 				return nil, err
 			}
-			rows = append(rows, held...)
+			for _, d := range domains {
+				if d.State != "pending" {
+					rows = append(rows, domainRow{Provider: p.ID, Domain: d.Domain, State: d.State})
+				}
+			}
 		}
 		return list(rows, "DOMAIN,PROVIDER,STATE,ASKED (UTC)", func(r domainRow) []any { return []any{r.Domain, r.Provider, r.State, r.CreatedAt} }), nil
 	})
 	cmd.Flags().BoolVar(&all, "all", false, "with --json, which has only the domains that wait for proof: list the others too")
 	return cmd
-}
-
-func (a *app) heldDomains(ctx context.Context) (rows []domainRow, err error) {
-	providers, err := provider.All(ctx, a.db)
-	if err != nil {
-		return nil, err
-	}
-	for _, p := range providers {
-		domains, err := claim.Domains(ctx, a.db, p)
-		if err != nil {
-			return nil, err
-		}
-		for _, d := range domains {
-			if d.State != "pending" {
-				rows = append(rows, domainRow{Provider: p.ID, Domain: d.Domain, State: d.State})
-			}
-		}
-	}
-	return rows, nil
 }

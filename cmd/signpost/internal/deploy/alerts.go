@@ -162,8 +162,8 @@ func alerts(withWatch bool) []alert {
 				"comparison":   "COMPARISON_GT", "thresholdValue": (30 * time.Minute).Seconds(), "duration": "0s",
 			}}},
 		},
+		stopped("sweep", 3*time.Hour),
 	}
-	all = append(all, stopped("sweep", 3*time.Hour))
 	if withWatch {
 		all = append(all, stopped("watch", 30*time.Minute))
 	}

@@ -118,15 +118,11 @@ func (d *deployment) awaitIndexes(ctx context.Context) error {
 	})
 }
 
-func (d *deployment) indexFile() (indexes.File, error) {
-	return indexes.Read(os.DirFS(d.Source), d.Parts)
-}
-
 func (d *deployment) wantedIndexes() (names []string, err error) {
 	if d.DryRun {
 		return nil, nil
 	}
-	file, err := d.indexFile()
+	file, err := indexes.Read(os.DirFS(d.Source), d.Parts)
 	if err != nil {
 		return nil, err
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/download"
+	"github.com/signpost-vpn/signpost/internal/indexes"
 )
 
 func (d *deployment) addFirebase(ctx context.Context) error {
@@ -167,7 +168,7 @@ func (d *deployment) firebaseDeploy(ctx context.Context, flags ...string) error 
 	if err != nil {
 		return err
 	}
-	wanted, err := d.indexFile()
+	wanted, err := indexes.Read(os.DirFS(d.Source), d.Parts)
 	if err != nil {
 		return err
 	}
