@@ -101,6 +101,9 @@ func (d *deployment) chooseParts(context.Context) error {
 
 // recordParts comes once the indexes are ready, since commands then begin to query them.
 func (d *deployment) recordParts(ctx context.Context) error {
+	if d.DryRun {
+		d.note("A real run records that the parts are %s.", strings.Join(d.Parts, ","))
+	}
 	return d.withUpgrader(ctx, func(u upgrade.Upgrader) error {
 		recorded, err := parts.Recorded(ctx, u.DB)
 		if err != nil || slices.Equal(recorded, d.Parts) {
