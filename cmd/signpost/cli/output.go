@@ -1,24 +1,43 @@
 package cli
 
 import (
+	"bufio"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
+	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
 	"unicode"
 
 	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/cobra"
 
 	"github.com/signpost-vpn/signpost/internal/progress"
 )
 
-// say prints value as JSON under --json, and otherwise a sentence.
-func (a *app) say(value any, format string, args ...any) error {
-	if a.json {
-		return a.printJSON(value)
+// output is what a command prints: value under --json, and otherwise text.
+type output struct {
+	value any
+	text  string
+}
+
+// say makes an output whose text is a sentence.
+func say(value any, format string, args ...any) *output {
+	return &output{value, fmt.Sprintf(format+"\n", args...)}
+}
+
+// print takes nil from a command that has done its own printing.
+func (a *app) print(o *output) error {
+	if o == nil {
+		return nil
 	}
-	_, err := fmt.Fprintf(a.Stdout, format+"\n", args...)
+	if a.json {
+		return a.printJSON(o.value)
+	}
+	_, err := io.WriteString(a.Stdout, o.text)
 	return err
 }
 
@@ -29,34 +48,23 @@ func (a *app) printJSON(value any) error {
 	return encoder.Encode(value)
 }
 
-// list prints items as a JSON array under --json, and otherwise as a table
-// under a header whose columns are separated by commas.
-func list[T any](a *app, items []T, header string, row func(T) []any) error {
-	var rows [][]any
-	for _, item := range items {
-		rows = append(rows, row(item))
+// list makes an output whose text is a table, under a header whose columns are separated by commas.
+func list[T any](items []T, header string, row func(T) []any) *output {
+	if len(items) == 0 {
+		return say([]T{}, "None.")
 	}
-	return a.table(append([]T{}, items...), header, rows)
-}
-
-// table is list for rows that have been made from value.
-func (a *app) table(value any, header string, rows [][]any) error {
-	if a.json {
-		return a.printJSON(value)
-	}
-	if len(rows) == 0 {
-		return a.say(nil, "None.")
-	}
-	table := tabwriter.NewWriter(a.Stdout, 0, 0, 2, ' ', 0)
+	var text strings.Builder
+	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	_, _ = fmt.Fprintln(table, strings.ReplaceAll(header, ",", "\t"))
-	for _, row := range rows {
+	for _, item := range items {
 		var cells []string
-		for _, value := range row {
+		for _, value := range row(item) {
 			cells = append(cells, cell(value))
 		}
 		_, _ = fmt.Fprintln(table, strings.Join(cells, "\t"))
 	}
-	return table.Flush()
+	_ = table.Flush() // A Builder takes every write.
+	return &output{items, text.String()}
 }
 
 func cell(value any) string {
@@ -96,4 +104,35 @@ func printable(text string) string {
 // A total of -1 is unknown.
 func (a *app) progress(what string, total int64) *progressbar.ProgressBar {
 	return progress.Bar(a.Stderr, what, total, progressbar.OptionSetVisibility(!a.json))
+}
+
+// asking gives --yes to a command that asks first.
+func (a *app) asking(cmd *cobra.Command) *cobra.Command {
+	cmd.Flags().BoolVarP(&a.yes, "yes", "y", false, "go ahead without asking")
+	return cmd
+}
+
+// ask says on standard error what a command will do, and waits for a yes.
+func (a *app) ask(question string, effects ...string) error {
+	a.show(question, effects...)
+	if a.yes {
+		return nil
+	}
+	_, _ = fmt.Fprint(a.Stderr, "Go ahead? [y/N] ")
+	answer, _ := bufio.NewReader(a.Stdin).ReadString('\n')
+	if !strings.HasSuffix(answer, "\n") {
+		_, _ = fmt.Fprintln(a.Stderr)
+	}
+	if !slices.Contains([]string{"y", "yes", "д", "да"}, strings.ToLower(strings.TrimSpace(answer))) {
+		return errors.New("nothing was changed; answer yes, or pass --yes")
+	}
+	return nil
+}
+
+// show says on standard error what a command does.
+func (a *app) show(heading string, effects ...string) {
+	_, _ = fmt.Fprintln(a.Stderr, printable(heading))
+	for _, effect := range effects {
+		_, _ = fmt.Fprintln(a.Stderr, "  "+printable(effect))
+	}
 }

@@ -10,10 +10,13 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"time"
+
+	"golang.org/x/oauth2"
 
 	"github.com/signpost-vpn/signpost/functions/serve"
 )
@@ -126,7 +129,7 @@ type step func(context.Context) error
 func (d *deployment) steps() []step {
 	if d.Partial {
 		return []step{
-			d.readFunctions, d.readDatabase, d.checkRegion, d.checkFormat, d.chooseParts, d.chooseSettings, d.ensureDatabase, d.awaitIndexes, d.upgradeData,
+			d.readFunctions, d.readDatabase, d.checkRegion, d.checkFormat, d.chooseParts, d.chooseSettings, d.ensureDatabase, d.requireUpgraded, d.awaitIndexes,
 			d.deployFunctions, d.readFunctions, d.startSchedules, d.ensureAckDeadlines,
 		}
 	}
@@ -145,6 +148,7 @@ func Run(ctx context.Context, o Options) error {
 		return err
 	}
 	d := &deployment{Options: o, shell: &shell{project: o.Project, dir: o.Source, dryRun: o.DryRun, patience: o.Wait, out: o.Out}}
+	d.tokens = oauth2.ReuseTokenSource(nil, gcloudTokens{ctx, d.shell})
 	d.note("Looking at what %s has already.", o.Project)
 	for _, step := range d.steps() {
 		if err := step(ctx); err != nil {
@@ -152,5 +156,20 @@ func Run(ctx context.Context, o Options) error {
 		}
 	}
 	d.note("Now check it with: signpost doctor --project %s", o.Project)
+	return nil
+}
+
+// advise says what deploy cannot do for the operator.
+func (d *deployment) advise(context.Context) error {
+	if d.AlertEmail == "" {
+		d.note("NOBODY WILL HEAR OF A FAILURE: there are no alerts until you deploy with --alert-email.")
+	} else {
+		d.note("Alerts go to %s.", d.AlertEmail)
+	}
+	d.note("Nothing limits the bill. Set a budget, which mails you as it is spent, at https://console.cloud.google.com/billing/budgets?project=%s", d.Project)
+	d.note("No backup holds the two secrets, and installed apps depend on both. Keep what these print outside the project:")
+	for _, s := range []struct{ name, variable string }{{appSecret.name, appSecretVariable}, {signingKey.name, signingKeyVariable}} {
+		d.note("  gcloud secrets versions access %s --secret=%s --project=%s", path.Base(d.variables[s.variable]), s.name, d.Project)
+	}
 	return nil
 }

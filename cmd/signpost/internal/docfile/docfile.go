@@ -7,11 +7,18 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
+	"strings"
+	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
+	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/text/unicode/norm"
 
+	"github.com/signpost-vpn/signpost/cmd/signpost/internal/textfile"
 	"github.com/signpost-vpn/signpost/internal/schema"
 )
 
@@ -109,4 +116,80 @@ func (c *converter) mapping(n *yaml.Node) (map[string]any, error) {
 	}
 	maps.Copy(inherited, fields)
 	return inherited, nil
+}
+
+var (
+	// Text pasted from a web page is spaced with no-break spaces, and from a chat is fenced.
+	fenced       = regexp.MustCompile("(?s)^\\s*```\\w*(\n.*\n)```\\s*$")
+	pastedSpaces = regexp.MustCompile(`(?m)^[ \x{a0}]*-\x{a0}|^[ \x{a0}]+|:\x{a0}|\x{a0}+#[ \x{a0}]`)
+)
+
+// decodeText returns UTF-8 with plain line ends. A code page cannot be told from
+// the bytes, so it must be named.
+func decodeText(data []byte, codePage string) (string, error) {
+	text, err := textfile.Decode(data)
+	if err != nil {
+		return "", err
+	}
+	if codePage != "" && !utf8.ValidString(text) {
+		source, err := htmlindex.Get(codePage)
+		if err != nil {
+			return "", fmt.Errorf("unknown encoding %q; try windows-1251, windows-1252 or koi8-r", codePage)
+		}
+		if text, err = source.NewDecoder().String(text); err != nil || strings.ContainsRune(text, utf8.RuneError) {
+			return "", textfile.ErrEncoding
+		}
+	}
+	for i, line := range strings.Split(text, "\n") {
+		if !utf8.ValidString(line) {
+			return "", fmt.Errorf("line %d is not UTF-8; save the file as UTF-8, or name its code page, as in --encoding windows-1251", i+1)
+		}
+	}
+	text = strings.TrimRight(strings.TrimLeft(text, "\ufeff"), "\x00\x1a")
+	text = pastedSpaces.ReplaceAllStringFunc(text, func(spaces string) string { return strings.ReplaceAll(spaces, "\u00a0", " ") })
+	return norm.NFC.String(fenced.ReplaceAllString(text, "$1")), nil
+}
+
+const copyWord = `(?:(?:another |\d+\w\w )?copy|копия|копія|kopie|kopia|copie|copia|cópia)`
+
+var (
+	// An editor that hides extensions adds its own: acme.yaml.txt.
+	doubledExtension = regexp.MustCompile(`(?i)(\.(ya?ml|json|txt)){2,}$`)
+	// copyMarks are what browsers, file managers and editors add to the name of a copy.
+	copyMarks = regexp.MustCompile(`(?i)^(?:copy(?: \(\d+\))? of|копия(?: \(\d+\))?) +` +
+		`|(?:\s*\(\d+\)|[\s_.–—-]+` + copyWord + `[\s_-]*\d*|\s*\(` + copyWord + `[\s\d]*\)|\.(?:ya?ml|json|bak|old|orig))+\s*$`)
+	// remark may mark a copy, as in "acme 2" or "acme - new", or be part of a name.
+	remark = regexp.MustCompile(`\s+\d+$|\s*\(.*\)$|\s+[–—-]\s.*$`)
+)
+
+// ID returns the provider id that a file's name stands for. It refuses a name that would create a provider
+// twice by mistake: a copy's name such as "acme (1).yaml", or one that is nearly a taken id.
+func ID(path string, taken []string) (string, error) {
+	file := filepath.Base(path)
+	id := strings.TrimSuffix(file, filepath.Ext(file))
+	if doubledExtension.MatchString(file) && !slices.Contains(taken, id) {
+		id = doubledExtension.ReplaceAllString(file, "")
+	}
+	if slices.Contains(taken, id) {
+		return id, nil
+	}
+	if original := originalOf(id, taken); original != id {
+		return "", fmt.Errorf("the file's name would make a new provider %[1]q, but seems to mean %[2]q; add --id %[2]q, or --id %[1]q for a new one", id, original)
+	}
+	return id, nil
+}
+
+func originalOf(id string, taken []string) string {
+	original := strings.TrimSpace(copyMarks.ReplaceAllString(norm.NFC.String(id), ""))
+	for _, name := range []string{original, remark.ReplaceAllString(original, "")} {
+		for _, other := range taken {
+			if strings.EqualFold(norm.NFC.String(other), name) {
+				return other
+			}
+		}
+	}
+	if original == "" || original == norm.NFC.String(id) {
+		return id
+	}
+	return original
 }

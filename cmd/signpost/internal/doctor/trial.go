@@ -3,8 +3,11 @@ package doctor
 import (
 	"context"
 	"crypto/rand"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"net/http"
+	"net/http/cookiejar"
 	"regexp"
 	"slices"
 	"strings"
@@ -13,11 +16,15 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/functions/serve"
+	"github.com/signpost-vpn/signpost/internal/httpcall"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/app/delivery/push"
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
+	"github.com/signpost-vpn/signpost/shared/client"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
@@ -33,8 +40,9 @@ type trial struct {
 	ref      *firestore.DocumentRef
 	from, to string
 
-	user   anonymousUser
-	device trialDevice
+	user anonymousUser
+	// move has the registered device follow the migration that it has been told of.
+	move func() error
 }
 
 var trialID = regexp.MustCompile(`^doctor-[a-z2-7]{26}$`)
@@ -65,8 +73,8 @@ func (d *Doctor) runTrial(ctx context.Context) {
 	if !d.Check("An app signs in anonymously", t.signUp(ctx), d.redeploy()+" Check that the API key that `signpost urls` prints has no restriction which keeps this machine out.") {
 		return
 	}
-	err := t.register(ctx)
-	if !d.Check("A device registers "+t.device.way(), err, "Read the logs of device-register and device-written.") {
+	way, err := t.register(ctx)
+	if !d.Check("A device registers "+way, err, "Read the logs of device-register and device-written.") {
 		return
 	}
 	if !d.Check("A migration flags the device", t.migrate(ctx), "Read the logs of provider-written and delivery-written.") {
@@ -76,15 +84,22 @@ func (d *Doctor) runTrial(ctx context.Context) {
 	d.Check("The device moves, and is counted", t.follow(ctx), "Read the logs of device-sync, device-ack and device-written.")
 }
 
+// awaitDocument reads a document again and again, until it passes a check.
+func (t *trial) awaitDocument(ctx context.Context, ref *firestore.DocumentRef, check func(*store.Snapshot) error) error {
+	return t.await(ctx, probeTimeout, func() error {
+		snap, err := store.Get(ctx, ref)
+		if err != nil {
+			return err
+		}
+		return check(snap)
+	})
+}
+
 func (t *trial) createProvider(ctx context.Context) error {
 	if _, err := t.ref.Create(ctx, map[string]any{"name": trialName, "isPremium": true, "domains": []string{t.from, t.to}}); err != nil {
 		return err
 	}
-	return t.await(ctx, probeTimeout, func() error {
-		snap, err := store.Get(ctx, t.ref)
-		if err != nil {
-			return err
-		}
+	return t.awaitDocument(ctx, t.ref, func(snap *store.Snapshot) error {
 		if snap.Data()["status"] != nil {
 			return nil
 		}
@@ -110,7 +125,7 @@ func (t *trial) awaitPush(ctx context.Context) error {
 }
 
 func (t *trial) follow(ctx context.Context) error {
-	if err := t.device.follow(ctx, t.to); err != nil {
+	if err := t.move(); err != nil {
 		return err
 	}
 	return t.awaitProgress(ctx, "the move was not counted", func(s migration.Status) bool { return s.Moved == 1 })
@@ -118,11 +133,7 @@ func (t *trial) follow(ctx context.Context) error {
 
 // awaitProgress watches status.migration, as the provider would.
 func (t *trial) awaitProgress(ctx context.Context, complaint string, reached func(migration.Status) bool) error {
-	return t.await(ctx, probeTimeout, func() error {
-		snap, err := store.Get(ctx, t.ref)
-		if err != nil {
-			return err
-		}
+	return t.awaitDocument(ctx, t.ref, func(snap *store.Snapshot) error {
 		s := migration.StatusOf(snap)
 		if reached(s) {
 			return nil
@@ -170,4 +181,128 @@ func (t *trial) removeProvider(ctx context.Context, id string) error {
 		}
 	}
 	return t.Settings.Reconciler(t.DB, device.NewRegistry(t.DB)).Delete(ctx, id)
+}
+
+// anonymousUser is a Firebase user that the doctor has made.
+type anonymousUser struct {
+	LocalID, IDToken string
+	deleteURL        string
+}
+
+func (t *trial) signUp(ctx context.Context) error {
+	addresses, err := t.Addresses(ctx)
+	if err != nil {
+		return err
+	}
+	t.user.deleteURL = strings.Replace(addresses.SignUpURL, "accounts:signUp", "accounts:delete", 1)
+	return askAuth(ctx, addresses.SignUpURL, map[string]any{"returnSecureToken": true}, &t.user)
+}
+
+func (u anonymousUser) delete(ctx context.Context) error {
+	if u.IDToken == "" {
+		return nil
+	}
+	if err := askAuth(ctx, u.deleteURL, map[string]any{"idToken": u.IDToken}, new(any)); err != nil {
+		return fmt.Errorf("delete the anonymous user %s: %w", u.LocalID, err)
+	}
+	return nil
+}
+
+func askAuth(ctx context.Context, url string, request map[string]any, into any) error {
+	r, err := ask(ctx, httpcall.Request{Method: http.MethodPost, URL: url, Body: request})
+	if err != nil {
+		return err
+	}
+	if r.Code != http.StatusOK {
+		var refusal struct{ Error struct{ Message string } }
+		_ = json.Unmarshal(r.Body, &refusal)
+		return fmt.Errorf("Firebase Auth answered %d %s", r.Code, refusal.Error.Message) //nolint:staticcheck // It begins with a name.
+	}
+	return json.Unmarshal(r.Body, into)
+}
+
+// signInToPanel follows a sign-in link as a browser does, to the provider's first page.
+func (t *trial) signInToPanel(ctx context.Context) error {
+	link, err := token.PanelLink(ctx, t.DB, t.Settings.PublicURL, t.ref.ID)
+	if err != nil {
+		return err
+	}
+	cookies, err := cookiejar.New(nil)
+	if err != nil {
+		return err
+	}
+	r, err := ask(ctx, httpcall.Request{URL: link, Client: &http.Client{Jar: cookies}})
+	switch {
+	case err != nil:
+		return err
+	case r.Code != http.StatusOK:
+		return fmt.Errorf("it answered %d", r.Code)
+	case !strings.Contains(string(r.Body), trialName):
+		return errors.New("the link was taken, but its cookie was lost on the way")
+	default:
+		return nil
+	}
+}
+
+const trialHWID = "signpost-doctor"
+
+// register gives the trial its one device, and says how that has reached Signpost.
+func (t *trial) register(ctx context.Context) (way string, err error) {
+	err = t.registerOverHTTP(ctx)
+	// Only a real app can pass App Check.
+	if status, refused := errors.AsType[*client.StatusError](err); refused && strings.Contains(status.Message, "App Check") {
+		return "in Firestore (App Check keeps the doctor from the device routes)", t.registerInFirestore(ctx)
+	}
+	return "over HTTP", err
+}
+
+// registerOverHTTP is an app with the Go client.
+func (t *trial) registerOverHTTP(ctx context.Context) error {
+	idToken := func(context.Context) (string, error) { return t.user.IDToken, nil }
+	app, err := t.NewClient(ctx, client.Options{HWID: trialHWID, IDToken: idToken, Timeout: probeTimeout})
+	if err != nil {
+		return err
+	}
+	saved := "https://" + t.from + "/sub"
+	registration, err := app.Register(ctx, saved, client.Device{Platform: "linux", FCMToken: push.TrialToken})
+	if err != nil {
+		return err
+	}
+	if !registration.IsPremium {
+		return errors.New("it got no seat")
+	}
+	t.move = func() error {
+		_, err := app.Sync(ctx, registration.DeviceID, saved, func(moved string) error {
+			saved = moved
+			return nil
+		})
+		if err == nil && saved != "https://"+t.to+"/sub" {
+			return fmt.Errorf("after a sync it is at %s", saved)
+		}
+		return err
+	}
+	return nil
+}
+
+// registerInFirestore writes the device's document, as an app with a Firebase SDK does.
+func (t *trial) registerInFirestore(ctx context.Context) error {
+	uid, hash := t.user.LocalID, domain.Hash(t.from)
+	ref := device.Ref(t.DB, uid+"_"+hash)
+	_, err := ref.Create(ctx, map[string]any{
+		"uid": uid, "hwid": trialHWID, "hwidHash": domain.Hash(trialHWID), "subscriptionDomainHash": hash,
+		"platform": "linux", "fcmToken": push.TrialToken, "lastActive": firestore.ServerTimestamp,
+	})
+	if err != nil {
+		return err
+	}
+	t.move = func() error {
+		_, err := ref.Set(ctx, map[string]any{"subscriptionNeedsSync": false, "subscriptionDomainHash": domain.Hash(t.to)}, firestore.MergeAll)
+		return err
+	}
+	return t.awaitDocument(ctx, ref, func(snap *store.Snapshot) error {
+		if snap.Data()["seated"] != true {
+			return errors.New("it got no seat")
+		}
+		return nil
+	})
 }

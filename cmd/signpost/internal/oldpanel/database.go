@@ -1,13 +1,18 @@
 package oldpanel
 
 import (
+	"archive/tar"
 	"bytes"
+	"compress/gzip"
 	"context"
 	"database/sql"
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"os"
+	"path"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -40,8 +45,10 @@ func (r row) time(column string) time.Time {
 type database interface {
 	// columns is empty for a table that is not there, which has no rows.
 	columns(table string) []string
-	// each gives visit a row that is good only until it returns.
-	each(table string, visit func(row)) error
+	// rows yields each row of a table, which is good only until the next. After a failure, no table has any more.
+	rows(table string) iter.Seq[row]
+	// close returns that failure, if there has been one.
+	close() error
 }
 
 // requireColumns refuses a database that lacks any of the columns, which are given with spaces between them.
@@ -75,10 +82,11 @@ type sqlite struct {
 	ctx    context.Context
 	db     *sql.DB
 	tables map[string][]string
+	err    error
 }
 
 // openSQLite opens a copy that may be changed.
-func openSQLite(ctx context.Context, path string) (*sqlite, error) {
+func openSQLite(ctx context.Context, path string) (database, error) {
 	db, err := sql.Open("sqlite", path)
 	if err != nil {
 		return nil, err
@@ -88,30 +96,40 @@ func openSQLite(ctx context.Context, path string) (*sqlite, error) {
 	if err = db.QueryRowContext(ctx, "PRAGMA quick_check(1)").Scan(&verdict); err == nil && verdict != "ok" {
 		err = errors.New(verdict)
 	}
-	if err == nil {
-		// A view could be any program, so only tables are read.
-		const query = "SELECT t.name AS tbl, c.name AS col FROM sqlite_master t, pragma_table_info(t.name) c WHERE t.type = 'table' AND t.sql LIKE 'CREATE TABLE%'"
-		err = s.query(query, func(r row) { s.tables[r["tbl"]] = append(s.tables[r["tbl"]], r["col"]) })
+	s.err = err
+	// A view could be any program, so only tables are read.
+	for r := range s.query("SELECT t.name AS tbl, c.name AS col FROM sqlite_master t, pragma_table_info(t.name) c WHERE t.type = 'table' AND t.sql LIKE 'CREATE TABLE%'") {
+		s.tables[r["tbl"]] = append(s.tables[r["tbl"]], r["col"])
 	}
-	if err != nil {
-		s.close()
-		return nil, fmt.Errorf("the database is cut short or damaged: %w", err)
+	if s.err != nil {
+		return nil, fmt.Errorf("the database is cut short or damaged: %w", s.close())
 	}
 	return s, nil
 }
 
-func (s *sqlite) close() { _ = s.db.Close() }
+func (s *sqlite) close() error {
+	_ = s.db.Close()
+	return s.err
+}
 
 func (s *sqlite) columns(table string) []string { return s.tables[table] }
 
-func (s *sqlite) each(table string, visit func(row)) error {
+func (s *sqlite) rows(table string) iter.Seq[row] {
 	if s.tables[table] == nil {
-		return nil
+		return func(func(row) bool) {}
 	}
-	return s.query("SELECT * FROM "+table, visit)
+	return s.query("SELECT * FROM " + table)
 }
 
-func (s *sqlite) query(query string, visit func(row)) error {
+func (s *sqlite) query(query string) iter.Seq[row] {
+	return func(yield func(row) bool) {
+		if s.err == nil {
+			s.err = s.scan(query, yield)
+		}
+	}
+}
+
+func (s *sqlite) scan(query string, yield func(row) bool) error {
 	rows, err := s.db.QueryContext(s.ctx, query)
 	if err != nil {
 		return err
@@ -133,7 +151,9 @@ func (s *sqlite) query(query string, visit func(row)) error {
 		for i, column := range columns {
 			r[column] = asText(values[i])
 		}
-		visit(r)
+		if !yield(r) {
+			break
+		}
 	}
 	return rows.Err()
 }
@@ -160,4 +180,99 @@ func writeCopy(path string, from io.Reader) error {
 	}
 	_, err = io.Copy(file, from)
 	return errors.Join(err, file.Close())
+}
+
+const (
+	maxUnpacked = 2 << 30
+	maxFiles    = 100_000
+	// maxSmallFile is the size of a file of settings, or a certificate.
+	maxSmallFile = 4 << 20
+)
+
+var errTooLarge = fmt.Errorf("the archive unpacks to over %d GiB, or has over %d files", maxUnpacked>>30, maxFiles)
+
+// archive has the files that may be needed. Each lies in the scratch folder under a number, so no name in the archive leads anywhere.
+type archive struct {
+	names []string
+	paths map[string]string
+}
+
+var keptEndings = []string{".env", ".json", ".jsonc", ".pem", ".crt", ".cer", ".sql", ".sqlite", ".sqlite3", ".db", "-wal"}
+
+func unpack(ctx context.Context, file, scratch string) (archive, error) {
+	a := archive{paths: map[string]string{}}
+	packed, err := os.Open(file)
+	if err != nil {
+		return a, err
+	}
+	defer func() { _ = packed.Close() }()
+	plain, err := gzip.NewReader(packed)
+	if err == nil {
+		err = a.read(ctx, &io.LimitedReader{R: plain, N: maxUnpacked}, scratch)
+	}
+	if err != nil && !errors.Is(err, errTooLarge) && ctx.Err() == nil {
+		return a, fmt.Errorf("the archive is cut short or damaged: %w", err)
+	}
+	return a, err
+}
+
+func (a *archive) read(ctx context.Context, plain *io.LimitedReader, scratch string) error {
+	files, left := tar.NewReader(plain), int64(maxUnpacked)
+	for n := 0; ctx.Err() == nil; n++ {
+		header, err := files.Next()
+		if errors.Is(err, io.EOF) {
+			_, err = io.Copy(io.Discard, plain) // The sum of the whole comes last.
+			if plain.N > 0 {
+				return err
+			}
+		}
+		if plain.N <= 0 || n > maxFiles || err == nil && header.Size > left {
+			return errTooLarge
+		}
+		if err != nil {
+			return err
+		}
+		left -= header.Size
+		name := path.Clean("/" + header.Name)
+		isKept := slices.ContainsFunc(keptEndings, func(ending string) bool { return strings.HasSuffix(name, ending) })
+		if header.Typeflag != tar.TypeReg || !isKept {
+			continue
+		}
+		a.names, a.paths[name] = append(a.names, name), filepath.Join(scratch, strconv.Itoa(n))
+		if err := writeCopy(a.paths[name], files); err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+// find returns the name of the file that has the first of some endings, and lies least deep. It is empty if there is none.
+func (a archive) find(endings ...string) (found string) {
+	for _, ending := range endings {
+		for _, name := range a.names {
+			if strings.HasSuffix(name, "/"+ending) && (found == "" || len(name) < len(found)) {
+				found = name
+			}
+		}
+		if found != "" {
+			break
+		}
+	}
+	return found
+}
+
+// findData finds a file by its path on the server, where the archive's marzban_data was /var/lib/marzban.
+func (a archive) findData(onServer string) string {
+	return a.find("marzban_data/"+strings.TrimPrefix(path.Clean(onServer), "/var/lib/marzban/"), path.Base(onServer))
+}
+
+func (a archive) small(name string) ([]byte, error) {
+	info, err := os.Stat(a.paths[name])
+	if err != nil {
+		return nil, err
+	}
+	if info.Size() > maxSmallFile {
+		return nil, fmt.Errorf("%q is over %d MiB", name, maxSmallFile>>20)
+	}
+	return os.ReadFile(a.paths[name])
 }

@@ -15,18 +15,16 @@ import (
 )
 
 // inOrder returns a table's rows as the panel has sorted them.
-func (x *xui) inOrder(table string) (rows []row, err error) {
-	err = x.db.each(table, func(r row) { rows = append(rows, maps.Clone(r)) })
+func (x *xui) inOrder(table string) (rows []row) {
+	for r := range x.db.rows(table) {
+		rows = append(rows, maps.Clone(r))
+	}
 	slices.SortStableFunc(rows, func(a, b row) int { return cmp.Compare(a.number("sort_order"), b.number("sort_order")) })
-	return rows, err
+	return rows
 }
 
-func (x *xui) readHosts() error {
-	rows, err := x.inOrder("hosts")
-	if err != nil {
-		return err
-	}
-	for _, r := range rows {
+func (x *xui) readHosts() {
+	for _, r := range x.inOrder("hosts") {
 		if in := x.inbounds[r["inbound_id"]]; in != nil && in.inbound != nil && !r.flag("is_disabled") {
 			in.hosts = append(in.hosts, x.hostOf(r, in))
 		}
@@ -43,7 +41,6 @@ func (x *xui) readHosts() error {
 		}
 		delete(xrayconfig.ObjectAt(in.config, "settings"), "encryption") // It is the apps' half.
 	}
-	return nil
 }
 
 // sharedParameters are in each link of the inbound, unless its host has others.
@@ -118,4 +115,69 @@ func (x *xui) hostOf(r row, in *xuiInbound) host {
 		}
 	}
 	return h
+}
+
+// readFallbacks puts the fallbacks that version 3 keeps in a table into Xray's config, and finds the inbounds that apps reach through another.
+func (x *xui) readFallbacks() {
+	fallbacks, fronts := map[*xuiInbound][]any{}, map[*xuiInbound]*xuiInbound{}
+	for _, r := range x.inOrder("inbound_fallbacks") {
+		front, behind := x.inbounds[r["master_id"]], x.inbounds[r["child_id"]]
+		if !front.takesFallbacks() {
+			continue
+		}
+		if destination := cmp.Or(strings.TrimSpace(r["dest"]), behind.destination()); destination != "" {
+			fallbacks[front] = append(fallbacks[front], object{"dest": destination, "name": r["name"], "alpn": r["alpn"], "path": r["path"], "xver": r.number("xver")})
+			fronts[behind] = cmp.Or(fronts[behind], front)
+		}
+	}
+	for front, list := range fallbacks {
+		xrayconfig.ObjectAt(front.config, "settings")["fallbacks"] = list
+	}
+	for _, in := range x.listed {
+		if front := cmp.Or(fronts[in], x.frontOfSocket(in)); front != nil && in.isHidden() {
+			in.front = front.config
+		}
+	}
+}
+
+func (in *xuiInbound) takesFallbacks() bool {
+	if in == nil || in.inbound == nil {
+		return false
+	}
+	return slices.Contains([]string{protocol.VLESS, protocol.Trojan}, in.protocol) && in.isSecuredTCP()
+}
+
+func (in *xuiInbound) isOnSocket() bool {
+	return strings.HasPrefix(in.listen, "@") || strings.HasPrefix(in.listen, "/")
+}
+
+// isHidden reports whether only its own machine can reach the inbound.
+func (in *xuiInbound) isHidden() bool {
+	return in.isOnSocket() || in.listen == "localhost" || net.ParseIP(in.listen).IsLoopback()
+}
+
+// destination is how a fallback names the inbound. It is empty for one that has been deleted.
+func (in *xuiInbound) destination() string {
+	switch {
+	case in == nil:
+		return ""
+	case in.isOnSocket():
+		return in.listen
+	case in.listen == "", net.ParseIP(in.listen).IsUnspecified():
+		return net.JoinHostPort("127.0.0.1", in.port)
+	default:
+		return net.JoinHostPort(in.listen, in.port)
+	}
+}
+
+// frontOfSocket returns the inbound that names another's socket among its own fallbacks, or nil.
+func (x *xui) frontOfSocket(in *xuiInbound) *xuiInbound {
+	for _, front := range x.listed {
+		for _, fallback := range xrayconfig.Objects(xrayconfig.ObjectAt(front.config, "settings"), "fallbacks") {
+			if xrayconfig.Text(fallback, "dest") == in.listen {
+				return front
+			}
+		}
+	}
+	return nil
 }
