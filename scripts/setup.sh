@@ -29,7 +29,10 @@ need_node() { have npm || install_packages "Node.js 20 or later, with npm" nodej
 need_curl() { have curl || install_packages curl curl; }
 need_jq() { have jq || install_packages jq jq; }
 need_cc() { have cc || install_packages "a C compiler, for Go's race detector" gcc libc6-dev; }
-need_chromium() { [[ -n ${SIGNPOST_CHROMIUM:-} ]] || have chromium || install_packages Chromium chromium; }
+need_chromium() {
+  [[ -n ${SIGNPOST_CHROMIUM:-} ]] || have chromium-headless-shell || { have chromium && [[ $EUID -ne 0 ]]; } ||
+    install_packages Chromium chromium-headless-shell
+}
 need_systemd() { have systemd-analyze || install_packages "systemd-analyze, to verify a VPN server's units" systemd; }
 need_git() { have git || install_packages Git git; }
 need_unshare() { have unshare || install_packages "unshare, from util-linux" util-linux; }

@@ -69,7 +69,7 @@ func newPlatform(t testing.TB, options ...func(*cloud.Options)) *platform {
 	t.Cleanup(hosting.Close)
 	p.hosting = hosting.URL
 	p.rehearsal = newRehearsal(t, slices.Insert(options, 0, func(o *cloud.Options) {
-		o.FunctionsURL, o.RunJob, o.WriteDocument = direct.URL, p.runJob, p.writeDocument
+		o.FunctionsURL, o.RunJob = direct.URL, p.runJob
 		o.Build = func(_ string, upload []byte) error {
 			_, err := buildUpload(upload)
 			return err
@@ -234,11 +234,6 @@ func (p *platform) runJob(job Object) int {
 		return refusal
 	}
 	return Send(p.t, Text(job, "httpTarget.httpMethod"), address, nil).Status
-}
-
-func (p *platform) writeDocument(name string, document []byte) {
-	written := Send(p.t, http.MethodPatch, "http://"+Firestore().Host+"/v1/"+name, Parse(p.t, string(document)), "Authorization", "Bearer owner", "Content-Type", "application/json")
-	Equal(p.t, "the write of "+name, written.Status, http.StatusOK)
 }
 
 // storedSecrets serves functions the versions that gcloud stored.

@@ -52,11 +52,11 @@ func newRehearsal(t testing.TB, options ...func(*cloud.Options)) *rehearsal {
 	t.Helper()
 	requireLoopbackAlone(t)
 	o := cloud.Options{
-		Project:       fmt.Sprint("rehearsal-", Serial.Add(1)),
-		FunctionsURL:  "http://127.0.0.1",
-		Build:         func(string, []byte) error { return nil },
-		WriteDocument: func(string, []byte) {},
-		RunJob:        func(Object) int { return http.StatusOK },
+		Project:      fmt.Sprint("rehearsal-", Serial.Add(1)),
+		FunctionsURL: "http://127.0.0.1",
+		Build:        func(string, []byte) error { return nil },
+
+		RunJob: func(Object) int { return http.StatusOK },
 	}
 	for _, option := range options {
 		option(&o)

@@ -65,6 +65,26 @@ func TestTheSweepUpgradesWhatOldInstancesWroteDuringADeployment(t *testing.T) {
 	Equal(t, "its name in the index", Items(w.Doc(path), "nameStarts"), []any{"l", "la", "lat", "late"})
 }
 
+func TestARestoredBackupOfAnEarlierFormatIsUpgradedAgain(t *testing.T) {
+	w := openFixture(t, "tests/testdata/format-3/", time.Minute).asRecorded(ParallelWorld(t))
+	w.Muted.Store(true)
+	backup := map[string]Object{"system/sweep": w.Doc("system/sweep")}
+	for _, collection := range []string{"tokens", "readings"} {
+		for id, doc := range w.All(collection) {
+			backup[collection+"/"+id] = doc
+		}
+	}
+	Must(t, upgrader(w, w.DB).Run(w.Ctx))
+	nodes, tokens := w.All("nodes"), w.All("tokens")
+	w.Write("system/sweep", Object{"format": firestore.Delete}) // As a sweep of this release leaves it.
+	for path, doc := range backup {
+		w.Put(path, doc)
+	}
+	Must(t, upgrader(w, w.DB).Run(w.Ctx))
+	Equal(t, "tokens", w.All("tokens"), tokens)
+	Equal(t, "nodes, with their traffic once", w.All("nodes"), nodes)
+}
+
 func TestALaterFormatIsRefusedAndKept(t *testing.T) {
 	w := ParallelWorld(t)
 	w.Provider("acme", nil, OldDomain)
@@ -74,6 +94,7 @@ func TestALaterFormatIsRefusedAndKept(t *testing.T) {
 	Equal(t, "the sweep refuses", errors.Is(err, upgrade.ErrLaterFormat), true)
 	Equal(t, "a deployment refuses", errors.Is(upgrader(w, w.DB).BeforeDeploying(w.Ctx), upgrade.ErrLaterFormat), true)
 	w.CLI("provider", "show", "acme").Refused(t, "a later release")
+	Execute(t, Scratch, w.Env(), Binary(t), "serve").Refused(t, "a later release")
 	Equal(t, "the record", w.Doc("system/upgrade"), later)
 	// A later release upgrades before it replaces these functions, so they must go on serving.
 	Equal(t, "an app's config", Standing(w.Config(OldDomain, HWIDOf("ann"))), "premium")

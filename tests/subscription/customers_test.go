@@ -109,6 +109,7 @@ func TestIssuingASubscription(t *testing.T) {
 	Equal(t, "its terms", []int{Number(issued, "deviceLimit"), Number(issued, "trafficLimitBytes")}, []int{2, 5 << 30})
 	Contains(t, Fetch(t, Text(issued, "subscriptionUrl")).Links, served(s.World, s.NodeToken("acme"), Text(issued, "uuid"))+"@vpn.example.com")
 	issue(With(gift, Object{"months": 2})).Refused(t, 409, "other values")
+	issue = func(body Object) Reply { return d.API("POST", "/subscriptions", body, "Idempotency-Key", "another") }
 	issue(Object{"name": "x"}).Refused(t, 400, "give one, and only one")
 	issue(Object{"months": 1, "expireAt": "2099-01-01"}).Refused(t, 400, "only one")
 	issue(Object{"expireAt": "2020-01-01"}).Refused(t, 400, "future")

@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -262,6 +263,14 @@ func describeListChange(from, to []any) string {
 // brief fits a value into a line.
 func brief(value any) string {
 	text := cell(value)
+	switch value.(type) {
+	case []any, map[string]any:
+		var spelled strings.Builder
+		encoder := json.NewEncoder(&spelled)
+		encoder.SetEscapeHTML(false)
+		_ = encoder.Encode(value) // A value that JSON cannot hold is shown as empty.
+		text = cell(strings.TrimSpace(spelled.String()))
+	}
 	if short := schema.Shorten(text, 120); short != text {
 		return short + "…"
 	}

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"cloud.google.com/go/firestore"
 	"github.com/GoogleCloudPlatform/functions-framework-go/funcframework"
 	"github.com/spf13/cobra"
 
@@ -19,6 +20,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/download"
 	"github.com/signpost-vpn/signpost/internal/logging"
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/upkeep/upgrade"
 )
 
 func (a *app) serveCommand() *cobra.Command {
@@ -42,6 +44,11 @@ func (a *app) serve(ctx context.Context, _ []string) error {
 	}
 	defer func() { _ = instance.Close() }()
 	target := a.env["FUNCTION_TARGET"]
+	if target == "" {
+		if err := refuseLaterFormat(ctx, instance.DB); err != nil {
+			return err
+		}
+	}
 	served, err := selectFunctions(a.settings, target)
 	if err != nil {
 		return fmt.Errorf("FUNCTION_TARGET: %w", err)
@@ -88,4 +95,14 @@ func selectFunctions(s serve.Settings, name string) ([]serve.Function, error) {
 		}
 	}
 	return nil, fmt.Errorf("there is no function %q; did you mean %s?", name, schema.Nearest(name, names))
+}
+
+// refuseLaterFormat lets the server start while Firestore is out of reach.
+func refuseLaterFormat(ctx context.Context, db *firestore.Client) error {
+	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
+	defer cancel()
+	if err := upgrade.Check(ctx, db); errors.Is(err, upgrade.ErrLaterFormat) {
+		return err
+	}
+	return nil
 }

@@ -111,6 +111,7 @@ func (r *receiver) receive(w http.ResponseWriter, request *http.Request) {
 // passOn gives an event to a process that shares the emulator. If that process has ended, the event is dropped.
 func passOn(w http.ResponseWriter, request *http.Request, port string) {
 	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: net.JoinHostPort("127.0.0.1", port)})
+	proxy.Transport = passingOn
 	proxy.ErrorHandler = func(http.ResponseWriter, *http.Request, error) {}
 	proxy.ServeHTTP(w, request)
 }
@@ -254,3 +255,6 @@ func relative(name string) string {
 	_, rest, _ := strings.Cut(name, "documents/")
 	return rest
 }
+
+// passingOn keeps its connections through a burst of events.
+var passingOn = &http.Transport{MaxIdleConnsPerHost: 64, IdleConnTimeout: time.Minute}

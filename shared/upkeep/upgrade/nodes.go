@@ -31,6 +31,9 @@ func (u Upgrader) moveNode(ctx context.Context, listed *store.Snapshot) error {
 		}
 		fields := token.Data()
 		old.Provider, _ = fields["owner"].(string)
+		if snap.Exists() && old.HeardAt.Before(snap.CreateTime) {
+			old.Health.Days = nil // The token is from a backup, and its traffic has been moved before.
+		}
 		switch {
 		case fields["kind"] == retiredNode:
 			old.Retired = true

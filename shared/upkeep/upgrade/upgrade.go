@@ -88,11 +88,22 @@ func Check(ctx context.Context, db *firestore.Client) error {
 	return err
 }
 
+// IsFinished reports whether a deployment has brought the database to the current format, and has replaced every function.
+func IsFinished(ctx context.Context, db *firestore.Client) (bool, error) {
+	r, _, err := load(ctx, db)
+	return r.Format == Format && r.RepeatFrom == 0, err
+}
+
 func load(ctx context.Context, db *firestore.Client) (record, *store.Snapshot, error) {
 	r, snap, err := store.Load[record](ctx, db.Doc(recordPath))
-	if err == nil && !snap.Exists() {
-		// Formats 2 and 3 kept their number in the sweep's record, and format 1 nowhere.
-		r, _, err = store.Load[record](ctx, db.Doc("system/sweep"))
+	if err != nil {
+		return r, nil, err
+	}
+	// Formats 2 and 3 kept their number in the sweep's record, and format 1 nowhere. Such a record that is newer than ours is from a backup.
+	earlier, sweep, err := store.Load[record](ctx, db.Doc("system/sweep"))
+	isRestored := earlier.Format > 0 && r.RepeatFrom == 0 && r.Format <= Format && sweep.UpdateTime.After(snap.UpdateTime)
+	if !snap.Exists() || isRestored {
+		r = earlier
 		r.Done = len(slices.DeleteFunc(slices.Clone(steps), func(s step) bool { return s.from >= r.Format }))
 	}
 	if err == nil && (r.Format > Format || r.Done > len(steps)) {
@@ -117,7 +128,7 @@ func (u Upgrader) change(ctx context.Context, change func(*record) error) error 
 	})
 }
 
-// Run does what is left to do. If that is nothing, it costs one read.
+// Run does what is left to do. If that is nothing, it costs two reads.
 func (u Upgrader) Run(ctx context.Context) error {
 	var failures []error
 	for finished := false; !finished; {

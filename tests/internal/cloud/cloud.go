@@ -28,8 +28,6 @@ type Options struct {
 	FunctionsURL string
 	// Build builds a function from its uploaded zip.
 	Build func(service string, zip []byte) error
-	// WriteDocument passes a write on to the project's database, in the JSON of Firestore's REST API.
-	WriteDocument func(name string, document []byte)
 	// RunJob makes a scheduler job's request, and returns the HTTP status.
 	RunJob func(job Object) int
 }

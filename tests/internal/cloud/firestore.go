@@ -13,12 +13,6 @@ func (g *Google) serveFirestore() {
 		return g.finished(operations, firestoreTypes+"Database", g.create(r.name+"/"+r.query.Get("databaseId"), r.body))
 	})
 	g.on("PATCH "+database, g.existing(func(r request) Object { return g.finished(operations, firestoreTypes+"Database", g.patch(r)) }))
-	g.on("GET "+database+"/documents/**", g.get)
-	g.on("PATCH "+database+"/documents/**", func(r request) Object {
-		g.WriteDocument(r.name, r.raw)
-		delete(g.resources, r.name)
-		return g.create(r.name, r.body)
-	})
 	g.on("GET "+database+"/backupSchedules", g.listAs("backupSchedules"))
 	g.on("POST "+database+"/backupSchedules", func(r request) Object {
 		r.body["createTime"] = now()

@@ -33,7 +33,8 @@ type Browser struct {
 }
 
 func NewBrowser(t *testing.T, origin string) Browser {
-	program, err := exec.LookPath(cmp.Or(os.Getenv("SIGNPOST_CHROMIUM"), "chromium"))
+	shell, _ := exec.LookPath("chromium-headless-shell") // It is the same engine, and starts with a fraction of the work.
+	program, err := exec.LookPath(cmp.Or(os.Getenv("SIGNPOST_CHROMIUM"), shell, "chromium"))
 	if err != nil {
 		t.Fatalf("%v; install Chromium, as scripts/test does, or set SIGNPOST_CHROMIUM", err)
 	}

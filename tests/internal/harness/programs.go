@@ -44,6 +44,9 @@ func PrepareAll(ctx context.Context) error {
 // prepare returns nil if there is nothing to do.
 func prepared(result string, prepare func(ctx context.Context) *exec.Cmd) func(Tester) string {
 	once := sync.OnceValue(func() error {
+		if os.Getenv(SharedEmulatorVariable) != "" {
+			return nil // scripts/test has run PrepareAll.
+		}
 		unlock, err := lockTools()
 		if err != nil {
 			return err

@@ -23,8 +23,12 @@ func main() {
 
 func run(ctx context.Context, command []string) error {
 	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
-	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
+	cmd.Stdout, cmd.Stderr, cmd.Env = os.Stdout, os.Stderr, os.Environ()
+	// This emulator runs long enough for Java's optimising compiler to pay.
+	if err := os.Setenv("_JAVA_OPTIONS", "-XX:TieredStopAtLevel=4 -Xmn1g"); err != nil {
+		return err
+	}
 	defer harness.Firestore().Stop()
-	cmd.Env = append(os.Environ(), harness.SharedEmulatorVariable+"="+harness.Firestore().Host)
+	cmd.Env = append(cmd.Env, harness.SharedEmulatorVariable+"="+harness.Firestore().Host)
 	return cmd.Run()
 }

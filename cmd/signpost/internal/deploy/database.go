@@ -25,14 +25,9 @@ func (d *deployment) checkFormat(ctx context.Context) error {
 
 // requireUpgraded keeps --only from an earlier release's project, whose other functions could not read converted data.
 func (d *deployment) requireUpgraded(ctx context.Context) error {
-	type record struct {
-		Format int `firestore:"format"`
-		// RepeatFrom is set until a deployment that has converted data has also replaced every function.
-		RepeatFrom int `firestore:"repeatFrom"`
-	}
 	return d.withUpgrader(ctx, func(u upgrade.Upgrader) error {
-		r, _, err := store.Load[record](ctx, u.DB.Doc("system/upgrade"))
-		if err == nil && (r.Format < upgrade.Format || r.RepeatFrom > 0) {
+		finished, err := upgrade.IsFinished(ctx, u.DB)
+		if err == nil && !finished {
 			return fmt.Errorf("--only: the database has an older format, or its upgrade to format %d is not finished. "+
 				"That upgrade needs every function of this release; deploy everything, without --only", upgrade.Format)
 		}

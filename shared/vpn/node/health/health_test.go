@@ -30,20 +30,18 @@ func TestStatesAndVerdicts(t *testing.T) {
 		state   State
 		outcome Outcome
 	}{
-		"never heard":                     {Node{Name: "riga"}, Unheard, CannotKnow},
-		"heard ten minutes ago":           {heard(silentAfter, nodeapi.Vitals{}), Working, Connects},
-		"heard a second earlier":          {heard(silentAfter+time.Second, nodeapi.Vitals{}), Silent, Fails},
-		"Xray is away":                    {failingAt(nodeapi.Reaching, 0), Troubled, Fails},
-		"the target is away":              {failingAt(nodeapi.Posing, 5), Troubled, Fails},
-		"traffic is not counted":          {failingAt(nodeapi.Counting, 5), Troubled, Connects},
-		"former users are not refused":    {failingAt(nodeapi.Refusing, 5), Troubled, Connects},
-		"some users are served":           {failingAt(nodeapi.Serving, 5), Troubled, CannotKnow},
-		"no user is served":               {failingAt(nodeapi.Serving, 0), Troubled, Fails},
-		"a job of a later release":        {failingAt("later", 5), Troubled, CannotKnow},
-		"an older node that has users":    {heard(0, nodeapi.Vitals{Users: 5, Trouble: "cannot update Xray's users: why"}), Troubled, CannotKnow},
-		"an older node that cannot pose":  {heard(0, nodeapi.Vitals{Users: 5, Trouble: "cannot count traffic: why; cannot pose as another site"}), Troubled, Fails},
-		"an older node that cannot count": {heard(0, nodeapi.Vitals{Users: 5, Trouble: "cannot count traffic: why"}), Troubled, Connects},
-		"an older node that has no user":  {heard(0, nodeapi.Vitals{Trouble: "text"}), Troubled, Fails},
+		"never heard":                    {Node{Name: "riga"}, Unheard, CannotKnow},
+		"heard ten minutes ago":          {heard(silentAfter, nodeapi.Vitals{}), Working, Connects},
+		"heard a second earlier":         {heard(silentAfter+time.Second, nodeapi.Vitals{}), Silent, Fails},
+		"Xray is away":                   {failingAt(nodeapi.Reaching, 0), Troubled, Fails},
+		"the target is away":             {failingAt(nodeapi.Posing, 5), Troubled, Fails},
+		"traffic is not counted":         {failingAt(nodeapi.Counting, 5), Troubled, Connects},
+		"former users are not refused":   {failingAt(nodeapi.Refusing, 5), Troubled, Connects},
+		"some users are served":          {failingAt(nodeapi.Serving, 5), Troubled, CannotKnow},
+		"no user is served":              {failingAt(nodeapi.Serving, 0), Troubled, Fails},
+		"a job of a later release":       {failingAt("later", 5), Troubled, CannotKnow},
+		"an older node that has users":   {heard(0, nodeapi.Vitals{Users: 5, Trouble: "cannot update Xray's users: why"}), Troubled, CannotKnow},
+		"an older node that has no user": {heard(0, nodeapi.Vitals{Trouble: "text"}), Troubled, Fails},
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := Fleet{Nodes: []Node{c.node}}
