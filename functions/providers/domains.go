@@ -1,59 +1,39 @@
 package providers
 
 import (
-	"context"
-	"net/http"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 
 	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/shared/provider/claim"
 )
 
 var providerDomains = providerFunction("ProviderDomains",
-	serve.On(http.MethodGet, "/api/provider/domains", listDomains),
-	serve.On(http.MethodPost, "/api/provider/domains", serve.WithInput(addDomain)),
-	serve.On(http.MethodPost, "/api/provider/domains/{domain}/verify", withDomain(verifyDomain)),
-	serve.On(http.MethodPost, "/api/provider/domains/{domain}/use-for-links", withDomain(chooseForLinks)),
-	serve.On(http.MethodDelete, "/api/provider/domains/{domain}", withDomain(removeDomain)),
+	on("GET", "/domains", with(customersOf, listDomains)),
+	on("POST", "/domains", with(request.Input, addDomain)),
+	on("POST", "/domains/{domain}/verify", with(domainInPath, func(name string, r request) (any, error) {
+		return claim.Verify(r.ctx, r.in.DB, r.Caller, name, dns(r.in))
+	})),
+	on("POST", "/domains/{domain}/use-for-links", with(domainInPath, func(name string, r request) (any, error) {
+		return claim.ChooseForLinks(r.ctx, r.in.DB, r.Caller, name)
+	})),
+	on("DELETE", "/domains/{domain}", with(domainInPath, func(name string, r request) (any, error) {
+		return serve.Deleted, claim.Remove(r.ctx, r.in.DB, r.Caller, name)
+	})),
 )
 
-func listDomains(ctx context.Context, in *serve.Instance, c *serve.Call) (any, error) {
-	d, err := customersOf(ctx, in, c.Caller)
-	if err != nil {
-		return nil, err
-	}
-	survey, err := d.SurveyDomains(ctx, in.Settings.LinkCheck())
+func domainInPath(r request) (string, error) { return claim.ReadDomain(r.path("domain")) }
+
+func listDomains(d desk.Desk, r request) (any, error) {
+	survey, err := d.SurveyDomains(r.ctx, r.in.Settings.LinkCheck())
 	return map[string]any{"domains": survey.Domains}, err
 }
 
-func chooseForLinks(ctx context.Context, in *serve.Instance, providerID, name string) (any, error) {
-	return claim.ChooseForLinks(ctx, in.DB, providerID, name)
-}
-
-func addDomain(ctx context.Context, in *serve.Instance, c *serve.Call, input map[string]any) (any, error) {
+func addDomain(input map[string]any, r request) (any, error) {
 	name, err := claim.ReadDomain(input["domain"])
 	if err != nil {
 		return nil, err
 	}
-	return claim.Add(ctx, in.DB, c.Caller, name)
-}
-
-func verifyDomain(ctx context.Context, in *serve.Instance, providerID, name string) (any, error) {
-	return claim.Verify(ctx, in.DB, providerID, name, dns(in))
-}
-
-func removeDomain(ctx context.Context, in *serve.Instance, providerID, name string) (any, error) {
-	return serve.Deleted, claim.Remove(ctx, in.DB, providerID, name)
-}
-
-// withDomain adapts a function of the domain in a route's path.
-func withDomain(handle func(ctx context.Context, in *serve.Instance, providerID, name string) (any, error)) serve.Handler {
-	return func(ctx context.Context, in *serve.Instance, c *serve.Call) (any, error) {
-		name, err := claim.ReadDomain(c.R.PathValue("domain"))
-		if err != nil {
-			return nil, err
-		}
-		return handle(ctx, in, c.Caller, name)
-	}
+	return claim.Add(r.ctx, r.in.DB, r.Caller, name)
 }
 
 func dns(in *serve.Instance) claim.LookupTXT {

@@ -1,12 +1,9 @@
 package providers
 
 import (
-	"context"
 	"encoding/json"
-	"net/http"
 
 	"github.com/signpost-vpn/signpost/functions/serve"
-	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/vpn/importing"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
@@ -14,21 +11,21 @@ import (
 // A step holds a page of whole subscriptions, so an instance works on few at once.
 var providerImport = serve.Function{
 	Name: "ProviderImport", Part: serve.VPNPart, Caller: serve.Provider, Access: serve.Data, Size: serve.Modest, AtOnce: 2,
-	Routes: []serve.Route{serve.On(http.MethodPost, "/api/provider/import", importStep)},
+	Routes: []serve.Route{on("POST", "/import", importStep)},
 }
 
-func importStep(ctx context.Context, in *serve.Instance, c *serve.Call) (any, error) {
-	input, err := c.Body(importing.MaxRequest)
+func importStep(r request) (any, error) {
+	input, err := r.Body(importing.MaxRequest)
 	if err != nil {
 		return nil, err
 	}
-	request, err := json.Marshal(input)
+	step, err := json.Marshal(input)
 	if err != nil {
 		return nil, err
 	}
-	p, _, err := provider.Load(ctx, in.DB, c.Caller)
+	p, err := r.provider()
 	if err != nil {
 		return nil, err
 	}
-	return importing.Importer{DB: in.DB, Provider: p, By: history.By(history.ByAPI, c.Grant.Name), URL: in.Settings.URL()}.Do(ctx, request)
+	return importing.Importer{DB: r.in.DB, Provider: p, By: history.By(history.ByAPI, r.Grant.Name), URL: r.in.Settings.URL()}.Do(r.ctx, step)
 }

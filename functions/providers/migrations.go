@@ -1,9 +1,6 @@
 package providers
 
 import (
-	"context"
-	"net/http"
-
 	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/upkeep"
@@ -11,10 +8,12 @@ import (
 )
 
 var providerMigrations = providerFunction("ProviderMigrations",
-	serve.On(http.MethodGet, "/api/provider/migrations", listMigrations),
-	serve.On(http.MethodPost, "/api/provider/migrations", withEntry(startMigration)),
-	serve.On(http.MethodPost, "/api/provider/migrations/preview", withEntry(previewMigration)),
-	serve.On(http.MethodDelete, "/api/provider/migrations/{domain}", withDomain(withdrawMigration)),
+	on("GET", "/migrations", listMigrations),
+	on("POST", "/migrations", with(entryInBody, startMigration)),
+	on("POST", "/migrations/preview", with(entryInBody, previewMigration)),
+	on("DELETE", "/migrations/{domain}", with(domainInPath, func(from string, r request) (any, error) {
+		return serve.Deleted, migration.Withdraw(r.ctx, r.in.DB, r.Caller, from)
+	})),
 )
 
 type entryReply struct {
@@ -23,15 +22,15 @@ type entryReply struct {
 	Waiting string `json:"waiting,omitempty"`
 }
 
-func listMigrations(ctx context.Context, in *serve.Instance, c *serve.Call) (any, error) {
-	report, err := upkeep.InspectStored(ctx, in.DB, c.Caller)
+func listMigrations(r request) (any, error) {
+	report, err := upkeep.InspectStored(r.ctx, r.in.DB, r.Caller)
 	if err != nil {
 		return nil, err
 	}
-	progress, err := desk.Desk{DB: in.DB, Sites: in.Settings.Sites(), Provider: report.Provider}.ProgressOfAll(ctx, report.Plan)
+	progress, err := desk.Desk{DB: r.in.DB, Sites: r.in.Settings.Sites(), Provider: report.Provider}.ProgressOfAll(r.ctx, report.Plan)
 	entries := []entryReply{}
-	for _, r := range report.Plan.Routes {
-		entries = append(entries, entryReply{Route: r})
+	for _, route := range report.Plan.Routes {
+		entries = append(entries, entryReply{Route: route})
 	}
 	for _, w := range report.Plan.Waiting {
 		entries = append(entries, entryReply{Route: w.Route, Waiting: w.Explain().EN})
@@ -39,41 +38,34 @@ func listMigrations(ctx context.Context, in *serve.Instance, c *serve.Call) (any
 	return map[string]any{"migrations": entries, "progress": progress}, err
 }
 
-func startMigration(ctx context.Context, in *serve.Instance, providerID string, e migration.Entry) (any, error) {
-	d, err := customersOf(ctx, in, providerID)
+func entryInBody(r request) (migration.Entry, error) {
+	input, err := r.Input()
+	if err != nil {
+		return migration.Entry{}, err
+	}
+	return migration.ReadEntry(input)
+}
+
+func startMigration(e migration.Entry, r request) (any, error) {
+	d, err := customersOf(r)
 	if err != nil {
 		return nil, err
 	}
-	if err := migration.Start(ctx, in.DB, providerID, e); err != nil {
+	if err := migration.Start(r.ctx, r.in.DB, r.Caller, e); err != nil {
 		return nil, err
 	}
 	reply := entryReply{Route: e.Route}
-	wait, err := d.WouldWait(ctx, in.Settings.LinkCheck(), e)
+	wait, err := d.WouldWait(r.ctx, r.in.Settings.LinkCheck(), e)
 	if wait != nil {
 		reply.Waiting = wait.Explain().EN
 	}
 	return reply, err
 }
 
-func previewMigration(ctx context.Context, in *serve.Instance, providerID string, e migration.Entry) (any, error) {
-	d, err := customersOf(ctx, in, providerID)
+func previewMigration(e migration.Entry, r request) (any, error) {
+	d, err := customersOf(r)
 	if err != nil {
 		return nil, err
 	}
-	return d.PreviewMigration(ctx, e.Route)
-}
-
-func withdrawMigration(ctx context.Context, in *serve.Instance, providerID, from string) (any, error) {
-	return serve.Deleted, migration.Withdraw(ctx, in.DB, providerID, from)
-}
-
-// withEntry adapts a function of the migration entry in a request's body.
-func withEntry(handle func(ctx context.Context, in *serve.Instance, providerID string, e migration.Entry) (any, error)) serve.Handler {
-	return serve.WithInput(func(ctx context.Context, in *serve.Instance, c *serve.Call, input map[string]any) (any, error) {
-		e, err := migration.ReadEntry(input)
-		if err != nil {
-			return nil, err
-		}
-		return handle(ctx, in, c.Caller, e)
-	})
+	return d.PreviewMigration(r.ctx, e.Route)
 }

@@ -1,46 +1,42 @@
 package providers
 
 import (
-	"context"
-	"net/http"
-
-	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/shared/app/notification"
 )
 
 var providerNotifications = providerFunction("ProviderNotifications",
-	serve.On(http.MethodGet, "/api/provider/notifications", listNotifications),
-	serve.On(http.MethodPost, "/api/provider/notifications", serve.WithInput(createNotification)),
-	serve.On(http.MethodPost, "/api/provider/notifications/preview", serve.WithInput(previewNotification)),
-	serve.On(http.MethodPatch, "/api/provider/notifications/{id}", serve.WithInput(cancelNotification)),
+	on("GET", "/notifications", listNotifications),
+	on("POST", "/notifications", with(request.Input, createNotification)),
+	on("POST", "/notifications/preview", with(request.Input, previewNotification)),
+	on("PATCH", "/notifications/{id}", with(request.Input, cancelNotification)),
 )
 
-func listNotifications(ctx context.Context, in *serve.Instance, c *serve.Call) (any, error) {
-	list, err := notification.List(ctx, in.DB, c.Caller, "", 100)
+func listNotifications(r request) (any, error) {
+	list, err := notification.List(r.ctx, r.in.DB, r.Caller, "", 100)
 	return map[string]any{"notifications": list}, err
 }
 
-func createNotification(ctx context.Context, in *serve.Instance, c *serve.Call, input map[string]any) (any, error) {
-	return notification.Create(ctx, in.DB, c.Caller, input)
+func createNotification(input map[string]any, r request) (any, error) {
+	return notification.Create(r.ctx, r.in.DB, r.Caller, input)
 }
 
-func previewNotification(ctx context.Context, in *serve.Instance, c *serve.Call, input map[string]any) (any, error) {
-	n, err := notification.Audience(ctx, in.DB, c.Caller, input)
+func previewNotification(input map[string]any, r request) (any, error) {
+	n, err := notification.Audience(r.ctx, r.in.DB, r.Caller, input)
 	if err != nil {
 		return nil, err
 	}
-	d, err := customersOf(ctx, in, c.Caller)
+	d, err := customersOf(r)
 	if err != nil {
 		return nil, err
 	}
-	unreachable, err := d.CountWithoutTheApp(ctx)
+	unreachable, err := d.CountWithoutTheApp(r.ctx)
 	return map[string]int64{"devices": n, "unreachableSubscriptions": unreachable}, err
 }
 
-func cancelNotification(ctx context.Context, in *serve.Instance, c *serve.Call, input map[string]any) (any, error) {
+func cancelNotification(input map[string]any, r request) (any, error) {
 	if len(input) != 1 || input["status"] != notification.Cancelled {
 		return nil, fault.New(fault.Forbidden, `a provider can only set status to "cancelled"; the operator approves notifications`)
 	}
-	return notification.Cancel(ctx, in.DB, c.Caller, c.R.PathValue("id"))
+	return notification.Cancel(r.ctx, r.in.DB, r.Caller, r.path("id"))
 }

@@ -1,18 +1,15 @@
 package providers
 
 import (
-	"context"
-	"net/http"
-
 	"github.com/signpost-vpn/signpost/functions/serve"
 )
 
 var providerRedirects = serve.Function{
 	Name: "ProviderRedirects", Part: serve.VPNPart, Caller: serve.Provider, Access: serve.DataAndSigning, Size: serve.Modest, AtOnce: serve.UsualAtOnce,
-	Routes: []serve.Route{serve.On(http.MethodGet, "/api/provider/redirects", listRedirects)},
+	Routes: []serve.Route{on("GET", "/redirects", listRedirects)},
 }
 
-func listRedirects(ctx context.Context, in *serve.Instance, c *serve.Call) (any, error) {
-	list, err := in.Signer.List(ctx, c.Caller)
+func listRedirects(r request) (any, error) {
+	list, err := r.in.Signer.List(r.ctx, r.Caller)
 	return map[string]any{"redirects": list}, err
 }

@@ -1,9 +1,6 @@
 package providers
 
 import (
-	"context"
-	"net/http"
-
 	"github.com/signpost-vpn/signpost/functions/internal/services"
 	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/sheet"
@@ -13,66 +10,32 @@ import (
 var providerResellers = serve.Function{
 	Name: "ProviderResellers", Part: serve.VPNPart, Caller: serve.Provider, Access: serve.Data, Size: serve.Modest, AtOnce: serve.UsualAtOnce, Around: services.FollowOrder,
 	Routes: []serve.Route{
-		resellerRoute(http.MethodGet, "", listResellers),
-		resellerRoute(http.MethodPost, "", createReseller),
-		resellerRoute(http.MethodGet, "/{id}", getReseller),
-		resellerRoute(http.MethodPatch, "/{id}", editReseller),
-		resellerRoute(http.MethodDelete, "/{id}", deleteReseller),
-		resellerRoute(http.MethodPost, "/{id}/credit", creditReseller),
-		resellerRoute(http.MethodPost, "/{id}/debit", debitReseller),
-		resellerRoute(http.MethodPost, "/{id}/token", replaceResellerToken),
-		resellerRoute(http.MethodGet, "/{id}/statement", getStatement),
-		resellerRoute(http.MethodGet, "/{id}/export", exportStatement),
+		resellers.on("GET", "", func(d roster.Roster, r request) (any, error) { return d.List(r.ctx, r.Cursor()) }),
+		resellers.on("POST", "", func(d roster.Roster, r request) (any, error) { return d.Create(r.ctx, r.input) }),
+		resellers.on("GET", "/{id}", func(d roster.Roster, r request) (any, error) { return d.Get(r.ctx, r.path("id")) }),
+		resellers.on("PATCH", "/{id}", func(d roster.Roster, r request) (any, error) { return d.Edit(r.ctx, r.path("id"), r.input) }),
+		resellers.on("DELETE", "/{id}", func(d roster.Roster, r request) (any, error) { return serve.Deleted, d.Delete(r.ctx, r.path("id")) }),
+		resellers.on("POST", "/{id}/credit", func(d roster.Roster, r request) (any, error) {
+			return d.Credit(r.ctx, r.path("id"), r.IdempotencyKey(), r.input)
+		}),
+		resellers.on("POST", "/{id}/debit", func(d roster.Roster, r request) (any, error) {
+			return d.Debit(r.ctx, r.path("id"), r.IdempotencyKey(), r.input)
+		}),
+		resellers.on("POST", "/{id}/token", func(d roster.Roster, r request) (any, error) { return d.ReplaceToken(r.ctx, r.path("id")) }),
+		resellers.on("GET", "/{id}/statement", func(d roster.Roster, r request) (any, error) { return d.Statement(r.ctx, r.path("id"), r.Cursor()) }),
+		resellers.on("GET", "/{id}/export", exportStatement),
 	},
 }
 
-func listResellers(ctx context.Context, d roster.Roster, c *serve.Call, _ map[string]any) (any, error) {
-	return d.List(ctx, c.Cursor())
-}
+var resellers = subject[roster.Roster]{"/resellers", func(r request) (roster.Roster, error) {
+	return roster.Roster{API: services.ResellerAPI(r.in), ProviderID: r.Caller}, nil
+}}
 
-func createReseller(ctx context.Context, d roster.Roster, _ *serve.Call, input map[string]any) (any, error) {
-	return d.Create(ctx, input)
-}
-
-func getReseller(ctx context.Context, d roster.Roster, c *serve.Call, _ map[string]any) (any, error) {
-	return d.Get(ctx, c.R.PathValue("id"))
-}
-
-func editReseller(ctx context.Context, d roster.Roster, c *serve.Call, input map[string]any) (any, error) {
-	return d.Edit(ctx, c.R.PathValue("id"), input)
-}
-
-func deleteReseller(ctx context.Context, d roster.Roster, c *serve.Call, _ map[string]any) (any, error) {
-	return serve.Deleted, d.Delete(ctx, c.R.PathValue("id"))
-}
-
-func creditReseller(ctx context.Context, d roster.Roster, c *serve.Call, input map[string]any) (any, error) {
-	return d.Credit(ctx, c.R.PathValue("id"), c.IdempotencyKey(), input)
-}
-
-func debitReseller(ctx context.Context, d roster.Roster, c *serve.Call, input map[string]any) (any, error) {
-	return d.Debit(ctx, c.R.PathValue("id"), c.IdempotencyKey(), input)
-}
-
-func replaceResellerToken(ctx context.Context, d roster.Roster, c *serve.Call, _ map[string]any) (any, error) {
-	return d.ReplaceToken(ctx, c.R.PathValue("id"))
-}
-
-func getStatement(ctx context.Context, d roster.Roster, c *serve.Call, _ map[string]any) (any, error) {
-	return d.Statement(ctx, c.R.PathValue("id"), c.Cursor())
-}
-
-func exportStatement(ctx context.Context, d roster.Roster, c *serve.Call, _ map[string]any) (any, error) {
-	entries, err := d.Ledger(ctx, c.R.PathValue("id"), roster.MaxExport)
+func exportStatement(d roster.Roster, r request) (any, error) {
+	entries, err := d.Ledger(r.ctx, r.path("id"), roster.MaxExport)
 	if err != nil {
 		return nil, err
 	}
-	sheet.Attach(c.W, "statement.csv")
-	return serve.Written{}, entries.WriteCSV(c.W)
-}
-
-func resellerRoute(method, path string, handle func(context.Context, roster.Roster, *serve.Call, map[string]any) (any, error)) serve.Route {
-	return serve.On(method, "/api/provider/resellers"+path, serve.WithOptionalInput(func(ctx context.Context, in *serve.Instance, c *serve.Call, input map[string]any) (any, error) {
-		return handle(ctx, roster.Roster{API: services.ResellerAPI(in), ProviderID: c.Caller}, c, input)
-	}))
+	sheet.Attach(r.W, "statement.csv")
+	return serve.Written{}, entries.WriteCSV(r.W)
 }

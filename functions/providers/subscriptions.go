@@ -1,111 +1,65 @@
 package providers
 
 import (
-	"context"
-	"net/http"
-
 	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/sheet"
-	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
 
 var providerSubscriptions = providerFunction("ProviderSubscriptions",
-	subscriptionRoute(http.MethodGet, "", listSubscriptions).OpenToSupport(),
-	subscriptionRoute(http.MethodPost, "", issueSubscription),
-	subscriptionRoute(http.MethodGet, "/export", exportSubscriptions),
-	subscriptionRoute(http.MethodGet, "/extend", listExtensions),
-	subscriptionRoute(http.MethodPost, "/extend", extendSubscriptions),
-	subscriptionRoute(http.MethodGet, "/extend/count", countExtended),
-	subscriptionRoute(http.MethodPost, "/extend/{id}/undo", undoExtension),
-	subscriptionRoute(http.MethodGet, "/{uuid}", getSubscription).OpenToSupport(),
-	subscriptionRoute(http.MethodPatch, "/{uuid}", editSubscription).OpenToSupport(),
-	subscriptionRoute(http.MethodDelete, "/{uuid}", deleteSubscription),
-	subscriptionRoute(http.MethodPost, "/{uuid}/rotate", rotateSubscription).OpenToSupport(),
-	subscriptionRoute(http.MethodPost, "/{uuid}/reset-traffic", resetTraffic).OpenToSupport(),
-	subscriptionRoute(http.MethodPost, "/{uuid}/free-device", freeDevice).OpenToSupport(),
+	subscriptions.on("GET", "", listSubscriptions).OpenToSupport(),
+	subscriptions.on("POST", "", func(d desk.Desk, r request) (any, error) { return d.Issue(r.ctx, r.IdempotencyKey(), r.input) }),
+	subscriptions.on("GET", "/export", exportSubscriptions),
+
+	subscriptions.on("GET", "/extend", func(d desk.Desk, r request) (any, error) { return items(d.Extensions(r.ctx)) }),
+	subscriptions.on("POST", "/extend", func(d desk.Desk, r request) (any, error) {
+		return d.Extend(r.ctx, r.IdempotencyKey(), r.input, desk.RequestBudget)
+	}),
+	subscriptions.on("GET", "/extend/count", countExtended),
+	subscriptions.on("POST", "/extend/{id}/undo", func(d desk.Desk, r request) (any, error) {
+		return d.UndoExtension(r.ctx, r.path("id"), desk.RequestBudget)
+	}),
+
+	subscriptions.on("GET", "/{uuid}", func(d desk.Desk, r request) (any, error) { return d.Get(r.ctx, r.path("uuid")) }).OpenToSupport(),
+	subscriptions.on("PATCH", "/{uuid}", func(d desk.Desk, r request) (any, error) { return d.Edit(r.ctx, r.path("uuid"), r.input) }).OpenToSupport(),
+	subscriptions.on("DELETE", "/{uuid}", func(d desk.Desk, r request) (any, error) { return serve.Deleted, d.Delete(r.ctx, r.path("uuid")) }),
+	subscriptions.on("POST", "/{uuid}/rotate", func(d desk.Desk, r request) (any, error) { return d.Rotate(r.ctx, r.path("uuid")) }).OpenToSupport(),
+	subscriptions.on("POST", "/{uuid}/reset-traffic", func(d desk.Desk, r request) (any, error) { return d.ResetTraffic(r.ctx, r.path("uuid")) }).OpenToSupport(),
+	subscriptions.on("POST", "/{uuid}/free-device", func(d desk.Desk, r request) (any, error) {
+		return d.FreeDevice(r.ctx, r.path("uuid"), r.input["hwid"])
+	}).OpenToSupport(),
 )
 
-func issueSubscription(ctx context.Context, d desk.Desk, c *serve.Call, input map[string]any) (any, error) {
-	return d.Issue(ctx, c.IdempotencyKey(), input)
+var subscriptions = subject[desk.Desk]{"/subscriptions", customersOf}
+
+func customersOf(r request) (desk.Desk, error) {
+	p, err := r.provider()
+	return desk.Desk{DB: r.in.DB, Sites: r.in.Settings.Sites(), Provider: p, By: history.By(history.ByAPI, r.Grant.Name)}, err
 }
 
-func listExtensions(ctx context.Context, d desk.Desk, _ *serve.Call, _ map[string]any) (any, error) {
-	list, err := d.Extensions(ctx)
-	return map[string]any{"items": list}, err
+func listSubscriptions(d desk.Desk, r request) (any, error) {
+	filter, err := desk.ReadSearch(r.input)
+	if err != nil {
+		return nil, err
+	}
+	return d.Find(r.ctx, filter, r.Cursor())
 }
 
-func extendSubscriptions(ctx context.Context, d desk.Desk, c *serve.Call, input map[string]any) (any, error) {
-	return d.Extend(ctx, c.IdempotencyKey(), input, desk.RequestBudget)
+func exportSubscriptions(d desk.Desk, r request) (any, error) {
+	filter, err := desk.ReadSearch(r.input)
+	if err != nil {
+		return nil, err
+	}
+	found, err := d.FindAll(r.ctx, filter, desk.MaxExport)
+	if err != nil {
+		return nil, err
+	}
+	sheet.Attach(r.W, "subscriptions.csv")
+	return serve.Written{}, found.WriteCSV(r.W)
 }
 
-func countExtended(ctx context.Context, d desk.Desk, _ *serve.Call, input map[string]any) (any, error) {
-	n, err := d.CountExtended(ctx, input)
+func countExtended(d desk.Desk, r request) (any, error) {
+	n, err := d.CountExtended(r.ctx, r.input)
 	return map[string]any{"count": n}, err
-}
-
-func undoExtension(ctx context.Context, d desk.Desk, c *serve.Call, _ map[string]any) (any, error) {
-	return d.UndoExtension(ctx, c.R.PathValue("id"), desk.RequestBudget)
-}
-
-func getSubscription(ctx context.Context, d desk.Desk, c *serve.Call, _ map[string]any) (any, error) {
-	return d.Get(ctx, c.R.PathValue("uuid"))
-}
-
-func editSubscription(ctx context.Context, d desk.Desk, c *serve.Call, input map[string]any) (any, error) {
-	return d.Edit(ctx, c.R.PathValue("uuid"), input)
-}
-
-func deleteSubscription(ctx context.Context, d desk.Desk, c *serve.Call, _ map[string]any) (any, error) {
-	return serve.Deleted, d.Delete(ctx, c.R.PathValue("uuid"))
-}
-
-func rotateSubscription(ctx context.Context, d desk.Desk, c *serve.Call, _ map[string]any) (any, error) {
-	return d.Rotate(ctx, c.R.PathValue("uuid"))
-}
-
-func resetTraffic(ctx context.Context, d desk.Desk, c *serve.Call, _ map[string]any) (any, error) {
-	return d.ResetTraffic(ctx, c.R.PathValue("uuid"))
-}
-
-func freeDevice(ctx context.Context, d desk.Desk, c *serve.Call, input map[string]any) (any, error) {
-	return d.FreeDevice(ctx, c.R.PathValue("uuid"), input["hwid"])
-}
-
-func subscriptionRoute(method, path string, handle func(context.Context, desk.Desk, *serve.Call, map[string]any) (any, error)) serve.Route {
-	return serve.On(method, "/api/provider/subscriptions"+path, serve.WithOptionalInput(func(ctx context.Context, in *serve.Instance, c *serve.Call, input map[string]any) (any, error) {
-		d, err := customersOf(ctx, in, c.Caller)
-		if err != nil {
-			return nil, err
-		}
-		d.By = history.By(history.ByAPI, c.Grant.Name)
-		return handle(ctx, d, c, input)
-	}))
-}
-
-func customersOf(ctx context.Context, in *serve.Instance, providerID string) (desk.Desk, error) {
-	p, _, err := provider.Load(ctx, in.DB, providerID)
-	return desk.Desk{DB: in.DB, Sites: in.Settings.Sites(), Provider: p}, err
-}
-
-func listSubscriptions(ctx context.Context, d desk.Desk, c *serve.Call, input map[string]any) (any, error) {
-	filter, err := desk.ReadSearch(input)
-	if err != nil {
-		return nil, err
-	}
-	return d.Find(ctx, filter, c.Cursor())
-}
-
-func exportSubscriptions(ctx context.Context, d desk.Desk, c *serve.Call, input map[string]any) (any, error) {
-	filter, err := desk.ReadSearch(input)
-	if err != nil {
-		return nil, err
-	}
-	items, err := d.FindAll(ctx, filter, desk.MaxExport)
-	if err != nil {
-		return nil, err
-	}
-	sheet.Attach(c.W, "subscriptions.csv")
-	return serve.Written{}, items.WriteCSV(c.W)
 }

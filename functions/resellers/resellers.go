@@ -9,11 +9,26 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 )
 
-// Functions lists them for the catalog.
+// Functions lists them for the catalog. They differ only in the method that answers, so each is a line here and not a file.
 var Functions = []serve.Function{
-	resellerBalance, resellerWebhook, resellerLinks,
-	vpnTariffs, vpnQuote, vpnBuy, vpnTrial, vpnRenew, vpnDelete, vpnInfo, vpnList,
-	hwidDevices, hwidReset, hwidResetAll, hwidQuote, hwidIncrease,
+	resellerFunction("ResellerBalance", apiRoute("GET", "/balance", (*reseller.API).Balance)),
+	resellerFunction("ResellerWebhook", route("GET", "/webhook", getWebhook), route("POST", "/webhook", setWebhook)),
+	resellerFunction("ResellerLinks", apiRoute("GET", "/links", (*reseller.API).GetLinks), apiRoute("POST", "/links", (*reseller.API).SetLinks)),
+
+	resellerFunction("VpnTariffs", apiRoute("GET", "/vpn/tariffs", (*reseller.API).Tariffs)),
+	resellerFunction("VpnQuote", apiRoute("GET", "/vpn/quote", (*reseller.API).Quote)),
+	resellerFunction("VpnBuy", apiRoute("POST", "/vpn/buy", (*reseller.API).Buy)),
+	resellerFunction("VpnTrial", apiRoute("POST", "/vpn/trial", (*reseller.API).Trial)),
+	resellerFunction("VpnRenew", apiRoute("POST", "/vpn/renew", (*reseller.API).Renew)),
+	resellerFunction("VpnDelete", apiRoute("POST", "/vpn/delete", (*reseller.API).Delete)),
+	resellerFunction("VpnInfo", apiRoute("GET", "/vpn/info", (*reseller.API).Info)),
+	resellerFunction("VpnList", apiRoute("GET", "/vpn/list", (*reseller.API).List)),
+
+	resellerFunction("HwidDevices", apiRoute("GET", "/vpn/hwid/devices", (*reseller.API).Devices)),
+	resellerFunction("HwidReset", apiRoute("POST", "/vpn/hwid/reset", (*reseller.API).ResetDevice)),
+	resellerFunction("HwidResetAll", apiRoute("POST", "/vpn/hwid/reset-all", (*reseller.API).ResetDevices)),
+	resellerFunction("HwidQuote", apiRoute("GET", "/vpn/hwid/quote", (*reseller.API).QuoteDevices)),
+	resellerFunction("HwidIncrease", apiRoute("POST", "/vpn/hwid/increase", (*reseller.API).IncreaseDevices)),
 }
 
 func resellerFunction(name string, routes ...serve.Route) serve.Function {
@@ -31,4 +46,19 @@ func route(method, path string, handle func(context.Context, *serve.Instance, *s
 		}
 		return serve.WithInput(handle)(ctx, in, c)
 	})
+}
+
+// apiRoute is a route that a method of reseller.API answers.
+func apiRoute(method, path string, answer func(*reseller.API, context.Context, reseller.Request) (any, error)) serve.Route {
+	return route(method, path, func(ctx context.Context, in *serve.Instance, c *serve.Call, input map[string]any) (any, error) {
+		return answer(services.ResellerAPI(in), ctx, reseller.Request{ResellerID: c.Caller, IdempotencyKey: c.IdempotencyKey(), Input: input})
+	})
+}
+
+func getWebhook(ctx context.Context, in *serve.Instance, c *serve.Call, _ map[string]any) (any, error) {
+	return services.Webhooks(in).Get(ctx, c.Caller)
+}
+
+func setWebhook(ctx context.Context, in *serve.Instance, c *serve.Call, input map[string]any) (any, error) {
+	return services.Webhooks(in).Set(ctx, c.Caller, input)
 }

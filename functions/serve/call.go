@@ -40,6 +40,17 @@ func (c *Call) Input() (map[string]any, error) {
 	return c.Body(maxBody)
 }
 
+// OptionalInput is Input for a request that need have no body.
+func (c *Call) OptionalInput() (map[string]any, error) {
+	// A proxy need not say how long a body is, so only reading tells that there is none.
+	body := bufio.NewReader(c.R.Body)
+	if _, err := body.Peek(1); errors.Is(err, io.EOF) && c.R.Method != http.MethodGet {
+		return map[string]any{}, nil
+	}
+	c.R.Body = io.NopCloser(body)
+	return c.Input()
+}
+
 // Body reads a JSON body of up to most bytes.
 func (c *Call) Body(most int64) (map[string]any, error) {
 	tooLarge := fault.New(fault.TooLarge, "the body is over %d KiB", most>>10)
@@ -63,19 +74,6 @@ func WithInput(handle func(ctx context.Context, in *Instance, c *Call, input map
 			return nil, err
 		}
 		return handle(ctx, in, c, input)
-	}
-}
-
-// WithOptionalInput is withInput for routes of which some take no body.
-func WithOptionalInput(handle func(ctx context.Context, in *Instance, c *Call, input map[string]any) (any, error)) Handler {
-	return func(ctx context.Context, in *Instance, c *Call) (any, error) {
-		// A proxy need not say how long a body is, so only reading tells that there is none.
-		body := bufio.NewReader(c.R.Body)
-		if _, err := body.Peek(1); errors.Is(err, io.EOF) && c.R.Method != http.MethodGet {
-			return handle(ctx, in, c, map[string]any{})
-		}
-		c.R.Body = io.NopCloser(body)
-		return WithInput(handle)(ctx, in, c)
 	}
 }
 

@@ -141,7 +141,7 @@ func plainValue(value *firestorepb.Value) any {
 // Bare reports whether the event came without documents, so that nothing can be skipped.
 func (e Event) Bare() bool { return e.Before == nil && e.After == nil }
 
-// NewTurn reports whether the write asked for an invocation; see fanout.Delivery.
+// NewTurn reports whether the write asked for an invocation; see delivery.Delivery.
 func (e Event) NewTurn() bool {
 	before, _ := e.Before["turn"].(int64)
 	after, _ := e.After["turn"].(int64)
