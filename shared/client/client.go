@@ -180,11 +180,8 @@ func passing(err error) bool {
 	return !answered || status.Status == http.StatusTooManyRequests || status.Status >= http.StatusInternalServerError
 }
 
-func exchange(client *http.Client, request *http.Request) ([]byte, http.Header, error) {
-	return exchangeUpTo(maxReply, client, request)
-}
-
-func exchangeUpTo(most int64, client *http.Client, request *http.Request) ([]byte, http.Header, error) {
+// exchange sends a request, and reads a reply of up to most bytes.
+func exchange(client *http.Client, request *http.Request, most int64) ([]byte, http.Header, error) {
 	response, err := client.Do(request)
 	if withURL, ok := errors.AsType[*url.Error](err); ok {
 		// The URL holds the subscription's token, and errors end up in logs.

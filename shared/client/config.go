@@ -110,7 +110,7 @@ func (c *Client) fetchConfig(ctx context.Context, name string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	sealed, _, err := exchange(c.api, request)
+	sealed, _, err := exchange(c.api, request, maxReply)
 	return sealed, err
 }
 

@@ -50,7 +50,7 @@ func (c *Client) Register(ctx context.Context, subscriptionURL string, d Device)
 	if err != nil {
 		return registration, err
 	}
-	err = c.post(ctx, "register", struct {
+	_, err = c.post(ctx, "register", struct {
 		Device
 		HWID       string `json:"hwid"`
 		DomainHash string `json:"subscriptionDomainHash"`
@@ -72,7 +72,8 @@ func (c *Client) subscriptionKey(subscriptionURL string) string {
 
 // Unregister removes one registration. The device's seat is freed with the last.
 func (c *Client) Unregister(ctx context.Context, deviceID string) error {
-	return c.post(ctx, "unregister", map[string]string{"deviceId": deviceID}, new(any))
+	_, err := c.post(ctx, "unregister", map[string]string{"deviceId": deviceID}, new(any))
+	return err
 }
 
 // MarkShown tells the server that notifications have been shown, so that Sync stops returning them.
@@ -80,16 +81,12 @@ func (c *Client) MarkShown(ctx context.Context, deviceID string, notificationIDs
 	if len(notificationIDs) == 0 {
 		return nil
 	}
-	return c.post(ctx, "ack", map[string]any{"deviceId": deviceID, "notificationIds": notificationIDs}, new(any))
-}
-
-func (c *Client) post(ctx context.Context, action string, body, data any) error {
-	_, err := c.postDated(ctx, action, body, data)
+	_, err := c.post(ctx, "ack", map[string]any{"deviceId": deviceID, "notificationIds": notificationIDs}, new(any))
 	return err
 }
 
-// postDated also returns the time of the reply, by the server's clock.
-func (c *Client) postDated(ctx context.Context, action string, body, data any) (time.Time, error) {
+// post makes a device call, and returns the time of the reply, by the server's clock.
+func (c *Client) post(ctx context.Context, action string, body, data any) (time.Time, error) {
 	payload, err := json.Marshal(body)
 	if err != nil {
 		return time.Time{}, err
@@ -151,5 +148,5 @@ func (c *Client) postAs(ctx context.Context, idToken, action string, payload []b
 		}
 		request.Header.Set("X-Firebase-AppCheck", appCheckToken)
 	}
-	return exchange(c.api, request)
+	return exchange(c.api, request, maxReply)
 }

@@ -112,7 +112,7 @@ func fromURL(client *http.Client, address string) source {
 			return "", err
 		}
 		request.Close = true // A censor lets only the first kilobytes of a connection through.
-		body, _, err := exchangeUpTo(maxMirrorReply, client, request)
+		body, _, err := exchange(client, request, maxMirrorReply)
 		return string(body), err
 	}
 }

@@ -124,7 +124,7 @@ func (u *anonymousUser) post(ctx context.Context, endpoint, contentType, body st
 		return grant{}, err
 	}
 	request.Header.Set("Content-Type", contentType)
-	reply, _, err := exchange(u.http, request)
+	reply, _, err := exchange(u.http, request, maxReply)
 	if err != nil {
 		return grant{}, err
 	}

@@ -56,7 +56,7 @@ func (c *Client) fetchFrom(ctx context.Context, subscriptionURL, host string) (*
 	if c.options.HWID != "" {
 		request.Header.Set("X-Hwid", c.options.HWID)
 	}
-	body, header, err := exchange(c.subscriptions, request)
+	body, header, err := exchange(c.subscriptions, request, maxReply)
 	if err != nil {
 		return nil, err
 	}

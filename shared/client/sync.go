@@ -99,7 +99,7 @@ func fromSignpost(err error) bool {
 }
 
 func (c *Client) askPending(ctx context.Context, action string, request map[string]string) (state pending, err error) {
-	state.saidAt, err = c.postDated(ctx, action, request, &state)
+	state.saidAt, err = c.post(ctx, action, request, &state)
 	return state, err
 }
 

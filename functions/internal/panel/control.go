@@ -146,24 +146,19 @@ func (c *control) read(form url.Values) {
 	var rows []string
 	switch c.Widget() {
 	case widgetStops:
-		for _, row := range pairs(form[c.Path+".color"], form[c.Path+".position"]) {
-			if row[0] != "" {
-				rows = append(rows, row[0]+stopJoint+row[1])
-			}
-		}
+		rows = joinRows(form[c.Path+".color"], stopJoint, form[c.Path+".position"], 0)
 	case widgetPrices:
-		for _, row := range pairs(form[c.Path+".quantity"], form[c.Path+".price"]) {
-			if row[1] != "" {
-				rows = append(rows, row[0]+priceJoint+row[1])
-			}
-		}
+		rows = joinRows(form[c.Path+".quantity"], priceJoint, form[c.Path+".price"], 1)
 	}
 	c.Value = c.tidy(strings.Join(rows, "\n"))
 }
 
-func pairs(firsts, seconds []string) (rows [][2]string) {
+// joinRows makes a line of each row whose needed half, 0 or 1, is filled in.
+func joinRows(firsts []string, joint string, seconds []string, needed int) (rows []string) {
 	for i := range min(len(firsts), len(seconds)) {
-		rows = append(rows, [2]string{strings.TrimSpace(firsts[i]), strings.TrimSpace(seconds[i])})
+		if row := []string{strings.TrimSpace(firsts[i]), strings.TrimSpace(seconds[i])}; row[needed] != "" {
+			rows = append(rows, strings.Join(row, joint))
+		}
 	}
 	return rows
 }

@@ -28,12 +28,24 @@ func (pg providerPage) askIfCustomersLose(before, after *provider.Provider) erro
 		return nil // The edit will be refused.
 	}
 	var effects []lang.Text
-	if lost := lostServers(profile.Servers(offering.Of(before).VPN()), profile.Servers(offering.Of(after).VPN())); len(lost) > 0 {
+	was, is := profile.Of(offering.Of(before).VPN()), profile.Of(offering.Of(after).VPN())
+	gone := lostServers(was.Servers, is.Servers)
+	if len(gone) > 0 {
 		effects = append(effects,
-			lang.T("Servers that apps drop at their next update: %s", "Серверы, которые исчезнут из приложений при обновлении: %s").F(strings.Join(lost, ", ")),
-			lang.T("Servers that remain: %d", "Останется серверов: %d").F(len(profile.Servers(offering.Of(after).VPN()))))
+			lang.T("Servers that apps drop at their next update: %s", "Серверы, которые исчезнут из приложений при обновлении: %s").F(strings.Join(gone, ", ")),
+			lang.T("Servers that remain: %d", "Останется серверов: %d").F(len(is.Servers)))
 	}
-	effects = append(effects, pg.lostByTariffs(before, after)...)
+	// A server can stay, and yet be lost to a tariff.
+	for _, old := range offering.Of(before).Tariffs() {
+		groups := old.Groups
+		if t, stays := offering.Of(after).Tariff(old.ID); stays {
+			groups = t.Groups
+		}
+		lost := slices.DeleteFunc(lostServers(was.For(old.Groups).Servers, is.For(groups).Servers), func(name string) bool { return slices.Contains(gone, name) })
+		if len(lost) > 0 {
+			effects = append(effects, lang.T("Customers on %s lose: %s", "Клиенты тарифа «%s» потеряют: %s").F(pg.TariffName(old.ID), strings.Join(lost, ", ")))
+		}
+	}
 	if offering.Of(after).VPN().Flag("requireHwid") && !offering.Of(before).VPN().Flag("requireHwid") {
 		effects = append(effects, lang.T("Every app that sends no HWID loses its servers at its next update.", "Каждое приложение без HWID потеряет серверы при следующем обновлении."))
 	}
@@ -46,23 +58,6 @@ func (pg providerPage) askIfCustomersLose(before, after *provider.Provider) erro
 	}
 	effects = append(effects, lang.T("Subscriptions that this can affect: %s", "Подписок, которые это может затронуть: %s").F(pg.Capped(n)))
 	return pg.ask(lang.T("This can cut customers off. Save it?", "Это может отключить клиентов. Сохранить?"), effects...)
-}
-
-// lostByTariffs says which servers stay, but no longer for some tariff.
-func (pg providerPage) lostByTariffs(before, after *provider.Provider) (effects []lang.Text) {
-	was, is := profile.Of(offering.Of(before).VPN()), profile.Of(offering.Of(after).VPN())
-	gone := lostServers(was.Servers, is.Servers)
-	for _, old := range offering.Of(before).Tariffs() {
-		groups := old.Groups
-		if t, stays := offering.Of(after).Tariff(old.ID); stays {
-			groups = t.Groups
-		}
-		lost := slices.DeleteFunc(lostServers(was.For(old.Groups).Servers, is.For(groups).Servers), func(name string) bool { return slices.Contains(gone, name) })
-		if len(lost) > 0 {
-			effects = append(effects, lang.T("Customers on %s lose: %s", "Клиенты тарифа «%s» потеряют: %s").F(pg.TariffName(old.ID), strings.Join(lost, ", ")))
-		}
-	}
-	return effects
 }
 
 // lostServers names the servers whose address none of those kept has.

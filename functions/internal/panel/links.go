@@ -9,10 +9,8 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 )
 
-var (
-	happNeedsID = lang.T("Happ follows neither a migration nor a fallback host until you set your Provider ID at Happ, under Terms and prices.",
-		"Happ не переезжает и не пробует запасной хост, пока в разделе «Условия и цены» не указан ваш Provider ID в Happ.")
-)
+var happNeedsID = lang.T("Happ follows neither a migration nor a fallback host until you set your Provider ID at Happ, under Terms and prices.",
+	"Happ не переезжает и не пробует запасной хост, пока в разделе «Условия и цены» не указан ваш Provider ID в Happ.")
 
 const happIDPage = "/panel/edit/vpn?field=vpn.happProviderId"
 

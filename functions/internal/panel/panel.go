@@ -58,11 +58,8 @@ func New(o Options) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /{$}", http.RedirectHandler("/panel/", http.StatusFound)) // The function's own URL.
 	mux.HandleFunc("GET /panel/assets/{version}/{name}", serveAsset)
-	for pattern, handle := range map[string]func(*page) error{
-		"GET /panel/enter": in(signInPages.enter), "POST /panel/enter": in(signInPages.signIn),
-	} {
-		mux.Handle(pattern, p.serve(handle))
-	}
+	mux.Handle("GET /panel/enter", p.serve(in(signInPages.enter)))
+	mux.Handle("POST /panel/enter", p.serve(in(signInPages.signIn)))
 	for _, r := range routes() {
 		mux.Handle(r.pattern, p.serve(signedIn(r)))
 	}
@@ -71,7 +68,7 @@ func New(o Options) http.Handler {
 
 var errNoPage = fault.Say(fault.NotFound, lang.T("there is no such page", "такой страницы нет"))
 
-// page is one request, with what every page needs. The types in areas.go add the rest.
+// page is one request, with what every page needs. The type of each area adds the rest.
 type page struct {
 	*panel
 	formatter

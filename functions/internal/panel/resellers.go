@@ -16,20 +16,20 @@ func (pg providerPage) resellers() roster.Roster {
 
 func (pg providerPage) resellerIDs() ([]string, error) { return pg.resellers().IDs(pg.r.Context()) }
 
-func (pg resellerPages) showResellerToken(access roster.Access) {
+func (pg resellerPages) showResellerToken(access roster.Access, err error) error {
+	if err != nil {
+		return err
+	}
 	pg.Secret = &secret{Title: lang.T("The token of %s", "Токен реселлера %s").F(access.ID), Text: access.Token,
 		Advice: lang.T("Give it to the reseller, whose bot calls %s/api/v1 with it.", "Передайте его реселлеру: с ним его бот обращается к %s/api/v1.").F(pg.URL)}
+	return nil
 }
 
 func (pg resellerPages) listResellers() error {
 	f := pg.newForm("create", roster.CreateFields, nil)
 	return pg.act(map[string]action{"create": pg.once(func() (string, error) {
 		values, _ := f.values()
-		access, err := pg.resellers().Create(pg.r.Context(), values)
-		if err == nil {
-			pg.showResellerToken(access)
-		}
-		return "", err
+		return "", pg.showResellerToken(pg.resellers().Create(pg.r.Context(), values))
 	})}, func() error {
 		list, err := pg.resellers().List(pg.r.Context(), pg.Cursor())
 		if err != nil {
@@ -95,11 +95,7 @@ func (pg resellerPages) reseller() (err error) {
 			if err != nil {
 				return "", err
 			}
-			access, err := ownDesk.ReplaceToken(ctx, id)
-			if err == nil {
-				pg.showResellerToken(access)
-			}
-			return "", err
+			return "", pg.showResellerToken(ownDesk.ReplaceToken(ctx, id))
 		}),
 	}, func() (err error) {
 		if v.Statement, err = ownDesk.Statement(ctx, id, pg.Cursor()); err != nil {

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"io"
-	"iter"
 	"slices"
 	"strings"
 	"time"
@@ -52,18 +51,13 @@ func (p Profile) Gaps() []fault.Problem {
 
 func (p Profile) serverGaps() (notes []fault.Problem) {
 	for _, f := range []*Format{Mihomo, Stash, SingBox, Xray} {
-		for cause, names := range p.serversBy(f.Lacks) {
-			notes = append(notes, fault.At("vpn.servers", serversLeftOut.F(f.Title, cause, names)))
-		}
+		notes = append(notes, p.notesBy(f.Lacks, serversLeftOut, f.Title)...)
 	}
-	for keys, names := range p.serversBy(func(s protocol.Server) string { return strings.Join(s.Unread, ", ") }) {
-		notes = append(notes, fault.At("vpn.servers", unreadParameters.F(keys, names)))
-	}
-	return notes
+	return append(notes, p.notesBy(func(s protocol.Server) string { return strings.Join(s.Unread, ", ") }, unreadParameters)...)
 }
 
-// serversBy yields each cause that some servers have, with their names.
-func (p Profile) serversBy(causeOf func(protocol.Server) string) iter.Seq2[string, lang.Text] {
+// notesBy has a note for each cause that some servers have. Its text takes args, the cause and the servers' names.
+func (p Profile) notesBy(causeOf func(protocol.Server) string, text lang.Text, args ...any) (notes []fault.Problem) {
 	var causes []string
 	names := map[string][]string{}
 	for _, s := range p.Servers {
@@ -73,13 +67,10 @@ func (p Profile) serversBy(causeOf func(protocol.Server) string) iter.Seq2[strin
 		}
 		names[cause] = append(names[cause], s.Label())
 	}
-	return func(yield func(string, lang.Text) bool) {
-		for _, cause := range causes {
-			if !yield(cause, some(names[cause])) {
-				return
-			}
-		}
+	for _, cause := range causes {
+		notes = append(notes, fault.At("vpn.servers", text.F(append(args, cause, some(names[cause]))...)))
 	}
+	return notes
 }
 
 func (p Profile) routingGaps() (notes []fault.Problem) {
