@@ -1,9 +1,11 @@
 package panel
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
@@ -11,11 +13,13 @@ import (
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/upkeep"
 	"github.com/signpost-vpn/signpost/shared/upkeep/alert"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/profile"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller/sales"
 )
 
 const endingSoon = 3 * 24 * time.Hour
@@ -159,4 +163,95 @@ func (pg overviewPages) app(ctx context.Context) (*appView, error) {
 	v.Platforms, v.Versions = newChart(v.ByPlatform, named), newChart(v.ByVersion, named)
 	v.Days = newChart(v.ByDay, func(b device.Bucket) bar { return dayBar(b.Name, b.Count, pg.Brief(b.Count)) })
 	return v, err
+}
+
+// firstStep is one of the things that a new provider must do.
+type firstStep struct {
+	Title, Advice, Button lang.Text
+	Link                  string
+	// Next is set on the first that is not done.
+	Done, Next bool
+}
+
+// firstSteps returns nil once all are done.
+func (pg overviewPages) firstSteps(report upkeep.Report, hasCustomer, hasAlerts bool) []firstStep {
+	steps := []firstStep{{
+		Done: slices.ContainsFunc(pg.Provider.Domains, report.Held.Has), Link: "/panel/domains#yours",
+		Title: lang.T("A domain", "Домен"), Button: lang.T("Add a domain", "Добавить домен"),
+		Advice: lang.T("Your customers' links will be on it. You need to be able to edit its DNS records.", "На нём будут ссылки ваших клиентов. Понадобится доступ к его DNS-записям."),
+	}, {
+		Done: len(profile.Servers(offering.Of(pg.Provider).VPN())) > 0, Link: "/panel/servers",
+		Title: lang.T("A server", "Сервер"), Button: lang.T("Add a server", "Добавить сервер"),
+		Advice: lang.T("You need a Linux machine on which you are root. The panel gives you the command that sets it up. To move in from Marzban or 3x-ui instead, see the help.", "Нужна машина с Linux и доступом root. Панель выдаст команду для её настройки. О переезде с Marzban или 3x-ui рассказано в справке."),
+	}, {
+		Done: hasCustomer, Link: "/panel/customers/new",
+		Title: lang.T("A customer", "Клиент"), Button: lang.T("Issue a subscription", "Выдать подписку"),
+		Advice: lang.T("Issue the first to yourself, open its link on your phone, and connect.", "Выдайте первую подписку себе, откройте её ссылку на телефоне и подключитесь."),
+	}, {
+		Done: hasAlerts, Link: "/panel/alerts",
+		Title: lang.T("Alerts", "Оповещения"), Button: lang.T("Set up alerts", "Настроить оповещения"),
+		Advice: lang.T("Hear in Telegram when a server or a domain stops working.", "Узнавайте в Telegram, когда перестаёт работать сервер или домен."),
+	}}
+	next := slices.IndexFunc(steps, func(s firstStep) bool { return !s.Done })
+	if next < 0 {
+		return nil
+	}
+	steps[next].Next = true
+	return steps
+}
+
+// revenue is what resellers have spent in the months that are kept.
+type revenue struct {
+	ThisMonth, Total           reseller.Kopecks
+	Months, Tariffs, Resellers chart
+}
+
+func (pg overviewPages) revenueOf(resellers []reseller.Reseller) (v revenue) {
+	months := sales.RecentMonths(time.Now())
+	byMonth, byTariff, byReseller := map[string]int64{}, map[string]int64{}, map[string]int64{}
+	for _, r := range resellers {
+		for _, m := range cmp.Or(r.Sales, &sales.Record{}).Months {
+			if m.Month < months[0] {
+				continue
+			}
+			byMonth[m.Month] += m.Kopecks
+			byTariff[pg.productName(m.Tariff)] += m.Kopecks
+			byReseller[pg.Seller(r.ID)] += m.Kopecks
+			v.Total += reseller.Kopecks(m.Kopecks)
+		}
+	}
+	v.ThisMonth = reseller.Kopecks(byMonth[months[len(months)-1]])
+	names := strings.Fields(pg.T("Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec", "янв фев мар апр май июн июл авг сен окт ноя дек"))
+	v.Months = newChart(months, func(month string) bar {
+		first, _ := time.Parse("2006-01", month)
+		return bar{Name: names[first.Month()-1], Title: month, value: byMonth[month], Text: pg.Brief(byMonth[month] / 100)}
+	})
+	v.Tariffs, v.Resellers = pg.largest(byTariff), pg.largest(byReseller)
+	return v
+}
+
+func (pg overviewPages) productName(tariff string) string {
+	if tariff == sales.Devices {
+		return pg.Word("increase")
+	}
+	return pg.TariffName(tariff)
+}
+
+// largest charts the largest sums of money, and the rest as one.
+func (pg overviewPages) largest(kopecks map[string]int64) chart {
+	const shown = 8
+	names := slices.SortedFunc(maps.Keys(kopecks), func(a, b string) int { return cmp.Or(cmp.Compare(kopecks[b], kopecks[a]), cmp.Compare(a, b)) })
+	var bars []bar
+	for i, name := range names {
+		if i < shown {
+			bars = append(bars, bar{Name: name})
+		} else if i == shown {
+			bars = append(bars, bar{Name: pg.Word("other")})
+		}
+		bars[len(bars)-1].value += kopecks[name]
+	}
+	return newChart(bars, func(b bar) bar {
+		b.Text = pg.Money(reseller.Kopecks(b.value))
+		return b
+	})
 }

@@ -9,10 +9,14 @@ import (
 	"bytes"
 	"cmp"
 	"crypto/rand"
+	"crypto/sha256"
 	"embed"
+	"encoding/hex"
 	"errors"
 	"html/template"
+	"io/fs"
 	"net/http"
+	"sync"
 
 	"cloud.google.com/go/firestore"
 
@@ -161,4 +165,26 @@ func (pg *page) render(name string, title lang.Text, data any) error {
 func (pg *page) redirect(path string) error {
 	http.Redirect(pg.w, pg.r, path, http.StatusSeeOther)
 	return nil
+}
+
+// assetsVersion changes with any asset. It is part of their addresses, so browsers may keep them for good.
+var assetsVersion = sync.OnceValue(func() string {
+	sum := sha256.New()
+	names, _ := fs.Glob(files, "assets/*")
+	for _, name := range names {
+		content, _ := files.ReadFile(name)
+		sum.Write(content)
+	}
+	return hex.EncodeToString(sum.Sum(nil)[:6])
+})
+
+// Asset returns the address of a style sheet, a script or a picture.
+func (*page) Asset(name string) string { return "/panel/assets/" + assetsVersion() + "/" + name }
+
+func serveAsset(w http.ResponseWriter, r *http.Request) {
+	// During a deployment, a page of one version can reach an instance of another.
+	if r.PathValue("version") == assetsVersion() {
+		w.Header().Set("Cache-Control", "public, max-age=31536000, immutable")
+	}
+	http.ServeFileFS(w, r, files, "assets/"+r.PathValue("name"))
 }

@@ -5,7 +5,14 @@
 // No error repeats the credential, since a pasted link may hold a real one.
 package protocol
 
-import "cmp"
+import (
+	"cmp"
+	"net"
+	"net/url"
+	"strconv"
+
+	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
+)
 
 // Placeholder stands in a link for each subscriber's credential.
 const Placeholder = "{uuid}"
@@ -95,4 +102,28 @@ type Security struct {
 
 	// These are for Reality.
 	PublicKey, ShortID, SpiderX, PostQuantumKey string
+}
+
+// InboundLink returns the link of an inbound with Reality over TCP. It is empty for any other, whose link needs more than a node tells.
+func InboundLink(in nodeapi.Inbound, address, name string) string {
+	isWhole := in.PublicKey != "" && len(in.ShortIDs) > 0 && len(in.ServerNames) > 0
+	if !isWhole || in.Transport != TCP {
+		return ""
+	}
+	query := url.Values{
+		"type": {in.Transport}, "security": {Reality}, "fp": {"chrome"},
+		"sni": {in.ServerNames[0]}, "pbk": {in.PublicKey}, "sid": {in.ShortIDs[0]},
+	}
+	switch in.Protocol {
+	case VLESS:
+		query.Set("encryption", "none")
+	case Trojan:
+		name += " Trojan"
+	default:
+		return ""
+	}
+	if in.Flow != "" {
+		query.Set("flow", in.Flow)
+	}
+	return in.Protocol + "://" + Placeholder + "@" + net.JoinHostPort(address, strconv.Itoa(in.Port)) + "?" + query.Encode() + "#" + url.PathEscape(name)
 }

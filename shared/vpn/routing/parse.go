@@ -2,8 +2,10 @@ package routing
 
 import (
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/hostname"
@@ -107,4 +109,107 @@ func Host(host string) Entry {
 		return Entry{Range, addresses}
 	}
 	return Entry{Exact, host}
+}
+
+// clashKinds are the types of rule that every format can express, as Clash, Surge and Quantumult name them.
+var clashKinds = map[string]Kind{
+	"domain-suffix": Domain, "host-suffix": Domain, "domain": Exact, "host": Exact, "domain-keyword": Keyword, "host-keyword": Keyword,
+	"ip-cidr": Range, "ip-cidr6": Range, "ip6-cidr": Range, "geosite": GeoSite, "geoip": GeoIP,
+}
+
+var otherClashType = lazy.Pattern(`^((domain|host|ip|src|dst|dest|in|process|url|user|rule|sub)-[a-z0-9-]+|network|uid|dscp|match|final|and|or|not)$`)
+
+func clashParts(text string) []string {
+	parts := strings.Split(strings.ToLower(text), ",")
+	for i, part := range parts {
+		parts[i] = strings.TrimSpace(part)
+	}
+	return parts
+}
+
+// isClashRule reports whether a text is of the form TYPE,value, with or without a policy after it.
+func isClashRule(text string) bool {
+	parts := clashParts(text)
+	_, known := clashKinds[parts[0]]
+	return len(parts) > 1 && (known || otherClashType().MatchString(parts[0]))
+}
+
+func parseClashRule(text string, list Action) (Entry, error) {
+	parts := clashParts(text)
+	kind, known := clashKinds[parts[0]]
+	if !known {
+		return Entry{}, refuse(lang.T("not every app has rules such as %s; expected %s", "правила вида %s есть не во всех приложениях; ожидается %s"), quote(text), Expected)
+	}
+	for _, option := range parts[2:] {
+		if action, isPolicy := clashPolicy(option); isPolicy && action != list {
+			return Entry{}, refuse(lang.T("%s ends in a policy that is not this list's; move it to the list %s, or take the policy off",
+				"%s заканчивается политикой другого списка; перенесите правило в список %s или уберите политику"), quote(text), action)
+		}
+	}
+	return parseKind(kind, parts[1])
+}
+
+// clashPolicy takes any name of the provider's own for a group of servers.
+func clashPolicy(option string) (action Action, isPolicy bool) {
+	switch {
+	case option == "", option == "no-resolve":
+		return "", false
+	case option == "direct":
+		return Direct, true
+	case option == "block", strings.HasPrefix(option, "reject"):
+		return Block, true
+	default:
+		return Proxy, true
+	}
+}
+
+var (
+	comment = lazy.Pattern(`^[;!].*|#.*|(^|\s)//.*`)
+	// frame is what YAML, JSON and lists in prose put around an entry.
+	frame = lazy.Pattern(`^(payload|rules):$|^([-*•–—]|\d+[.)])\s+|["'` + "`" + `«»“”\[\]]`)
+	// spacedPrefix is a prefix with a space after it, as in "geoip: ru".
+	spacedPrefix = lazy.Pattern(`(?i)\b(domain|full|keyword|geosite|geoip):\s+`)
+	gluedZone    = lazy.Pattern(`\S[,;][\pL-]+([\s,;]|$)`)
+)
+
+func isSeparator(c rune) bool { return c == ',' || c == ';' || unicode.IsSpace(c) }
+
+// Split returns the entries in a text, without its comments. Words that are unlikely to be meant
+// as zones come back as one piece, which Parse refuses: a slip must not take all of .com out of the tunnel.
+func Split(text string, inList bool) (pieces []string) {
+	lines := strings.FieldsFunc(text, func(c rune) bool { return c == '\n' || c == '\r' })
+	for _, line := range lines {
+		line = comment().ReplaceAllString(strings.Trim(line, "\ufeff \t"), "")
+		line = spacedPrefix().ReplaceAllString(frame().ReplaceAllString(line, ""), "$1:")
+		pieces = append(pieces, splitLine(strings.TrimFunc(line, isSeparator), inList || len(lines) > 1)...)
+	}
+	return pieces
+}
+
+func splitLine(line string, amongLines bool) []string {
+	if isClashRule(line) {
+		return []string{line}
+	}
+	words := strings.FieldsFunc(line, isSeparator)
+	if len(words) < 2 {
+		return words
+	}
+	// Where each entry has a line, "kp,ru" is a domain with a slip in it. By itself it is a list.
+	if amongLines && gluedZone().MatchString(line) {
+		return []string{line}
+	}
+	isPlainlyAList := len(words) > 2 && strings.Count(line, ", ") == len(words)-1
+	if !isPlainlyAList && slices.ContainsFunc(words, isStrayWord) {
+		return []string{line}
+	}
+	return words
+}
+
+// isStrayWord reports whether a word is a single label, and not the zone of a country or a private one.
+func isStrayWord(word string) bool {
+	if strings.ContainsAny(word, ".:/") {
+		return false
+	}
+	zone, _ := parseName(strings.ToLower(word))
+	return !isCountryZone(zone) && !slices.Contains(privateZones, zone)
 }
