@@ -205,10 +205,7 @@ func (in *Instance) persist(ctx context.Context, f Function, e Event) error {
 // pauseBeforeRetry reports false at once if there is no time for the pause, or if too many are waiting.
 func (in *Instance) pauseBeforeRetry(ctx context.Context, pause time.Duration, deadline time.Time) bool {
 	defer in.retrying.Add(-1)
-	if in.retrying.Add(1) > maxRetrying {
-		return false
-	}
-	if pause > time.Until(deadline) {
+	if in.retrying.Add(1) > maxRetrying || pause > time.Until(deadline) {
 		return false
 	}
 	select {

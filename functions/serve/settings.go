@@ -143,10 +143,7 @@ func (s Settings) check() error {
 	if s.Project == "" {
 		return errors.New("GOOGLE_CLOUD_PROJECT is not set")
 	}
-	if err := s.checkSecret("SIGNPOST_APP_SECRET", s.AppSecret); err != nil {
-		return err
-	}
-	if err := s.checkSecret("SIGNPOST_SIGNING_KEY", s.SigningKey); err != nil {
+	if err := cmp.Or(s.checkSecret("SIGNPOST_APP_SECRET", s.AppSecret), s.checkSecret("SIGNPOST_SIGNING_KEY", s.SigningKey)); err != nil {
 		return err
 	}
 	if !s.Local() && s.AuthEmulator != "" {

@@ -50,7 +50,10 @@ func (c *control) show(value any) string {
 			return serverLine(v)
 		}
 		if c.Type.Kind == schema.KindPairs {
-			return c.tidy(showPairs(v))
+			for _, name := range slices.Sorted(maps.Keys(v)) {
+				rows = append(rows, fmt.Sprintf("%s: %v", name, v[name]))
+			}
+			break
 		}
 		byNumber := func(a, b string) int { return strings.Compare(fmt.Sprintf("%9s", a), fmt.Sprintf("%9s", b)) }
 		for _, key := range slices.SortedFunc(maps.Keys(v), byNumber) {
@@ -60,14 +63,6 @@ func (c *control) show(value any) string {
 		rows = []string{fmt.Sprint(v)}
 	}
 	return c.tidy(strings.Join(rows, "\n"))
-}
-
-func showPairs(pairs map[string]any) string {
-	var rows []string
-	for _, name := range slices.Sorted(maps.Keys(pairs)) {
-		rows = append(rows, fmt.Sprintf("%s: %v", name, pairs[name]))
-	}
-	return strings.Join(rows, "\n")
 }
 
 // gigabytes gives a size that would round to nothing a unit of its own, since 0 means no limit.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"html/template"
+	"slices"
 	"strings"
 	"time"
 
@@ -179,44 +180,39 @@ func (pg customerPages) Author(by string) string {
 
 // Change says what an entry of the history did.
 func (pg customerPages) Change(e history.Entry) string {
-	if e.Action == "disabled" {
-		if e.To == true {
-			return pg.T("Disabled", "Отключена")
-		}
+	switch {
+	case e.Action == "disabled" && e.To == true:
+		return pg.T("Disabled", "Отключена")
+	case e.Action == "disabled":
 		return pg.T("Enabled", "Включена")
-	}
-	if e.Action == history.Issued && e.To == nil {
+	case e.Action == history.Issued && e.To == nil:
 		return pg.T("Issued", "Выдана")
 	}
-	var values []string
-	for _, value := range []any{e.From, e.To} {
-		if text := pg.changedValue(e.Action, value); text != "" {
-			values = append(values, text)
-		}
-	}
+	values := slices.DeleteFunc([]string{pg.changedValue(e.Action, e.From), pg.changedValue(e.Action, e.To)}, isEmpty)
 	return strings.TrimSuffix(pg.Word("change."+e.Action)+": "+strings.Join(values, " → "), ": ")
 }
+
+func isEmpty(text string) bool { return text == "" }
 
 func (pg customerPages) changedValue(action string, value any) string {
 	switch v := value.(type) {
 	case time.Time:
 		return pg.Date(v)
 	case string:
-		if action == "tariff" {
+		switch action {
+		case "tariff":
 			return pg.TariffName(v)
-		}
-		if action == history.ResetPeriod {
+		case history.ResetPeriod:
 			return pg.Say(optionLabel(v))
 		}
 		return v
 	case int64:
-		if action == "telegram_id" {
+		switch action {
+		case "telegram_id":
 			return sheet.Optional(v)
-		}
-		if action == history.TrafficReset {
+		case history.TrafficReset:
 			return pg.Size(v)
-		}
-		if action == "trafficLimitBytes" {
+		case "trafficLimitBytes":
 			return pg.Limit(v)
 		}
 		return pg.Number(v)

@@ -144,10 +144,10 @@ func (pg domainPages) effectsOfRemoving(name string) ([]lang.Text, error) {
 		lang.T("Subscriptions still on it: %s. Their links work only while it leads to Signpost.",
 			"Подписок на нём: %s. Их ссылки работают, только пока он ведёт на Signpost.").F(pg.Number(subscriptions)),
 	}
-	move, err := pg.linksMove(pg.afterDomains(func(listed []string) []string {
+	onLinks, _, err := pg.linksMove(pg.afterDomains(func(listed []string) []string {
 		return slices.DeleteFunc(listed, func(other string) bool { return other == name })
 	}))
-	return append(effects, move.effects...), err
+	return append(effects, onLinks...), err
 }
 
 func (pg domainPages) addRelay(name string) (string, error) {
@@ -221,17 +221,13 @@ func (pg domainPages) readiness(s desk.DomainSurvey) ([]precaution, error) {
 	if !s.Sells {
 		return append(list, trial), nil
 	}
+	if check := s.Checks[linkDomain]; check.Checked && !s.Directory.Pinned() {
+		label := lang.T("Links that open on %s", "Работающие ссылки на %s").F(linkDomain)
+		list = slices.Insert(list, 0, precaution{Done: check.Serves, Label: label, Advice: check.Advice(linkDomain)})
+	}
 	happ := precaution{Done: !pg.lacksHappID(), Label: lang.T("Your Provider ID at Happ", "Ваш Provider ID в Happ"), Advice: happNeedsID, Link: happIDPage}
 	hooks, err := webhook.HealthOfAll(ctx, pg.DB, p.ID)
-	return slices.Concat(precautionOfLinks(s, linkDomain), list, precautionOfResellers(hooks), []precaution{happ, trial}), err
-}
-
-func precautionOfLinks(s desk.DomainSurvey, linkDomain string) []precaution {
-	check := s.Checks[linkDomain]
-	if s.Directory.Pinned() || !check.Checked {
-		return nil
-	}
-	return []precaution{{Done: check.Serves, Label: lang.T("Links that open on %s", "Работающие ссылки на %s").F(linkDomain), Advice: check.Advice(linkDomain)}}
+	return slices.Concat(list, precautionOfResellers(hooks), []precaution{happ, trial}), err
 }
 
 func precautionOfResellers(hooks []webhook.Health) []precaution {

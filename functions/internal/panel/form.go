@@ -1,6 +1,7 @@
 package panel
 
 import (
+	"cmp"
 	"crypto/rand"
 	"slices"
 	"strings"
@@ -24,12 +25,7 @@ func (pg *page) Typed(name string) string { return pg.r.PostFormValue(name) }
 
 // RequestKey lets the server tell a form that is sent twice from two forms.
 // It is kept after a failure, when the first may have landed.
-func (pg *page) RequestKey() string {
-	if key := pg.Typed("requestKey"); key != "" {
-		return key
-	}
-	return rand.Text()
-}
+func (pg *page) RequestKey() string { return cmp.Or(pg.Typed("requestKey"), rand.Text()) }
 
 // newForm makes the form for an action. It shows stored, or what was typed if it has just been sent.
 func (pg *page) newForm(action string, fields []schema.Field, stored map[string]any) *form {

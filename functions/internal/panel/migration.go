@@ -143,11 +143,11 @@ func (pg domainPages) withdraw(from string) (string, error) {
 		lang.T("Devices that have not moved yet and will stay: %s", "Устройств, которые ещё не переехали и останутся: %s").F(pg.Number(staying.Devices)),
 		lang.T("Subscriptions that have not moved yet and will stay: %s", "Подписок, которые ещё не переехали и останутся: %s").F(pg.Number(staying.Subscriptions)),
 	}
-	move, err := pg.linksMove(func(now migration.Map) string { return now.AfterWithdrawal(p, from).LinkDomain(migration.Everybody) })
+	onLinks, _, err := pg.linksMove(func(now migration.Map) string { return now.AfterWithdrawal(p, from).LinkDomain(migration.Everybody) })
 	if err != nil {
 		return "", err
 	}
-	return "", pg.ask(lang.T("Withdraw the migration from %s?", "Отменить переезд с %s?").F(from), append(effects, move.effects...)...)
+	return "", pg.ask(lang.T("Withdraw the migration from %s?", "Отменить переезд с %s?").F(from), append(effects, onLinks...)...)
 }
 
 type redirectView struct {
@@ -223,36 +223,28 @@ func (pg domainPages) verdictOnTarget(entry migration.Entry) (lang.Text, error) 
 	}
 }
 
-// linkMove is what a step does to the domain that links are on.
-type linkMove struct {
-	// effects are empty if links stay where they are.
-	effects []lang.Text
-	// toNowhere is set if they go to a domain that does not serve them.
-	toNowhere bool
-}
-
 // A step is given where links are now, and returns the domain that they would be on afterwards.
 type step func(now migration.Map) string
 
-func (pg domainPages) linksMove(step step) (move linkMove, err error) {
+// linksMove says what a step does to links, unless they stay where they are. toNowhere is set if they go to a domain that does not serve them.
+func (pg domainPages) linksMove(step step) (effects []lang.Text, toNowhere bool, err error) {
 	directory, err := pg.customers().Directory(pg.r.Context())
 	if err != nil || directory.Pinned() {
-		return move, err
+		return nil, false, err
 	}
 	to := step(directory.Map)
 	if to == "" || to == directory.LinkDomain(migration.Everybody) {
-		return move, nil
+		return nil, false, nil
 	}
 	check, err := pg.checkLinks(to)
 	if !check.Checked {
-		return move, err
+		return nil, false, err
 	}
-	move.effects = []lang.Text{lang.T("Your links will be on %s.", "Ваши ссылки будут на %s.").F(to)}
+	effects = []lang.Text{lang.T("Your links will be on %s.", "Ваши ссылки будут на %s.").F(to)}
 	if check.Fails() {
-		move.toNowhere = true
-		move.effects = append(move.effects, check.Advice(to))
+		effects = append(effects, check.Advice(to))
 	}
-	return move, nil
+	return effects, check.Fails(), nil
 }
 
 // afterDomains is a step that only changes the provider's list of domains.
@@ -267,11 +259,11 @@ func (pg domainPages) askIfLinksBreak(step step) error {
 	if pg.confirmed() {
 		return nil
 	}
-	move, err := pg.linksMove(step)
-	if err != nil || !move.toNowhere {
+	effects, toNowhere, err := pg.linksMove(step)
+	if err != nil || !toNowhere {
 		return err
 	}
-	return pg.ask(lang.T("Links that you hand out will not open. Go ahead?", "Ссылки, которые вы выдаёте, не будут открываться. Продолжить?"), move.effects...)
+	return pg.ask(lang.T("Links that you hand out will not open. Go ahead?", "Ссылки, которые вы выдаёте, не будут открываться. Продолжить?"), effects...)
 }
 
 func (pg domainPages) chooseForLinks(name string) (string, error) {

@@ -75,7 +75,7 @@ func (pg overviewPages) overview() error {
 		return err
 	}
 	v.Steps = pg.firstSteps(survey.Report, v.Business != nil, survey.Alerts.IsOn())
-	v.Attention = slices.Concat(serviceComplaints(survey, v.Business != nil), concernComplaints(survey), deliveryComplaints(survey.Alerts))
+	v.Attention = attention(survey, v.Business != nil)
 	for _, note := range survey.Report.Notes() {
 		v.Notes = append(v.Notes, complain(note))
 	}
@@ -85,41 +85,32 @@ func (pg overviewPages) overview() error {
 	return pg.render("overview", lang.T("Overview", "Обзор"), v)
 }
 
-// serviceComplaints says if customers cannot connect, or if that cannot be known. Until there is a server or a customer, the first steps do.
-func serviceComplaints(survey alert.Survey, hasCustomer bool) (complaints []complaint) {
-	add := func(text lang.Text) {
-		complaints = append(complaints, complaint{Label: lang.T("Servers", "Серверы"), Text: text, Link: "/panel/servers"})
+// attention lists what is wrong: the servers first, then other concerns, then alerts that did not arrive.
+func attention(survey alert.Survey, hasCustomer bool) (complaints []complaint) {
+	add := func(label, text lang.Text, link string) {
+		complaints = append(complaints, complaint{label, text, link})
 	}
+	servers, service := lang.T("Servers", "Серверы"), survey.Report.Service()
+	// Until there is a server or a customer, the first steps say that nobody can connect.
 	hasServer := len(profile.Servers(offering.Of(survey.Report.Provider).VPN())) > 0
-	service := survey.Report.Service()
 	if service.Outcome != health.Connects && (hasServer || hasCustomer) {
-		add(service.Findings[0].Text)
+		add(servers, service.Findings[0].Text, "/panel/servers")
 	}
-	if service.Outcome == health.Fails {
-		return complaints
+	if service.Outcome != health.Fails {
+		for _, t := range survey.Report.FailingTariffs() {
+			add(servers, lang.T("No server of the tariff %s lets a customer in.", "Ни один сервер тарифа %s не пускает клиентов.").F(t.Name), "/panel/servers")
+		}
 	}
-	for _, t := range survey.Report.FailingTariffs() {
-		add(lang.T("No server of the tariff %s lets a customer in.", "Ни один сервер тарифа %s не пускает клиентов.").F(t.Name))
-	}
-	return complaints
-}
-
-func concernComplaints(survey alert.Survey) (complaints []complaint) {
 	for _, c := range survey.Concerns {
 		if c.Type == alert.ProblemNew && c.Subject != "" {
 			complaints = append(complaints, complain(fault.At(c.Subject, c.Text)))
 		} else {
-			complaints = append(complaints, complaint{Label: c.Label, Text: c.Text, Link: c.Page})
+			add(c.Label, c.Text, c.Page)
 		}
 	}
-	return complaints
-}
-
-func deliveryComplaints(alerts alert.Settings) (complaints []complaint) {
-	for _, kind := range slices.Sorted(maps.Keys(alerts.Deliveries)) {
-		if failure := alerts.Deliveries[kind].Failure; failure.EN != "" {
-			text := lang.T("The last alert did not reach you: %s.", "Последнее оповещение до вас не дошло: %s.").F(failure)
-			complaints = append(complaints, complaint{Label: lang.T("Alerts", "Оповещения"), Text: text, Link: "/panel/alerts"})
+	for _, kind := range slices.Sorted(maps.Keys(survey.Alerts.Deliveries)) {
+		if failure := survey.Alerts.Deliveries[kind].Failure; failure.EN != "" {
+			add(lang.T("Alerts", "Оповещения"), lang.T("The last alert did not reach you: %s.", "Последнее оповещение до вас не дошло: %s.").F(failure), "/panel/alerts")
 		}
 	}
 	return complaints

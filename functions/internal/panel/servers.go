@@ -232,5 +232,5 @@ func (pg providerPage) Groups() (names []string) {
 		names = append(names, t.Groups...)
 	}
 	slices.Sort(names)
-	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return name == "" })
+	return slices.DeleteFunc(slices.Compact(names), isEmpty)
 }

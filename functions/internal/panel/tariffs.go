@@ -152,13 +152,11 @@ func (pg tariffPages) serversInWords(all profile.Profile, t offering.Tariff) str
 // typedTariffs returns the entries of vpn.tariffs as they were typed, and the place of the one with an id, or -1.
 func typedTariffs(p *provider.Provider, id string) (entries []any, at int) {
 	entries = slices.Clone(schema.AsList(schema.ValueAt(schema.ValueAt(p.Raw, "vpn"), "tariffs")))
-	return entries, slices.IndexFunc(entries, func(entry any) bool { return readTariff(entry).Text("id") == id })
-}
-
-func readTariff(entry any) schema.Values {
-	typed, _ := entry.(map[string]any)
-	values, _ := schema.Read(offering.TariffFields, typed)
-	return values
+	return entries, slices.IndexFunc(entries, func(entry any) bool {
+		typed, _ := entry.(map[string]any)
+		values, _ := schema.Read(offering.TariffFields, typed)
+		return values.Text("id") == id
+	})
 }
 
 // shownTariff is an entry for its form. A value with a problem is as it was typed, so that it can be mended.

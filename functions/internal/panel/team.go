@@ -1,6 +1,8 @@
 package panel
 
 import (
+	"cmp"
+
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/qrcode"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
@@ -52,10 +54,7 @@ func (pg teamPages) showAccess(a token.Access, err error) error {
 
 // AccessName is what an access is called. The operator's tokens have no name.
 func (pg teamPages) AccessName(a token.Access) string {
-	if a.Name == "" {
-		return pg.T("The operator's token ", "Токен от оператора ") + a.ID
-	}
-	return a.Name
+	return cmp.Or(a.Name, pg.T("The operator's token ", "Токен от оператора ")+a.ID)
 }
 
 // RoleName names a role.

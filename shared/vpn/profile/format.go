@@ -62,14 +62,7 @@ func isServedCipher(name string) bool {
 
 // lacksXHTTPOrEncryption names a part of a link that neither sing-box nor Stash has.
 func lacksXHTTPOrEncryption(s protocol.Server) string {
-	switch {
-	case s.Transport.Kind == protocol.XHTTP:
-		return "type=xhttp"
-	case s.Encryption != "":
-		return "encryption"
-	default:
-		return ""
-	}
+	return cmp.Or(when(s.Transport.Kind == protocol.XHTTP, "type=xhttp"), when(s.Encryption != "", "encryption"))
 }
 
 // onlyInXray names a part of a link that no other app has a setting for.
@@ -162,4 +155,22 @@ func Choose(name, userAgent string, xrayJSON bool) (*Format, error) {
 	default:
 		return cmp.Or(ofAgent, Links), nil
 	}
+}
+
+// outline is a dynamic key of the Outline app, which holds one Shadowsocks server.
+var outline = &Format{Title: "Outline", ContentType: jsonType, write: writeOutline, lacks: outlineLacks}
+
+func outlineLacks(s protocol.Server) string {
+	if s.Protocol != protocol.Shadowsocks {
+		return s.Protocol + "://"
+	}
+	return onlyInXray(s)
+}
+
+func writeOutline(p Profile) (string, error) {
+	s := p.Servers[len(p.Servers)-1]
+	if p.refused() {
+		return toJSON(object{"error": object{"message": s.Name}})
+	}
+	return toJSON(object{"server": s.Host, "server_port": s.Port, "method": s.Cipher, "password": s.User, "tag": s.Name})
 }

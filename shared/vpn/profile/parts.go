@@ -61,9 +61,7 @@ func browser(s protocol.Security) string {
 	switch {
 	case slices.Contains(protocol.Browsers, s.Fingerprint):
 		return s.Fingerprint
-	case s.Kind == protocol.Reality:
-		return "chrome"
-	case slices.Contains([]string{"", "none", "unsafe"}, s.Fingerprint):
+	case s.Kind != protocol.Reality && slices.Contains([]string{"", "none", "unsafe"}, s.Fingerprint):
 		return ""
 	default:
 		return "chrome"
