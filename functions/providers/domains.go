@@ -1,17 +1,17 @@
 package providers
 
 import (
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
-
+	"github.com/signpost-vpn/signpost/functions/internal/services"
 	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/shared/provider/claim"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 )
 
 var providerDomains = providerFunction("ProviderDomains",
 	on("GET", "/domains", with(customersOf, listDomains)),
 	on("POST", "/domains", with(request.Input, addDomain)),
 	on("POST", "/domains/{domain}/verify", with(domainInPath, func(name string, r request) (any, error) {
-		return claim.Verify(r.ctx, r.in.DB, r.Caller, name, dns(r.in))
+		return claim.Verify(r.ctx, r.in.DB, r.Caller, name, services.DNS(r.in))
 	})),
 	on("POST", "/domains/{domain}/use-for-links", with(domainInPath, func(name string, r request) (any, error) {
 		return claim.ChooseForLinks(r.ctx, r.in.DB, r.Caller, name)
@@ -34,11 +34,4 @@ func addDomain(input map[string]any, r request) (any, error) {
 		return nil, err
 	}
 	return claim.Add(r.ctx, r.in.DB, r.Caller, name)
-}
-
-func dns(in *serve.Instance) claim.LookupTXT {
-	if in.Settings.Local() && in.Settings.DNSServer == "" {
-		return claim.NoDNS
-	}
-	return claim.DNS(in.Settings.DNSServer)
 }

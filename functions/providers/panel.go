@@ -5,7 +5,6 @@ import (
 	"net/http"
 
 	"github.com/signpost-vpn/signpost/functions/internal/panel"
-	"github.com/signpost-vpn/signpost/functions/internal/services"
 	"github.com/signpost-vpn/signpost/functions/serve"
 )
 
@@ -14,12 +13,7 @@ var providerPanel = serve.Function{
 	Routes: []serve.Route{serve.On(http.MethodGet, "/panel/", panelHandler), serve.On(http.MethodPost, "/panel/", panelHandler)},
 }
 
-var panelOf = serve.PerInstance(func(in *serve.Instance) http.Handler {
-	return panel.New(panel.Options{
-		DB: in.DB, DNS: dns(in), Signer: in.Signer, ResellerAPI: services.ResellerAPI(in), LinkCheck: in.Settings.LinkCheck(), Alerts: services.Alerts(in),
-		URL: in.Settings.URL(), PlainHTTP: in.Settings.Local(),
-	})
-})
+var panelOf = serve.PerInstance(panel.New)
 
 var panelHandler = serve.WithPageLimits(serve.Compressed(serve.WithPaddedGzip, servePanel))
 

@@ -3,7 +3,6 @@ package providers
 import (
 	"github.com/signpost-vpn/signpost/functions/internal/services"
 	"github.com/signpost-vpn/signpost/functions/serve"
-	"github.com/signpost-vpn/signpost/internal/sheet"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller/roster"
 )
 
@@ -23,19 +22,12 @@ var providerResellers = serve.Function{
 		}),
 		resellers.on("POST", "/{id}/token", func(d roster.Roster, r request) (any, error) { return d.ReplaceToken(r.ctx, r.path("id")) }),
 		resellers.on("GET", "/{id}/statement", func(d roster.Roster, r request) (any, error) { return d.Statement(r.ctx, r.path("id"), r.Cursor()) }),
-		resellers.on("GET", "/{id}/export", exportStatement),
+		resellers.on("GET", "/{id}/export", func(d roster.Roster, r request) (any, error) {
+			return serve.Written{}, services.ExportStatement(r.ctx, r.W, d, r.path("id"))
+		}),
 	},
 }
 
 var resellers = subject[roster.Roster]{"/resellers", func(r request) (roster.Roster, error) {
 	return roster.Roster{API: services.ResellerAPI(r.in), ProviderID: r.Caller}, nil
 }}
-
-func exportStatement(d roster.Roster, r request) (any, error) {
-	entries, err := d.Ledger(r.ctx, r.path("id"), roster.MaxExport)
-	if err != nil {
-		return nil, err
-	}
-	sheet.Attach(r.W, "statement.csv")
-	return serve.Written{}, entries.WriteCSV(r.W)
-}

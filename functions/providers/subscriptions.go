@@ -1,8 +1,8 @@
 package providers
 
 import (
+	"github.com/signpost-vpn/signpost/functions/internal/services"
 	"github.com/signpost-vpn/signpost/functions/serve"
-	"github.com/signpost-vpn/signpost/internal/sheet"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
@@ -10,7 +10,9 @@ import (
 var providerSubscriptions = providerFunction("ProviderSubscriptions",
 	subscriptions.on("GET", "", listSubscriptions).OpenToSupport(),
 	subscriptions.on("POST", "", func(d desk.Desk, r request) (any, error) { return d.Issue(r.ctx, r.IdempotencyKey(), r.input) }),
-	subscriptions.on("GET", "/export", exportSubscriptions),
+	subscriptions.on("GET", "/export", func(d desk.Desk, r request) (any, error) {
+		return serve.Written{}, services.ExportSubscriptions(r.ctx, r.W, d, r.input)
+	}),
 
 	subscriptions.on("GET", "/extend", func(d desk.Desk, r request) (any, error) { return items(d.Extensions(r.ctx)) }),
 	subscriptions.on("POST", "/extend", func(d desk.Desk, r request) (any, error) {
@@ -44,19 +46,6 @@ func listSubscriptions(d desk.Desk, r request) (any, error) {
 		return nil, err
 	}
 	return d.Find(r.ctx, filter, r.Cursor())
-}
-
-func exportSubscriptions(d desk.Desk, r request) (any, error) {
-	filter, err := desk.ReadSearch(r.input)
-	if err != nil {
-		return nil, err
-	}
-	found, err := d.FindAll(r.ctx, filter, desk.MaxExport)
-	if err != nil {
-		return nil, err
-	}
-	sheet.Attach(r.W, "subscriptions.csv")
-	return serve.Written{}, found.WriteCSV(r.W)
 }
 
 func countExtended(d desk.Desk, r request) (any, error) {

@@ -161,10 +161,13 @@ func IsRelayed(r *http.Request) bool { return r.Header.Get(relay.TokenHeader) !=
 
 var errNotForRelays = fault.New(fault.Forbidden, "a relay may pass on only subscription links and redirects")
 
-// admitRelayed checks a relay's token, and notes its provider in c. It counts the
+// admitVisitor limits a request by its address. For a relay it checks the token, notes its provider in c, and counts the
 // request under the address that the relay names, so that its users do not share a limit.
-func (in *Instance) admitRelayed(ctx context.Context, c *Call) error {
+func (in *Instance) admitVisitor(ctx context.Context, c *Call) error {
 	text, address := c.R.Header.Get(relay.TokenHeader), in.Proxies.Key(c.R)
+	if !IsRelayed(c.R) {
+		return in.pageLimit.Allow(ctx, address)
+	}
 	grant, err := in.relays.Get(ctx, text, func(ctx context.Context) (token.Grant, error) {
 		// Guessing at tokens costs reads, so it counts against the caller's own address.
 		if err := in.pageLimit.Allow(ctx, address); err != nil {

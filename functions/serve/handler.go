@@ -60,13 +60,6 @@ func BehindGate(handle Handler) Handler {
 	}
 }
 
-func (in *Instance) admitVisitor(ctx context.Context, c *Call) error {
-	if IsRelayed(c.R) {
-		return in.admitRelayed(ctx, c)
-	}
-	return in.pageLimit.Allow(ctx, in.Proxies.Key(c.R))
-}
-
 // Handler serves one function as it is deployed. So that its own URL works as well
 // as the Hosting rewrite, a function with one path answers on any, and one with
 // several takes the bare URL for its first.

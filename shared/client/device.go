@@ -91,7 +91,18 @@ func (c *Client) post(ctx context.Context, action string, body, data any) (time.
 	if err != nil {
 		return time.Time{}, err
 	}
-	answer, header, err := c.postSignedIn(ctx, action, payload)
+	idToken, err := c.idToken(ctx, "")
+	if err != nil {
+		return time.Time{}, err
+	}
+	answer, header, err := c.postAs(ctx, idToken, action, payload)
+	// If the client's own token is refused, it tries once more with a new one.
+	if status, refused := errors.AsType[*StatusError](err); refused && status.Status == http.StatusUnauthorized && c.user != nil {
+		if idToken, err = c.idToken(ctx, idToken); err != nil {
+			return time.Time{}, err
+		}
+		answer, header, err = c.postAs(ctx, idToken, action, payload)
+	}
 	if err != nil {
 		return time.Time{}, err
 	}
@@ -100,23 +111,6 @@ func (c *Client) post(ctx context.Context, action string, body, data any) (time.
 	}
 	date, _ := http.ParseTime(header.Get("Date"))
 	return date, nil
-}
-
-// postSignedIn tries once more with a new token if the client's own is refused.
-func (c *Client) postSignedIn(ctx context.Context, action string, payload []byte) ([]byte, http.Header, error) {
-	idToken, err := c.idToken(ctx, "")
-	if err != nil {
-		return nil, nil, err
-	}
-	reply, header, err := c.postAs(ctx, idToken, action, payload)
-	status, _ := errors.AsType[*StatusError](err)
-	if refused := status != nil && status.Status == http.StatusUnauthorized; !refused || c.user == nil {
-		return reply, header, err
-	}
-	if idToken, err = c.idToken(ctx, idToken); err != nil {
-		return nil, nil, err
-	}
-	return c.postAs(ctx, idToken, action, payload)
 }
 
 func (c *Client) idToken(ctx context.Context, refused string) (token string, err error) {

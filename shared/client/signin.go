@@ -170,7 +170,8 @@ type authLimit struct {
 // note takes the result of a request, and reports whether that met a limit.
 func (l *authLimit) note(err error) bool {
 	status, refused := errors.AsType[*StatusError](err)
-	if !refused || !isLimit(status) {
+	isLimit := refused && (status.Status == http.StatusTooManyRequests || slices.Contains(limitReasons, reasonOf(status)))
+	if !isLimit {
 		l.refusal = nil
 		return false
 	}
@@ -181,10 +182,6 @@ func (l *authLimit) note(err error) bool {
 	l.refusal = status
 	l.nextTry = time.Now().Add(max(l.pauses.NextBackOff(), status.RetryAfter))
 	return true
-}
-
-func isLimit(status *StatusError) bool {
-	return status.Status == http.StatusTooManyRequests || slices.Contains(limitReasons, reasonOf(status))
 }
 
 // await returns when Firebase may be asked. It fails at once if that is after giveUpAt.

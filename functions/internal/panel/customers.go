@@ -3,8 +3,8 @@ package panel
 import (
 	"slices"
 
+	"github.com/signpost-vpn/signpost/functions/internal/services"
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/internal/sheet"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
@@ -12,17 +12,17 @@ import (
 )
 
 func (pg providerPage) customers() desk.Desk {
-	return desk.Desk{DB: pg.DB, Sites: pg.ResellerAPI.Sites, Provider: pg.Provider, By: history.By(history.ByPanel, pg.grant.Name)}
+	return desk.Desk{DB: pg.DB, Sites: pg.instance.Settings.Sites(), Provider: pg.Provider, By: history.By(history.ByPanel, pg.grant.Name)}
 }
 
 var filterKeys = []string{"q", "status", "reseller", "domain", "toTell", "oldLink", "tariff", "endingInDays"}
 
-func (pg customerPages) filter() (desk.Search, error) {
+func (pg customerPages) search() map[string]any {
 	request := map[string]any{}
 	for _, key := range filterKeys {
 		request[key] = pg.r.URL.Query().Get(key)
 	}
-	return desk.ReadSearch(request)
+	return request
 }
 
 type customersView struct {
@@ -36,7 +36,7 @@ type customersView struct {
 
 func (pg customerPages) listCustomers() (err error) {
 	v := customersView{Statuses: []subscription.Status{subscription.Active, subscription.Expired, subscription.Limited, subscription.Disabled}}
-	if v.Filter, err = pg.filter(); err != nil {
+	if v.Filter, err = desk.ReadSearch(pg.search()); err != nil {
 		return err
 	}
 	if v.Page, err = pg.customers().Find(pg.r.Context(), v.Filter, pg.Cursor()); err != nil {
@@ -68,16 +68,7 @@ func including[T comparable](options []T, chosen T) []T {
 }
 
 func (pg customerPages) exportCustomers() error {
-	filter, err := pg.filter()
-	if err != nil {
-		return err
-	}
-	items, err := pg.customers().FindAll(pg.r.Context(), filter, desk.MaxExport)
-	if err != nil {
-		return err
-	}
-	sheet.Attach(pg.w, "subscriptions.csv")
-	return items.WriteCSV(pg.w)
+	return services.ExportSubscriptions(pg.r.Context(), pg.w, pg.customers(), pg.search())
 }
 
 func (pg customerPages) issue() error {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/signpost-vpn/signpost/functions/internal/services"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/app/appearance"
@@ -66,7 +67,7 @@ func (pg domainPages) drawDomains(v *domainsView) error {
 	if v.Migration, err = pg.migrationProgress(report.Plan); err != nil {
 		return err
 	}
-	if v.DomainSurvey, err = pg.customers().SurveyDomains(pg.r.Context(), pg.LinkCheck); err != nil {
+	if v.DomainSurvey, err = pg.customers().SurveyDomains(pg.r.Context(), pg.instance.Settings.LinkCheck()); err != nil {
 		return err
 	}
 	if v.Readiness, err = pg.readiness(v.DomainSurvey); err != nil {
@@ -114,7 +115,7 @@ func (pg domainPages) verifyDomain(name string) (string, error) {
 	if err := pg.askIfLinksBreak(pg.listing(name)); err != nil {
 		return "", err
 	}
-	_, err := claim.Verify(pg.r.Context(), pg.DB, pg.Provider.ID, name, pg.DNS)
+	_, err := claim.Verify(pg.r.Context(), pg.DB, pg.Provider.ID, name, services.DNS(pg.instance))
 	return pg.done("verify"), err
 }
 

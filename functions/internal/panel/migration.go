@@ -166,7 +166,7 @@ func (pg domainPages) redirects(plan migration.Plan) (views []redirectView, why 
 	if !movesEverybody && len(takenBack) == 0 {
 		return nil, why
 	}
-	list, err := pg.Signer.List(pg.r.Context(), pg.Provider.ID)
+	list, err := pg.instance.Signer.List(pg.r.Context(), pg.Provider.ID)
 	if err != nil {
 		return nil, fault.Public(err).Message
 	}
@@ -199,7 +199,7 @@ func (pg domainPages) checkLinks(name string) (linkcheck.Result, error) {
 	if err != nil || !sells {
 		return linkcheck.Result{}, err
 	}
-	return pg.LinkCheck.Check(pg.r.Context(), pg.Provider.ID, name)[name], nil
+	return pg.instance.Settings.LinkCheck().Check(pg.r.Context(), pg.Provider.ID, name)[name], nil
 }
 
 // verdictOnTarget says whether links will open where a route leads.

@@ -17,8 +17,11 @@ import (
 
 	"github.com/signpost-vpn/signpost/docs"
 	"github.com/signpost-vpn/signpost/functions/internal/palette"
+	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/app/appearance"
+	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 )
 
 // link is an entry of the navigation.
@@ -158,4 +161,35 @@ func leadsSomewhere(destination, folder string) bool {
 	}
 	_, err = fs.Stat(docs.ForProviders, path.Join(folder, u.Path))
 	return err == nil
+}
+
+// complain names a problem of the provider's document by its field's label. A
+// key that is no field's stays as it was typed, since that is what must be found.
+func complain(p fault.Problem) complaint {
+	c := complaint{Label: lang.Text{EN: p.Field}, Text: p.Text()}
+	p.Field = overridePath.ReplaceAllString(p.Field, "")
+	for _, control := range controls("", lang.Text{}, provider.Fields) {
+		if p.Within(control.Path) {
+			c.Label, c.Link = control.Label, pageOfField(control.Path)
+		}
+	}
+	if p.Field == health.Field {
+		c.Label, c.Link = lang.T("Nodes", "Узлы"), "/panel/servers"
+	}
+	return c
+}
+
+func pageOfField(path string) string {
+	for _, name := range []string{"settings", "theme", "vpn", "servers"} {
+		if editors[name].has(path) {
+			return "/panel/edit/" + name + "?field=" + path
+		}
+	}
+	if path == tariffsPath {
+		return "/panel/tariffs"
+	}
+	if path == "domains" || strings.HasPrefix(path, "migrations") {
+		return "/panel/domains"
+	}
+	return ""
 }

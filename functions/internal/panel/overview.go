@@ -205,8 +205,12 @@ func (pg overviewPages) revenueOf(resellers []reseller.Reseller) (v revenue) {
 			if m.Month < months[0] {
 				continue
 			}
+			product := pg.TariffName(m.Tariff)
+			if m.Tariff == sales.Devices {
+				product = pg.Word("increase")
+			}
 			byMonth[m.Month] += m.Kopecks
-			byTariff[pg.productName(m.Tariff)] += m.Kopecks
+			byTariff[product] += m.Kopecks
 			byReseller[pg.Seller(r.ID)] += m.Kopecks
 			v.Total += reseller.Kopecks(m.Kopecks)
 		}
@@ -219,13 +223,6 @@ func (pg overviewPages) revenueOf(resellers []reseller.Reseller) (v revenue) {
 	})
 	v.Tariffs, v.Resellers = pg.largest(byTariff), pg.largest(byReseller)
 	return v
-}
-
-func (pg overviewPages) productName(tariff string) string {
-	if tariff == sales.Devices {
-		return pg.Word("increase")
-	}
-	return pg.TariffName(tariff)
 }
 
 // largest charts the largest sums of money, and the rest as one.

@@ -20,16 +20,12 @@ import (
 
 	"cloud.google.com/go/firestore"
 
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/shared/app/redirect"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/provider/claim"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
-	"github.com/signpost-vpn/signpost/shared/upkeep/alert"
-	"github.com/signpost-vpn/signpost/shared/vpn/link/linkcheck"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
-	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 )
 
 //go:embed assets templates
@@ -37,35 +33,19 @@ var files embed.FS
 
 const maxForm = 256 << 10
 
-// Options are what the panel needs.
-type Options struct {
-	DB          *firestore.Client
-	DNS         claim.LookupTXT
-	Signer      *redirect.Signer
-	ResellerAPI *reseller.API
-	LinkCheck   linkcheck.Checker
-	Alerts      *alert.Service
-	// URL is where Signpost is served.
-	URL string
-	// PlainHTTP lets the cookie travel without TLS, for the local stack.
-	PlainHTTP bool
-}
-
-type panel struct {
-	Options
-	templates *template.Template
-}
+var templates = sync.OnceValue(func() *template.Template {
+	return template.Must(template.New("").Funcs(helpers).ParseFS(files, "templates/*.html"))
+})
 
 // New returns the handler for everything under /panel/.
-func New(o Options) http.Handler {
-	p := &panel{Options: o, templates: template.Must(template.New("").Funcs(helpers).ParseFS(files, "templates/*.html"))}
+func New(instance *serve.Instance) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /{$}", http.RedirectHandler("/panel/", http.StatusFound)) // The function's own URL.
 	mux.HandleFunc("GET /panel/assets/{version}/{name}", serveAsset)
-	mux.Handle("GET /panel/enter", p.serve(in(signInPages.enter)))
-	mux.Handle("POST /panel/enter", p.serve(in(signInPages.signIn)))
-	for _, r := range routes() {
-		mux.Handle(r.pattern, p.serve(signedIn(r)))
+	mux.Handle("GET /panel/enter", servePage(instance, in(signInPages.enter)))
+	mux.Handle("POST /panel/enter", servePage(instance, in(signInPages.signIn)))
+	for _, r := range routes {
+		mux.Handle(r.pattern, servePage(instance, signedIn(r)))
 	}
 	return mux
 }
@@ -74,8 +54,11 @@ var errNoPage = fault.Say(fault.NotFound, lang.T("there is no such page", "та�
 
 // page is one request, with what every page needs. The type of each area adds the rest.
 type page struct {
-	*panel
 	formatter
+	instance *serve.Instance
+	DB       *firestore.Client
+	// URL is where Signpost is served.
+	URL     string
 	w       http.ResponseWriter
 	r       *http.Request
 	session string
@@ -103,9 +86,9 @@ type page struct {
 	Data  any
 }
 
-func (p *panel) serve(handle func(*page) error) http.Handler {
+func servePage(instance *serve.Instance, handle func(*page) error) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		pg := &page{panel: p, w: w, r: r, Nonce: rand.Text()}
+		pg := &page{instance: instance, DB: instance.DB, URL: instance.Settings.URL(), w: w, r: r, Nonce: rand.Text()}
 		pg.area = pg
 		pg.readCookie()
 		pg.Notice = notices[r.URL.Query().Get("done")].In(pg.Language)
@@ -151,7 +134,7 @@ func (pg *page) render(name string, title lang.Text, data any) error {
 		name = "alone"
 	}
 	var body bytes.Buffer
-	if err := pg.templates.ExecuteTemplate(&body, name, pg.area); err != nil {
+	if err := templates().ExecuteTemplate(&body, name, pg.area); err != nil {
 		return err
 	}
 	pg.w.Header().Set("Content-Type", "text/html; charset=utf-8")

@@ -3,15 +3,15 @@ package panel
 import (
 	"strconv"
 
+	"github.com/signpost-vpn/signpost/functions/internal/services"
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/internal/sheet"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller/roster"
 )
 
 func (pg providerPage) resellers() roster.Roster {
-	return roster.Roster{API: pg.ResellerAPI, ProviderID: pg.Provider.ID}
+	return roster.Roster{API: services.ResellerAPI(pg.instance), ProviderID: pg.Provider.ID}
 }
 
 func (pg providerPage) resellerIDs() ([]string, error) { return pg.resellers().IDs(pg.r.Context()) }
@@ -121,10 +121,5 @@ func asTyped(prices map[int64]reseller.Kopecks) map[string]any {
 }
 
 func (pg resellerPages) exportStatement() error {
-	entries, err := pg.resellers().Ledger(pg.r.Context(), pg.r.PathValue("id"), roster.MaxExport)
-	if err != nil {
-		return err
-	}
-	sheet.Attach(pg.w, "statement.csv")
-	return entries.WriteCSV(pg.w)
+	return services.ExportStatement(pg.r.Context(), pg.w, pg.resellers(), pg.r.PathValue("id"))
 }

@@ -29,36 +29,34 @@ type route struct {
 
 const look = "GET"
 
-func routes() []route {
-	return []route{
-		{"GET /panel/{$}", in(overviewPages.overview), []string{look}},
-		{"POST /panel/leave", in(signInPages.signOut), []string{""}},
-		{"GET /panel/help/{page...}", in(overviewPages.help), []string{look}},
+var routes = []route{
+	{"GET /panel/{$}", in(overviewPages.overview), []string{look}},
+	{"POST /panel/leave", in(signInPages.signOut), []string{""}},
+	{"GET /panel/help/{page...}", in(overviewPages.help), []string{look}},
 
-		{"GET /panel/customers", in(customerPages.listCustomers), []string{look}},
-		{"/panel/customers/{uuid}", in(customerPages.customer), []string{look, "edit", "free", "reset", "rotate"}},
-		{"/panel/customers/export", in(customerPages.exportCustomers), nil},
-		{"/panel/customers/new", in(customerPages.issue), nil},
-		{"/panel/customers/extend", in(customerPages.extend), nil},
+	{"GET /panel/customers", in(customerPages.listCustomers), []string{look}},
+	{"/panel/customers/{uuid}", in(customerPages.customer), []string{look, "edit", "free", "reset", "rotate"}},
+	{"/panel/customers/export", in(customerPages.exportCustomers), nil},
+	{"/panel/customers/new", in(customerPages.issue), nil},
+	{"/panel/customers/extend", in(customerPages.extend), nil},
 
-		{"/panel/resellers", in(resellerPages.listResellers), nil},
-		{"/panel/resellers/{id}", in(resellerPages.reseller), nil},
-		{"GET /panel/resellers/{id}/export", in(resellerPages.exportStatement), nil},
-		{"GET /panel/tariffs", in(tariffPages.listTariffs), nil},
-		{"/panel/tariffs/new", in(tariffPages.addTariff), nil},
-		{"/panel/tariffs/edit/{id}", in(tariffPages.editTariff), nil},
+	{"/panel/resellers", in(resellerPages.listResellers), nil},
+	{"/panel/resellers/{id}", in(resellerPages.reseller), nil},
+	{"GET /panel/resellers/{id}/export", in(resellerPages.exportStatement), nil},
+	{"GET /panel/tariffs", in(tariffPages.listTariffs), nil},
+	{"/panel/tariffs/new", in(tariffPages.addTariff), nil},
+	{"/panel/tariffs/edit/{id}", in(tariffPages.editTariff), nil},
 
-		{"/panel/servers", in(serverPages.showServers), nil},
-		{"/panel/domains", in(domainPages.domains), nil},
-		{"GET /panel/progress", in(domainPages.progress), nil},
-		{"/panel/notifications", in(notificationPages.notifications), nil},
-		{"/panel/edit/{form}", in(editorPages.edit), nil},
-		{"POST /panel/edit/{form}/preview", in(editorPages.preview), nil},
-		{"/panel/alerts", in(teamPages.alerts), nil},
-		{"/panel/access", in(teamPages.access), nil},
+	{"/panel/servers", in(serverPages.showServers), nil},
+	{"/panel/domains", in(domainPages.domains), nil},
+	{"GET /panel/progress", in(domainPages.progress), nil},
+	{"/panel/notifications", in(notificationPages.notifications), nil},
+	{"/panel/edit/{form}", in(editorPages.edit), nil},
+	{"POST /panel/edit/{form}/preview", in(editorPages.preview), nil},
+	{"/panel/alerts", in(teamPages.alerts), nil},
+	{"/panel/access", in(teamPages.access), nil},
 
-		{"/panel/", func(*page) error { return errNoPage }, nil},
-	}
+	{"/panel/", func(*page) error { return errNoPage }, nil},
 }
 
 func (r route) admits(pg *page) bool {
@@ -135,7 +133,7 @@ func readZone(name string) (string, *time.Location) {
 func (pg *page) writeCookie() {
 	http.SetCookie(pg.w, &http.Cookie{
 		Name: cookieName, Value: pg.session + "." + string(pg.Language) + "." + pg.Zone, Path: "/panel", MaxAge: int(token.SessionLife.Seconds()),
-		HttpOnly: true, Secure: !pg.PlainHTTP, SameSite: http.SameSiteLaxMode,
+		HttpOnly: true, Secure: !pg.instance.Settings.Local(), SameSite: http.SameSiteLaxMode,
 	})
 }
 

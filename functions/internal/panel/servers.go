@@ -80,7 +80,10 @@ func (pg serverPages) showServers() error {
 		if err != nil {
 			return err
 		}
-		v.Offer, v.Rows = survey.Offer, serverRows(survey.Offer)
+		v.Offer = survey.Offer
+		for i, s := range slices.Concat(v.Servers, v.SwitchedOff) {
+			v.Rows = append(v.Rows, serverRow{Server: s, Enabled: i < len(v.Servers)})
+		}
 		for _, n := range survey.Nodes {
 			v.Nodes = append(v.Nodes, pg.describeNode(n, survey))
 		}
@@ -174,16 +177,6 @@ type serverRow struct {
 // Key names the server in its form. One link can be listed for several groups.
 func (r serverRow) Key() string {
 	return domain.Hash(r.Link + "/" + r.Group)[:16]
-}
-
-func serverRows(offer node.Offer) (rows []serverRow) {
-	for _, s := range offer.Servers {
-		rows = append(rows, serverRow{s, true})
-	}
-	for _, s := range offer.SwitchedOff {
-		rows = append(rows, serverRow{s, false})
-	}
-	return rows
 }
 
 var errServerChanged = fault.Say(fault.Conflict, lang.T(

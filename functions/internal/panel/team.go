@@ -3,6 +3,7 @@ package panel
 import (
 	"cmp"
 
+	"github.com/signpost-vpn/signpost/functions/internal/services"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/qrcode"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
@@ -66,7 +67,7 @@ func (pg teamPages) RoleName(role token.Role) string {
 }
 
 func (pg providerPage) alertDesk() alert.Recipient {
-	return alert.Recipient{Service: pg.Alerts, Provider: pg.Provider}
+	return alert.Recipient{Service: services.Alerts(pg.instance), Provider: pg.Provider}
 }
 
 type alertsView struct {

@@ -5,14 +5,19 @@ package services
 import (
 	"cmp"
 	"context"
+	"net/http"
 
 	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/outbound"
+	"github.com/signpost-vpn/signpost/internal/sheet"
 	"github.com/signpost-vpn/signpost/internal/telegram"
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
+	"github.com/signpost-vpn/signpost/shared/provider/claim"
 	"github.com/signpost-vpn/signpost/shared/upkeep/alert"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller/roster"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 	"github.com/signpost-vpn/signpost/shared/vpn/traffic"
 	"github.com/signpost-vpn/signpost/shared/vpn/webhook"
 )
@@ -50,4 +55,36 @@ func FollowOrder(next serve.Handler) serve.Handler {
 		}
 		return data, err
 	}
+}
+
+// DNS looks up a domain's proof. The local stack asks no server unless it is told of one.
+func DNS(in *serve.Instance) claim.LookupTXT {
+	if in.Settings.Local() && in.Settings.DNSServer == "" {
+		return claim.NoDNS
+	}
+	return claim.DNS(in.Settings.DNSServer)
+}
+
+// ExportStatement replies with a reseller's statement as a sheet.
+func ExportStatement(ctx context.Context, w http.ResponseWriter, resellers roster.Roster, id string) error {
+	entries, err := resellers.Ledger(ctx, id, roster.MaxExport)
+	if err != nil {
+		return err
+	}
+	sheet.Attach(w, "statement.csv")
+	return entries.WriteCSV(w)
+}
+
+// ExportSubscriptions replies with a sheet of the subscriptions that a search finds.
+func ExportSubscriptions(ctx context.Context, w http.ResponseWriter, d desk.Desk, search map[string]any) error {
+	filter, err := desk.ReadSearch(search)
+	if err != nil {
+		return err
+	}
+	items, err := d.FindAll(ctx, filter, desk.MaxExport)
+	if err != nil {
+		return err
+	}
+	sheet.Attach(w, "subscriptions.csv")
+	return items.WriteCSV(w)
 }

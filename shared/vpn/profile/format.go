@@ -74,21 +74,15 @@ func onlyInXray(s protocol.Server) string {
 		return "ss, security=" + s.Security.Kind
 	case s.Transport.Kind == protocol.GRPC && strings.HasPrefix(grpcService(s.Transport), "/"):
 		return "serviceName=/…"
-	case needsAuthority(s):
-		return "authority"
-	case s.Transport.FakeHTTP:
-		return "headerType=http"
-	case s.Transport.Mask != "":
-		return "fm"
-	case s.Security.Pins != "":
-		return "pcs"
-	case s.Security.VerifyAs != "":
-		return "vcn"
-	case s.Security.ECH != "":
-		return "ech"
-	default:
-		return ""
 	}
+	return cmp.Or(
+		when(needsAuthority(s), "authority"),
+		when(s.Transport.FakeHTTP, "headerType=http"),
+		when(s.Transport.Mask != "", "fm"),
+		when(s.Security.Pins != "", "pcs"),
+		when(s.Security.VerifyAs != "", "vcn"),
+		when(s.Security.ECH != "", "ech"),
+	)
 }
 
 func when(holds bool, part string) string {

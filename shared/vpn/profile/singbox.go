@@ -68,7 +68,6 @@ func singBoxRules(rules []routing.Rule) (route, dns []object) {
 			toRoute, toDNS = object{"outbound": selectorName}, object{"server": "remote"}
 		case routing.Direct:
 			toRoute, toDNS = object{"outbound": "direct"}, object{"server": "local"}
-		case routing.Block:
 		}
 		for key, values := range matches {
 			toRoute[key], toDNS[key] = values, values
