@@ -13,7 +13,11 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
+
+	"github.com/klauspost/compress/gzhttp"
+	"github.com/klauspost/compress/gzip"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/logging"
@@ -54,13 +58,6 @@ func BehindGate(handle Handler) Handler {
 	return func(ctx context.Context, in *Instance, c *Call) (any, error) {
 		return in.inTurn(ctx, c, cmp.Or(c.Caller, in.Proxies.Key(c.R)), handle)
 	}
-}
-
-func (in *Instance) admitVisitor(ctx context.Context, c *Call) error {
-	if IsRelayed(c.R) {
-		return in.admitRelayed(ctx, c)
-	}
-	return in.pageLimit.Allow(ctx, in.Proxies.Key(c.R))
 }
 
 // Handler serves one function as it is deployed. So that its own URL works as well
@@ -195,4 +192,29 @@ func WriteJSON(w http.ResponseWriter, status int, body any) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
 	_ = json.NewEncoder(w).Encode(body) // It fails only if the caller has gone.
+}
+
+// WithGzip is for Compressed.
+var WithGzip = sync.OnceValues(func() (func(http.Handler) http.HandlerFunc, error) {
+	return gzhttp.NewWrapper(gzhttp.CompressionLevel(gzip.BestCompression), gzhttp.EnableZstd(false))
+})
+
+// WithPaddedGzip is for a page that has both secrets and the visitor's own words, whose size could give the secrets away.
+var WithPaddedGzip = sync.OnceValues(func() (func(http.Handler) http.HandlerFunc, error) {
+	return gzhttp.NewWrapper(gzhttp.RandomJitter(32, 0, false), gzhttp.EnableZstd(false))
+})
+
+// Compressed gzips what a handler writes, if the caller accepts that. Connections
+// from Russia to many foreign hosts are reported to freeze after 16 to 20 KB.
+func Compressed(wrapper func() (func(http.Handler) http.HandlerFunc, error), handle Handler) Handler {
+	return func(ctx context.Context, in *Instance, c *Call) (data any, err error) {
+		wrap, err := wrapper()
+		if err != nil {
+			return nil, err
+		}
+		wrap(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			data, err = handle(ctx, in, &Call{W: w, R: r, Caller: c.Caller})
+		})).ServeHTTP(c.W, c.R)
+		return data, err
+	}
 }

@@ -3,8 +3,8 @@ package panel
 import (
 	"slices"
 
+	"github.com/signpost-vpn/signpost/functions/internal/services"
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/internal/sheet"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
@@ -12,17 +12,17 @@ import (
 )
 
 func (pg providerPage) customers() desk.Desk {
-	return desk.Desk{DB: pg.DB, Sites: pg.ResellerAPI.Sites, Provider: pg.Provider, By: history.By(history.ByPanel, pg.grant.Name)}
+	return desk.Desk{DB: pg.DB, Sites: pg.instance.Settings.Sites(), Provider: pg.Provider, By: history.By(history.ByPanel, pg.grant.Name)}
 }
 
 var filterKeys = []string{"q", "status", "reseller", "domain", "toTell", "oldLink", "tariff", "endingInDays"}
 
-func (pg customerPages) filter() (desk.Search, error) {
+func (pg customerPages) search() map[string]any {
 	request := map[string]any{}
 	for _, key := range filterKeys {
 		request[key] = pg.r.URL.Query().Get(key)
 	}
-	return desk.ReadSearch(request)
+	return request
 }
 
 type customersView struct {
@@ -36,7 +36,7 @@ type customersView struct {
 
 func (pg customerPages) listCustomers() (err error) {
 	v := customersView{Statuses: []subscription.Status{subscription.Active, subscription.Expired, subscription.Limited, subscription.Disabled}}
-	if v.Filter, err = pg.filter(); err != nil {
+	if v.Filter, err = desk.ReadSearch(pg.search()); err != nil {
 		return err
 	}
 	if v.Page, err = pg.customers().Find(pg.r.Context(), v.Filter, pg.Cursor()); err != nil {
@@ -68,16 +68,7 @@ func including[T comparable](options []T, chosen T) []T {
 }
 
 func (pg customerPages) exportCustomers() error {
-	filter, err := pg.filter()
-	if err != nil {
-		return err
-	}
-	items, err := pg.customers().FindAll(pg.r.Context(), filter, desk.MaxExport)
-	if err != nil {
-		return err
-	}
-	sheet.Attach(pg.w, "subscriptions.csv")
-	return items.WriteCSV(pg.w)
+	return services.ExportSubscriptions(pg.r.Context(), pg.w, pg.customers(), pg.search())
 }
 
 func (pg customerPages) issue() error {
@@ -108,4 +99,56 @@ func (pg customerPages) issue() error {
 		detail, err := pg.customers().Issue(pg.r.Context(), pg.Typed("requestKey"), values)
 		return "/panel/customers/" + detail.UUID + "?done=issue", err
 	}}, func() error { return pg.render("issue", lang.T("New subscription", "Новая подписка"), f) })
+}
+
+func (pg customerPages) extend() error {
+	ctx, ownDesk, f := pg.r.Context(), pg.customers(), pg.newForm("extend", desk.ExtendFields, nil)
+	pg.chooseTariff(f, lang.T("Any", "Любой"))
+	resellers, err := pg.resellerIDs()
+	if err != nil {
+		return err
+	}
+	soldBy := f.Control("reseller")
+	soldBy.choose(lang.T("Anybody", "Любой"), append([]string{desk.NoReseller}, resellers...))
+	soldBy.Label, soldBy.labels = lang.T("Sold by", "Кто продал"), map[string]string{desk.NoReseller: pg.T("You", "Вы")}
+	return pg.act(map[string]action{
+		"extend": func() (string, error) { return pg.addDays(f) },
+		"undo": func() (string, error) {
+			err := pg.ask(lang.T("Take these days back?", "Отменить эти дни?"),
+				lang.T("Those who run only on these days are cut off. Time that was bought since stays.", "Те, у кого остались только эти дни, будут отключены. Купленное с тех пор время сохранится."))
+			if err != nil {
+				return "", err
+			}
+			e, err := ownDesk.UndoExtension(ctx, pg.Typed("extension"), desk.RequestBudget)
+			if !e.Done {
+				return pg.done("undoing"), err
+			}
+			return pg.done("undo"), err
+		},
+	}, func() error {
+		earlier, err := ownDesk.Extensions(ctx)
+		if err != nil {
+			return err
+		}
+		return pg.render("extend", lang.T("Add days", "Добавить дни"), map[string]any{"Form": f, "Earlier": earlier})
+	})
+}
+
+func (pg customerPages) addDays(f *form) (next string, err error) {
+	request, _ := f.values()
+	if !pg.confirmed() {
+		n, err := pg.customers().CountExtended(pg.r.Context(), request)
+		if err != nil {
+			return "", err
+		}
+		return "", pg.ask(lang.T("Add the days?", "Добавить дни?"),
+			lang.T("Days to add: %s", "Будет добавлено дней: %s").F(f.Control("days").Value),
+			lang.T("Subscriptions that get them: %s", "Подписок, которые их получат: %s").F(pg.Number(n)),
+			lang.T("No reseller is charged. You can take the days back once.", "С реселлеров ничего не списывается. Добавление можно один раз отменить."))
+	}
+	e, err := pg.customers().Extend(pg.r.Context(), pg.Typed("requestKey"), request, desk.RequestBudget)
+	if !e.Done {
+		return pg.done("extending"), err
+	}
+	return pg.done("extend"), err
 }

@@ -9,23 +9,23 @@ import (
 	"bytes"
 	"cmp"
 	"crypto/rand"
+	"crypto/sha256"
 	"embed"
+	"encoding/hex"
 	"errors"
 	"html/template"
+	"io/fs"
 	"net/http"
+	"sync"
 
 	"cloud.google.com/go/firestore"
 
+	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/shared/app/redirect"
 	"github.com/signpost-vpn/signpost/shared/provider"
-	"github.com/signpost-vpn/signpost/shared/provider/claim"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
-	"github.com/signpost-vpn/signpost/shared/upkeep/alert"
-	"github.com/signpost-vpn/signpost/shared/vpn/link/linkcheck"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
-	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 )
 
 //go:embed assets templates
@@ -33,48 +33,32 @@ var files embed.FS
 
 const maxForm = 256 << 10
 
-// Options are what the panel needs.
-type Options struct {
-	DB          *firestore.Client
-	DNS         claim.LookupTXT
-	Signer      *redirect.Signer
-	ResellerAPI *reseller.API
-	LinkCheck   linkcheck.Checker
-	Alerts      *alert.Service
-	// URL is where Signpost is served.
-	URL string
-	// PlainHTTP lets the cookie travel without TLS, for the local stack.
-	PlainHTTP bool
-}
-
-type panel struct {
-	Options
-	templates *template.Template
-}
+var templates = sync.OnceValue(func() *template.Template {
+	return template.Must(template.New("").Funcs(helpers).ParseFS(files, "templates/*.html"))
+})
 
 // New returns the handler for everything under /panel/.
-func New(o Options) http.Handler {
-	p := &panel{Options: o, templates: template.Must(template.New("").Funcs(helpers).ParseFS(files, "templates/*.html"))}
+func New(instance *serve.Instance) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /{$}", http.RedirectHandler("/panel/", http.StatusFound)) // The function's own URL.
 	mux.HandleFunc("GET /panel/assets/{version}/{name}", serveAsset)
-	for pattern, handle := range map[string]func(*page) error{
-		"GET /panel/enter": in(signInPages.enter), "POST /panel/enter": in(signInPages.signIn),
-	} {
-		mux.Handle(pattern, p.serve(handle))
-	}
-	for _, r := range routes() {
-		mux.Handle(r.pattern, p.serve(signedIn(r)))
+	mux.Handle("GET /panel/enter", servePage(instance, in(signInPages.enter)))
+	mux.Handle("POST /panel/enter", servePage(instance, in(signInPages.signIn)))
+	for _, r := range routes {
+		mux.Handle(r.pattern, servePage(instance, signedIn(r)))
 	}
 	return mux
 }
 
 var errNoPage = fault.Say(fault.NotFound, lang.T("there is no such page", "такой страницы нет"))
 
-// page is one request, with what every page needs. The types in areas.go add the rest.
+// page is one request, with what every page needs. The type of each area adds the rest.
 type page struct {
-	*panel
 	formatter
+	instance *serve.Instance
+	DB       *firestore.Client
+	// URL is where Signpost is served.
+	URL     string
 	w       http.ResponseWriter
 	r       *http.Request
 	session string
@@ -102,9 +86,9 @@ type page struct {
 	Data  any
 }
 
-func (p *panel) serve(handle func(*page) error) http.Handler {
+func servePage(instance *serve.Instance, handle func(*page) error) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		pg := &page{panel: p, w: w, r: r, Nonce: rand.Text()}
+		pg := &page{instance: instance, DB: instance.DB, URL: instance.Settings.URL(), w: w, r: r, Nonce: rand.Text()}
 		pg.area = pg
 		pg.readCookie()
 		pg.Notice = notices[r.URL.Query().Get("done")].In(pg.Language)
@@ -150,7 +134,7 @@ func (pg *page) render(name string, title lang.Text, data any) error {
 		name = "alone"
 	}
 	var body bytes.Buffer
-	if err := pg.templates.ExecuteTemplate(&body, name, pg.area); err != nil {
+	if err := templates().ExecuteTemplate(&body, name, pg.area); err != nil {
 		return err
 	}
 	pg.w.Header().Set("Content-Type", "text/html; charset=utf-8")
@@ -164,4 +148,26 @@ func (pg *page) render(name string, title lang.Text, data any) error {
 func (pg *page) redirect(path string) error {
 	http.Redirect(pg.w, pg.r, path, http.StatusSeeOther)
 	return nil
+}
+
+// assetsVersion changes with any asset. It is part of their addresses, so browsers may keep them for good.
+var assetsVersion = sync.OnceValue(func() string {
+	sum := sha256.New()
+	names, _ := fs.Glob(files, "assets/*")
+	for _, name := range names {
+		content, _ := files.ReadFile(name)
+		sum.Write(content)
+	}
+	return hex.EncodeToString(sum.Sum(nil)[:6])
+})
+
+// Asset returns the address of a style sheet, a script or a picture.
+func (*page) Asset(name string) string { return "/panel/assets/" + assetsVersion() + "/" + name }
+
+func serveAsset(w http.ResponseWriter, r *http.Request) {
+	// During a deployment, a page of one version can reach an instance of another.
+	if r.PathValue("version") == assetsVersion() {
+		w.Header().Set("Cache-Control", "public, max-age=31536000, immutable")
+	}
+	http.ServeFileFS(w, r, files, "assets/"+r.PathValue("name"))
 }

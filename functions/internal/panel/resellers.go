@@ -3,33 +3,33 @@ package panel
 import (
 	"strconv"
 
+	"github.com/signpost-vpn/signpost/functions/internal/services"
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/internal/sheet"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller/roster"
 )
 
 func (pg providerPage) resellers() roster.Roster {
-	return roster.Roster{API: pg.ResellerAPI, ProviderID: pg.Provider.ID}
+	return roster.Roster{API: services.ResellerAPI(pg.instance), ProviderID: pg.Provider.ID}
 }
 
 func (pg providerPage) resellerIDs() ([]string, error) { return pg.resellers().IDs(pg.r.Context()) }
 
-func (pg resellerPages) showResellerToken(access roster.Access) {
+func (pg resellerPages) showResellerToken(access roster.Access, err error) error {
+	if err != nil {
+		return err
+	}
 	pg.Secret = &secret{Title: lang.T("The token of %s", "Токен реселлера %s").F(access.ID), Text: access.Token,
 		Advice: lang.T("Give it to the reseller, whose bot calls %s/api/v1 with it.", "Передайте его реселлеру: с ним его бот обращается к %s/api/v1.").F(pg.URL)}
+	return nil
 }
 
 func (pg resellerPages) listResellers() error {
 	f := pg.newForm("create", roster.CreateFields, nil)
 	return pg.act(map[string]action{"create": pg.once(func() (string, error) {
 		values, _ := f.values()
-		access, err := pg.resellers().Create(pg.r.Context(), values)
-		if err == nil {
-			pg.showResellerToken(access)
-		}
-		return "", err
+		return "", pg.showResellerToken(pg.resellers().Create(pg.r.Context(), values))
 	})}, func() error {
 		list, err := pg.resellers().List(pg.r.Context(), pg.Cursor())
 		if err != nil {
@@ -95,11 +95,7 @@ func (pg resellerPages) reseller() (err error) {
 			if err != nil {
 				return "", err
 			}
-			access, err := ownDesk.ReplaceToken(ctx, id)
-			if err == nil {
-				pg.showResellerToken(access)
-			}
-			return "", err
+			return "", pg.showResellerToken(ownDesk.ReplaceToken(ctx, id))
 		}),
 	}, func() (err error) {
 		if v.Statement, err = ownDesk.Statement(ctx, id, pg.Cursor()); err != nil {
@@ -125,10 +121,5 @@ func asTyped(prices map[int64]reseller.Kopecks) map[string]any {
 }
 
 func (pg resellerPages) exportStatement() error {
-	entries, err := pg.resellers().Ledger(pg.r.Context(), pg.r.PathValue("id"), roster.MaxExport)
-	if err != nil {
-		return err
-	}
-	sheet.Attach(pg.w, "statement.csv")
-	return entries.WriteCSV(pg.w)
+	return services.ExportStatement(pg.r.Context(), pg.w, pg.resellers(), pg.r.PathValue("id"))
 }
