@@ -14,6 +14,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/sheet"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
@@ -277,7 +278,9 @@ func showSubscription(ctx context.Context, d desk.Desk, args []string) (*output,
 	for _, f := range s.Findings {
 		lines = append(lines, "  "+printable(f.Text.EN))
 	}
-	devices := list(s.DeviceList, "HWID,MODEL,PLATFORM,APP,SEEN (UTC)", func(d desk.Device) []any { return []any{d.HWID, d.DeviceModel, d.Platform, d.UserAgent, d.UpdatedAt} })
+	devices := list(s.DeviceList, "HWID,MODEL,PLATFORM,APP,SEEN (UTC)", func(d subscription.Device) []any {
+		return []any{d.HWID, d.DeviceModel, d.Platform, d.UserAgent, d.UpdatedAt}
+	})
 	changes := list(s.History, "TIME (UTC),BY,CHANGE,FROM,TO", func(e history.Entry) []any { return []any{e.At, e.By, e.Action, e.From, e.To} })
 	return &output{s, fmt.Sprintf("%s\n\nDevices, %d of %s:\n%s\nHistory:\n%s", strings.Join(lines, "\n"), s.Devices, slots, devices.text, changes.text)}, nil
 }
