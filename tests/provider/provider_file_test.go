@@ -26,7 +26,7 @@ func TestProviderFiles(t *testing.T) {
 	clean := w.Doc("providers/acme")
 	Equal(t, "stored with proper types", clean, Object{
 		"name": "Быстрый VPN", "isPremium": true, "premiumUntil": time.Date(2099, 1, 31, 23, 59, 59, 0, time.UTC), "maxDevices": int64(1000),
-		"domains": []any{OldDomain, NewDomain}, "theme": Object{"accent": "#001122"}, "status": Object{"problems": []any{}},
+		"domains": []any{OldDomain, NewDomain}, "theme": Object{"accent": "#001122"}, "status": Object{"problems": []any{}, "hasHadPrices": true},
 	})
 	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(providerYAML, "\n", "\r\n"))
 	legacy, _ := charmap.Windows1251.NewEncoder().String(providerYAML)
@@ -118,7 +118,7 @@ func TestExportThenApplyChangesNothing(t *testing.T) {
 	want := Object{
 		"name": "🦊 Лиса #1", "settings": Object{"bannerText": "Цена:\u00a0е\u0308", "adminHwids": []any{"007", "- a\nb"}},
 		"vpn":    Object{"title": "null", "announce": "Привет 👋\n# 1️⃣: да", "prices": Object{"1": 149.5, "12": 1e6}},
-		"status": Object{"problems": []any{}},
+		"status": Object{"problems": []any{}, "hasHadPrices": true},
 	}
 	w.Set("providers/acme", want)
 	for _, format := range []string{"--json=false", "--json"} {

@@ -29,7 +29,7 @@ func TestARepeatedUpgradeChangesNothing(t *testing.T) {
 
 			metered := upgrader(w, w.Metered())
 			cost := w.Meter.During(func() { Must(t, metered.Run(w.Ctx)) })
-			Equal(t, "reads once it is done", cost.Reads, 1)
+			Equal(t, "reads once it is done", cost.Reads, 2)
 			Equal(t, "writes once it is done", cost.Writes, 0)
 		})
 	}

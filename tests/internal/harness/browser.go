@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/input"
@@ -70,6 +71,12 @@ func NewBrowser(t *testing.T, origin string) Browser {
 		stop()
 	})
 	b.Resize(Widths["desktop"])
+	Must(t, chromedp.Do(b.Ctx, chromedp.Func(func(ctx context.Context, tab *chromedp.Target) error {
+		// A browser with windows grants this by itself.
+		copying := &browser.PermissionDescriptor{Name: "clipboard-write"}
+		_, err := cdp.Call(ctx, tab, browser.SetPermission, browser.SetPermissionParams{Permission: copying, Setting: browser.PermissionSettingGranted})
+		return err
+	})))
 	return b
 }
 
