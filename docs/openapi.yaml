@@ -186,6 +186,20 @@ paths:
                   - properties: {data: {$ref: "#/components/schemas/Balance"}}
         default: {$ref: "#/components/responses/Error"}
 
+  /api/v1/statement:
+    get:
+      operationId: OwnStatement
+      tags: [Resellers]
+      summary: The reseller's ledger
+      security: [{resellerToken: []}]
+      parameters:
+        - $ref: "#/components/parameters/Page"
+      responses:
+        "200":
+          description: Up to 20 entries, newest first.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Statement"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+
   /api/v1/vpn/tariffs:
     get:
       operationId: VpnTariffs
@@ -268,7 +282,7 @@ paths:
       operationId: VpnRenew
       tags: [Resellers]
       summary: Add months, on its own tariff or on another
-      description: A subscription that is disabled or never expires gets a 409.
+      description: A subscription that is disabled or never expires gets a 409, and so does a change to a free tariff while paid time is left.
       security: [{resellerToken: []}]
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
@@ -291,6 +305,23 @@ paths:
                 allOf:
                   - $ref: "#/components/schemas/Ok"
                   - properties: {data: {$ref: "#/components/schemas/Sale"}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/v1/vpn/refund:
+    post:
+      operationId: VpnRefund
+      tags: [Resellers]
+      summary: Take back an unused charge of the last 24 hours
+      security: [{resellerToken: []}]
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Charge"}}}
+      responses:
+        "200":
+          description: Any other charge, or a second refund, gets a 409.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Refund"}}]}}}
         default: {$ref: "#/components/responses/Error"}
 
   /api/v1/vpn/delete:
@@ -967,11 +998,13 @@ paths:
     get:
       operationId: ListExtensions
       tags: [Providers]
-      summary: The last five times that days were added
+      summary: The times that days were added
       security: [{providerToken: []}]
+      parameters:
+        - $ref: "#/components/parameters/Page"
       responses:
         "200":
-          description: Newest first.
+          description: Up to 20, newest first.
           content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Extensions"}}]}}}
         default: {$ref: "#/components/responses/Error"}
     post:
@@ -1030,6 +1063,30 @@ paths:
           content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Extension"}}]}}}
         default: {$ref: "#/components/responses/Error"}
 
+  /api/provider/subscriptions/hand-over:
+    post:
+      operationId: HandOver
+      tags: [Providers]
+      summary: Give all that a filter finds to a reseller, or take them back
+      security: [{providerToken: []}]
+      parameters:
+        - $ref: "#/components/parameters/Search"
+        - $ref: "#/components/parameters/Status"
+        - $ref: "#/components/parameters/Reseller"
+        - $ref: "#/components/parameters/FetchedOn"
+        - $ref: "#/components/parameters/ToTell"
+        - $ref: "#/components/parameters/OldLink"
+        - $ref: "#/components/parameters/Tariff"
+        - $ref: "#/components/parameters/EndingInDays"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {type: object, required: [reseller], properties: {reseller: {type: string, nullable: true}, client_key: {type: string}, confirm: {type: boolean}}}}}
+      responses:
+        "200":
+          description: Without confirm it only counts. If handedOver is under count, send it again.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/HandedOver"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+
   /api/provider/subscriptions/{uuid}:
     parameters:
       - {name: uuid, in: path, required: true, schema: {type: string}}
@@ -1050,7 +1107,7 @@ paths:
       security: [{providerToken: []}]
       requestBody:
         required: true
-        content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Terms", properties: {disabled: {type: boolean}}]}}}
+        content: {application/json: {schema: {$ref: "#/components/schemas/Edit"}}}
       responses:
         "200":
           description: A lower deviceLimit drops the devices seen longest ago.
@@ -1063,6 +1120,25 @@ paths:
       security: [{providerToken: []}]
       responses:
         "200": {$ref: "#/components/responses/Deleted"}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/provider/subscriptions/{uuid}/renew:
+    parameters:
+      - {name: uuid, in: path, required: true, schema: {type: string}}
+    post:
+      operationId: RenewCustomer
+      tags: [Providers]
+      summary: Add time, with no charge to a reseller
+      security: [{providerToken: []}]
+      parameters:
+        - {name: Idempotency-Key, in: header, required: true, description: Names the payment. A repeat adds nothing., schema: {type: string}}
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Renewal"}}}
+      responses:
+        "200":
+          description: As it is afterwards.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Customer"}}]}}}
         default: {$ref: "#/components/responses/Error"}
 
   /api/provider/subscriptions/{uuid}/rotate:
@@ -1108,6 +1184,31 @@ paths:
         "200":
           description: As it is afterwards.
           content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Customer"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/provider/webhook:
+    get:
+      operationId: GetOwnWebhook
+      tags: [Providers]
+      summary: The address for events of subscriptions that have no reseller
+      security: [{providerToken: []}]
+      responses:
+        "200":
+          description: Without the secret.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Webhook"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: SetOwnWebhook
+      tags: [Providers]
+      summary: Set that address, or remove it with null
+      security: [{providerToken: []}]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {type: object, required: [url], properties: {url: {type: string, nullable: true}}}}}
+      responses:
+        "200":
+          description: With a new secret, which is shown once. resellers/webhooks.md has the events.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Webhook"}}]}}}
         default: {$ref: "#/components/responses/Error"}
 
   /api/provider/resellers:
@@ -1209,6 +1310,25 @@ paths:
         "200":
           description: As it is afterwards.
           content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Reseller"}}]}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /api/provider/resellers/{id}/refund:
+    parameters:
+      - {name: id, in: path, required: true, schema: {type: string}}
+    post:
+      operationId: RefundCharge
+      tags: [Providers]
+      summary: Return what is left of any charge
+      security: [{providerToken: []}]
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Charge"}}}
+      responses:
+        "200":
+          description: A second refund gets a 409.
+          content: {application/json: {schema: {allOf: [$ref: "#/components/schemas/Ok", properties: {data: {$ref: "#/components/schemas/Refund"}}]}}}
         default: {$ref: "#/components/responses/Error"}
 
   /api/provider/resellers/{id}/token:
@@ -1637,6 +1757,7 @@ components:
       properties:
         client: {$ref: "#/components/schemas/Client"}
         uuid: {type: string, format: uuid}
+        status: {type: string, enum: [ACTIVE, DISABLED, LIMITED, EXPIRED], description: Only after a renewal.}
         subscriptionUrl: {type: string}
         expireAt: {type: string, format: date-time}
         expireAt_date: {type: string, pattern: '^\d\d\.\d\d\.\d{4}$', description: The day in UTC.}
@@ -2033,8 +2154,49 @@ components:
         trafficLimitBytes: {description: "Bytes, or a size such as 100 GB. 0 is unlimited."}
         trafficReset: {$ref: "#/components/schemas/TrafficReset"}
         trafficResetAt: {type: string, description: The next reset. One in the past happens at once.}
-        telegram_id: {type: integer, format: int64, description: Only where there is no reseller.}
+        telegram_id: {type: integer, format: int64, description: "For a reseller's client, only together with reseller."}
         note: {type: string, maxLength: 500}
+    Edit:
+      allOf:
+        - $ref: "#/components/schemas/Terms"
+        - properties:
+            disabled: {type: boolean}
+            reseller: {type: string, nullable: true, description: Hands it to a reseller. Null takes it back.}
+            client_key: {type: string, nullable: true}
+            shorten: {type: boolean, description: Agrees to months or days that are less than the time left. With false any earlier end gets a 409.}
+    Renewal:
+      type: object
+      properties:
+        months: {type: integer, minimum: 1, maximum: 120}
+        days: {type: integer, minimum: 1, maximum: 3660}
+        tariff: {type: string}
+        price_rub: {type: number, description: "It counts as revenue, and as what was paid."}
+    Named:
+      type: array
+      items: {type: object, required: [uuid, name], properties: {uuid: {type: string, format: uuid}, name: {type: string}}}
+    HandedOver:
+      type: object
+      required: [count, handedOver, withoutTelegramId]
+      properties:
+        count: {type: integer}
+        handedOver: {type: integer}
+        withoutTelegramId: {$ref: "#/components/schemas/Named"}
+    Charge:
+      type: object
+      required: [id]
+      properties:
+        id: {type: integer, description: That of an entry of the statement.}
+    Refund:
+      type: object
+      required: [id, uuid, refunded_rub, balance_rub, status, expireAt, device_limit]
+      properties:
+        id: {type: integer}
+        uuid: {type: string, format: uuid}
+        refunded_rub: {type: number}
+        balance_rub: {type: number}
+        status: {type: string, enum: [ACTIVE, DISABLED, LIMITED, EXPIRED]}
+        expireAt: {type: string, format: date-time}
+        device_limit: {type: integer}
     CustomerItem:
       type: object
       required: [uuid, name, status, subscriptionUrl, createdAt, expireAt, disabled, reseller, telegram_id, client_key, devices, deviceLimit,
@@ -2062,6 +2224,8 @@ components:
         usedBytes: {type: integer, format: int64}
         trafficLimitBytes: {type: integer, format: int64}
         tariff: {type: string}
+        groups: {type: array, items: {type: string}}
+        note: {type: string}
         trafficReset: {$ref: "#/components/schemas/TrafficReset"}
         trafficResetAt: {type: string, format: date-time, nullable: true}
         neverExpires: {type: boolean, description: "With this or startsOnFirstUse, expireAt is in the year 2200."}
@@ -2078,8 +2242,6 @@ components:
         - $ref: "#/components/schemas/CustomerItem"
         - required: [works, findings, deviceList, history]
           properties:
-            groups: {type: array, items: {type: string}}
-            note: {type: string}
             works: {type: boolean, description: False if any finding stops it. verdict also says whether that could be checked.}
             verdict: {$ref: "#/components/schemas/Verdict"}
             findings: {$ref: "#/components/schemas/Findings"}
@@ -2106,10 +2268,10 @@ components:
                   by: {type: string, description: "operator, panel, api, reseller or customer, and after a colon its name or id if it has one."}
                   action:
                     type: string
-                    enum: [issued, imported, bought, trial, renewed, daysAdded, daysTakenBack, rotated, trafficReset, resetPeriod, deviceFreed, devicesFreed,
-                           name, note, telegram_id, tariff, groups, expireAt, neverExpires, startsOnFirstUse, disabled,
-                           deviceLimit, trafficLimitBytes, trafficResetAt]
-                  from: {}
+                    description: >-
+                      A field of Edit, or issued, imported, bought, trial, renewed, refunded, daysAdded, daysTakenBack, rotated,
+                      trafficReset (the usage), resetPeriod, deviceFreed or devicesFreed.
+                  from: {description: 'An end is a time, "never" or "not started".'}
                   to: {}
     Extension:
       type: object
@@ -2127,11 +2289,14 @@ components:
         canUndo: {type: boolean}
         undoneBy: {type: string}
         takenBack: {type: integer}
+        kept: {type: integer, description: Those whose end was set after they got the days. passedOver names the first 1000.}
+        passedOver: {$ref: "#/components/schemas/Named"}
     Extensions:
       type: object
       required: [items]
       properties:
         items: {type: array, items: {$ref: "#/components/schemas/Extension"}}
+        cursor: {type: string, nullable: true, description: Null on the last page.}
     ResellerItem:
       type: object
       required: [id, balance_rub, spent_rub, recent_rub, createdAt]
@@ -2167,11 +2332,13 @@ components:
       properties: {amount_rub: {type: number}, note: {type: string, maxLength: 200}}
     Entry:
       type: object
-      required: [number, at, kind, amount_rub, balance_rub]
+      required: [id, number, at, kind, amount_rub, balance_rub]
       properties:
+        id: {type: integer}
+        refunds: {type: integer, description: The id of the charge that a refund returns.}
         number: {type: integer}
         at: {type: string, format: date-time}
-        kind: {type: string, enum: [credit, debit, buy, renew, increase]}
+        kind: {type: string, enum: [credit, debit, buy, renew, increase, refund]}
         amount_rub: {type: number}
         balance_rub: {type: number}
         uuid: {type: string, format: uuid}

@@ -4,6 +4,7 @@ import (
 	"github.com/signpost-vpn/signpost/functions/internal/services"
 	"github.com/signpost-vpn/signpost/functions/serve"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller/roster"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
 
 var providerResellers = serve.Function{
@@ -20,6 +21,9 @@ var providerResellers = serve.Function{
 		resellers.on("POST", "/{id}/debit", func(d roster.Roster, r request) (any, error) {
 			return d.Debit(r.ctx, r.path("id"), r.IdempotencyKey(), r.input)
 		}),
+		resellers.on("POST", "/{id}/refund", func(d roster.Roster, r request) (any, error) {
+			return d.Refund(r.ctx, r.path("id"), r.IdempotencyKey(), r.input)
+		}),
 		resellers.on("POST", "/{id}/token", func(d roster.Roster, r request) (any, error) { return d.ReplaceToken(r.ctx, r.path("id")) }),
 		resellers.on("GET", "/{id}/statement", func(d roster.Roster, r request) (any, error) { return d.Statement(r.ctx, r.path("id"), r.Cursor()) }),
 		resellers.on("GET", "/{id}/export", func(d roster.Roster, r request) (any, error) {
@@ -29,5 +33,5 @@ var providerResellers = serve.Function{
 }
 
 var resellers = subject[roster.Roster]{"/resellers", func(r request) (roster.Roster, error) {
-	return roster.Roster{API: services.ResellerAPI(r.in), ProviderID: r.Caller}, nil
+	return roster.Roster{API: services.ResellerAPI(r.in), ProviderID: r.Caller, By: history.By(history.ByAPI, r.Grant.Name)}, nil
 }}

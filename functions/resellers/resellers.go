@@ -11,7 +11,7 @@ import (
 
 // Functions lists them for the catalog. They differ only in the method that answers, so each is a line here and not a file.
 var Functions = []serve.Function{
-	resellerFunction("ResellerBalance", apiRoute("GET", "/balance", (*reseller.API).Balance)),
+	resellerFunction("ResellerBalance", apiRoute("GET", "/balance", (*reseller.API).Balance), apiRoute("GET", "/statement", (*reseller.API).GetStatement)),
 	resellerFunction("ResellerWebhook", route("GET", "/webhook", getWebhook), route("POST", "/webhook", setWebhook)),
 	resellerFunction("ResellerLinks", apiRoute("GET", "/links", (*reseller.API).GetLinks), apiRoute("POST", "/links", (*reseller.API).SetLinks)),
 
@@ -20,6 +20,7 @@ var Functions = []serve.Function{
 	resellerFunction("VpnBuy", apiRoute("POST", "/vpn/buy", (*reseller.API).Buy)),
 	resellerFunction("VpnTrial", apiRoute("POST", "/vpn/trial", (*reseller.API).Trial)),
 	resellerFunction("VpnRenew", apiRoute("POST", "/vpn/renew", (*reseller.API).Renew)),
+	resellerFunction("VpnRefund", apiRoute("POST", "/vpn/refund", (*reseller.API).Refund)),
 	resellerFunction("VpnDelete", apiRoute("POST", "/vpn/delete", (*reseller.API).Delete)),
 	resellerFunction("VpnInfo", apiRoute("GET", "/vpn/info", (*reseller.API).Info)),
 	resellerFunction("VpnList", apiRoute("GET", "/vpn/list", (*reseller.API).List)),

@@ -215,16 +215,16 @@ func serveInfo(ctx context.Context, in *serve.Instance, c *serve.Call, v link.Vi
 	s := v.Subscription
 	info := map[string]any{
 		"username": "", "status": strings.ToLower(string(s.Status(time.Now()))), "subscription_url": directory.URL(s),
-		"used_traffic": s.Upload + s.Download, "data_limit": nil, "expire": nil,
+		"used_traffic": s.UsedBytes(), "data_limit": nil, "expire": nil,
 	}
 	if s.Imported != nil {
 		info["username"] = s.Imported.Terms.Name // The subscription's own name is for its provider alone.
 	}
-	if s.TrafficLimitBytes > 0 {
-		info["data_limit"] = s.TrafficLimitBytes
+	if s.TrafficLimit() > 0 {
+		info["data_limit"] = s.TrafficLimit()
 	}
 	if s.HasEnd() {
-		info["expire"] = s.ExpireAt.Unix()
+		info["expire"] = s.ExpireAt().Unix()
 	}
 	serve.WriteJSON(c.W, http.StatusOK, info)
 	return nil

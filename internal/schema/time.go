@@ -68,10 +68,15 @@ func readTimes(value any, meaning func(t time.Time, dateAlone bool) time.Time) (
 	if t, ok := value.(time.Time); ok {
 		return []time.Time{meaning(t.UTC(), isMidnightUTC(t))}
 	}
-	const longest = 80
 	text, _ := asText(value)
-	if len(text) > longest {
-		return nil
+	readings, _ = parseTimes(text, meaning)
+	return readings
+}
+
+func parseTimes(text string, meaning func(t time.Time, dateAlone bool) time.Time) (readings []time.Time, typedIn *time.Location) {
+	const longest = 80
+	if typedIn = time.UTC; len(text) > longest {
+		return nil, typedIn
 	}
 	text, zone := cutZone(strings.Join(strings.Fields(strings.ReplaceAll(trim(text), ",", " ")), " "))
 	// The Firestore console shows a timestamp with "at" before the clock.
@@ -81,13 +86,13 @@ func readTimes(value any, meaning func(t time.Time, dateAlone bool) time.Time) (
 			for _, offset := range offsetLayouts {
 				t, err := time.ParseInLocation(date+clock+offset, text, zone)
 				if err == nil && t.UTC().Year() >= 1970 && t.UTC().Year() <= 9999 {
-					readings = append(readings, meaning(t, clock == "").UTC())
+					readings, typedIn = append(readings, meaning(t, clock == "").UTC()), t.Location()
 				}
 			}
 		}
 	}
 	slices.SortFunc(readings, time.Time.Compare)
-	return slices.CompactFunc(readings, time.Time.Equal)
+	return slices.CompactFunc(readings, time.Time.Equal), typedIn
 }
 
 // zoneHours has the abbreviations that stand for one offset. CST, IST and BST each stand for several.
@@ -123,4 +128,11 @@ func cutZone(text string) (rest string, zone *time.Location) {
 		offset = -offset
 	}
 	return rest, time.FixedZone("", 3600*base+offset)
+}
+
+// ZoneOf returns the zone in which a Time was typed, or else UTC.
+func ZoneOf(value any) *time.Location {
+	text, _ := value.(string)
+	_, zone := parseTimes(text, func(t time.Time, _ bool) time.Time { return t })
+	return zone
 }

@@ -14,7 +14,7 @@ import (
 
 // FieldsOf returns the stored fields of a struct, apart from the given ones.
 func FieldsOf[T any](except ...string) (names []string) {
-	for field := range reflect.TypeFor[T]().Fields() {
+	for _, field := range reflect.VisibleFields(reflect.TypeFor[T]()) {
 		if name, _ := storedAs(field); name != "" && !slices.Contains(except, name) {
 			names = append(names, name)
 		}

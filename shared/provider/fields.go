@@ -41,6 +41,8 @@ type Section struct {
 	OperatorsOnly map[string]string
 	// Problems returns what is wrong beyond what the fields' types tell.
 	Problems func(*Provider) []fault.Problem
+	// Restore, if set, returns what an earlier version becomes when it replaces the stored document.
+	Restore func(stored, version map[string]any) map[string]any
 }
 
 var sections []Section

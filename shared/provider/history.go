@@ -104,5 +104,13 @@ func Restoring(ctx context.Context, db *firestore.Client, id, version string) (R
 		return Rewrite{}, fault.New(fault.NotFound, "%s has no version %q; `signpost provider history %[1]s` lists them", id, version)
 	}
 	doc, err := versions.Document(ctx, db, id, version)
-	return Rewrite{ProviderID: id, rewrite: func(map[string]any) map[string]any { return doc }}, err
+	return Rewrite{ProviderID: id, rewrite: func(stored map[string]any) map[string]any {
+		restored := doc
+		for _, s := range sections {
+			if s.Restore != nil {
+				restored = s.Restore(stored, restored)
+			}
+		}
+		return restored
+	}}, err
 }

@@ -84,7 +84,7 @@ func isOccupied(ctx context.Context, db *firestore.Client, providerID, name stri
 	if err != nil || u.any() || !hadLinks {
 		return u.any(), err
 	}
-	return vpn.HasOldLinks(ctx, db, providerID) // Their apps may have been sent to this domain already.
+	return vpn.HasSold(ctx, db, providerID) // Lapsed and imported customers have their links here too.
 }
 
 // migrateIfTypedOver writes the migration that a replaced domain stands for. It

@@ -60,14 +60,13 @@ func CountOn(ctx context.Context, db *firestore.Client, providerID, name string)
 	return desk.Desk{DB: db, Provider: &provider.Provider{ID: providerID}}.CountOn(ctx, name)
 }
 
-// HasOldLinks reports whether any of a provider's customers still uses an imported panel's link.
-func HasOldLinks(ctx context.Context, db *firestore.Client, providerID string) (bool, error) {
+// HasSold reports whether a provider has had a subscription, whose link may be renewed or fetched at any time.
+func HasSold(ctx context.Context, db *firestore.Client, providerID string) (bool, error) {
 	f, _, err := feed.Load(ctx, db, providerID)
 	if err != nil || f.Version == 0 {
 		return false, err
 	}
-	n, err := desk.Desk{DB: db, Provider: &provider.Provider{ID: providerID}}.CountOnOldLinks(ctx)
-	return n > 0, err
+	return desk.Desk{DB: db, Provider: &provider.Provider{ID: providerID}}.HasAny(ctx)
 }
 
 // Move gives all that a provider has sold to its new id. Each caller is told to try again until all that it needs has moved.
@@ -78,7 +77,7 @@ func Move(ctx context.Context, b provider.Belongings, to string) error {
 	if err := unwritten.Move(ctx, b, to); err != nil {
 		return err
 	}
-	if err := b.Move(ctx, to, receipt.Of, desk.ExtensionsOf, oldlink.TokensOf, oldlink.PanelsOf, health.Of); err != nil {
+	if err := b.Move(ctx, to, receipt.Of, desk.OwnSalesOf, outbox.OwnHookOf, desk.ExtensionsOf, oldlink.TokensOf, oldlink.PanelsOf, health.Of); err != nil {
 		return err
 	}
 	return reseller.Move(ctx, b, to)
@@ -89,5 +88,5 @@ func Remove(ctx context.Context, b provider.Belongings) error {
 	if err := reseller.Remove(ctx, b); err != nil {
 		return err
 	}
-	return b.Remove(ctx, subscription.Of, unwritten.Of, receipt.Of, desk.ExtensionsOf, oldlink.TokensOf, oldlink.PanelsOf, health.Of)
+	return b.Remove(ctx, subscription.Of, unwritten.Of, receipt.Of, desk.OwnSalesOf, outbox.OwnHookOf, desk.ExtensionsOf, oldlink.TokensOf, oldlink.PanelsOf, health.Of)
 }

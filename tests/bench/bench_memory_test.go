@@ -11,6 +11,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/local/child"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/importing"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
@@ -123,7 +124,7 @@ func strains(b *testing.B) []strain {
 		providerStrain("ProviderAlerts", http.MethodGet, "/alerts", manyGiants, nil),
 		providerStrain("ProviderAccess", http.MethodGet, "/access", manyGiants, nil),
 		{"ProviderImport", "later backups", withLists, func(g *giant, base string, i int) int {
-			return g.importPage(base, largestCustomers(0, importing.MaxCustomers, 0, subscription.MaxDevices-i)).Status
+			return g.importPage(base, largestCustomers(0, importing.MaxCustomers, 0, entitlement.MaxDevices-i)).Status
 		}, http.StatusOK},
 		panelStrain("/panel/", manyGiants), panelStrain("/panel/domains", manyGiants),
 		panelStrain("/panel/customers", withLists), panelStrain("/panel/customers/UUID", manyGiants),

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/local/child"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
@@ -174,7 +175,9 @@ func BenchmarkSubscriptionBill(b *testing.B) {
 // resetAll is the dearest case: every subscription is out of traffic, and all have their reset at one moment.
 func resetAll(b *testing.B, w *World, sold []*subscription.Subscription) (each Usage, seconds float64) {
 	w.ChangeAll(sold, func(s *subscription.Subscription) {
-		s.Download, s.TrafficReset, s.TrafficResetAt = s.TrafficLimitBytes, "month", time.Now()
+		r := s.Stored()
+		r.Download, r.TrafficReset, r.TrafficResetAt = r.TrafficLimitBytes, "month", time.Now()
+		s.Entitlement = entitlement.From(r)
 	})
 	w.Remove("heldTraffic/acme~0")
 	since := time.Now()

@@ -17,6 +17,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/local/emulator"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/importing"
 	"github.com/signpost-vpn/signpost/shared/vpn/link/oldlink"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
@@ -54,8 +55,8 @@ func largestProvider(id string) Object {
 
 func (g *giant) sell(b *testing.B, n, devices int, edits ...func(*subscription.Subscription)) (sold []*subscription.Subscription) {
 	for range n {
-		s := subscription.New(g.id, subscription.Owner{ResellerID: g.bot.ID, TelegramID: 42, ClientKey: "ann"}, subscription.MaxDevices, 1<<40)
-		s.Extend(time.Now(), 1)
+		s := subscription.New(g.id, subscription.Owner{ResellerID: g.bot.ID, TelegramID: 42, ClientKey: "ann"}, Limits(entitlement.MaxDevices, 1<<40))
+		AddMonth(s)
 		s.PlaceOn(g.domain)
 		for range devices {
 			detail := randomText(100)
@@ -87,7 +88,7 @@ func newGiant(b *testing.B, w *World, id string) *giant {
 	Must(b, err)
 	_, err = (&reseller.API{DB: w.DB}).Adjust(w.Ctx, g.bot.ID, 100_000_000, "", "")
 	Must(b, err)
-	g.large = g.sell(b, 1, subscription.MaxDevices)[0]
+	g.large = g.sell(b, 1, entitlement.MaxDevices)[0]
 	return g
 }
 
@@ -98,7 +99,7 @@ func newGiants(b *testing.B, w *World, n int) (giants []*giant) {
 	}
 	for _, g := range giants[:2] {
 		g.usual = slices.Concat(g.sell(b, 500, 5), g.sell(b, 4400, 0))
-		g.sell(b, 51, subscription.MaxDevices) // The newest, so that they fill the first page of a list.
+		g.sell(b, 51, entitlement.MaxDevices) // The newest, so that they fill the first page of a list.
 		for i := range 199 {
 			_, err := reseller.Create(w.Ctx, w.DB, fmt.Sprint(g.id, "-", i), g.id)
 			Must(b, err)
@@ -134,7 +135,7 @@ func (g *giant) importPage(base string, customers []importing.Customer) Reply {
 func (g *giant) importLargest(b *testing.B) {
 	g.API(http.MethodPost, "/import", importing.Panel{Run: g.run(importing.PanelStep), Kind: oldlink.XUI, Host: "old.example.org"}).OK(b)
 	for i := range importing.MaxCustomers {
-		g.importPage(g.Base, largestCustomers(i, 1, subscription.MaxDevices, subscription.MaxDevices)).OK(b)
+		g.importPage(g.Base, largestCustomers(i, 1, entitlement.MaxDevices, entitlement.MaxDevices)).OK(b)
 	}
 }
 

@@ -62,7 +62,7 @@ func TestMarzbansLinksGiveWhatTheyGave(t *testing.T) {
 
 			Equal(t, "ann's note, and held's term", []any{m.customer("ann")["note"], Number(m.customer("held"), "term.days")}, []any{"it's\n\"ours\"; (all)", 30})
 			for _, name := range []string{"off", "late"} {
-				m.API("PATCH", "/subscriptions/"+Text(m.customer(name), "uuid"), Object{"days": 5}).OK(t)
+				m.API("PATCH", "/subscriptions/"+Text(m.customer(name), "uuid"), Object{"days": 5, "shorten": true}).OK(t)
 			}
 			Contains(t, m.links(tokenOf("off", now))[0], "disabled")
 			Equal(t, "after a renewal", meanings(t, m.links(tokenOf("late", now))...), meanings(t, served("late", vision)...))

@@ -23,8 +23,8 @@ func (m *model) gatherCrowd(b *business) {
 	m.quiet()
 	batch, crowd := store.NewBatch(m.DB), make([]*subscription.Subscription, 53)
 	for i := range crowd {
-		crowd[i] = subscription.New(b.id, subscription.Owner{}, 1, 0)
-		crowd[i].ExpireAt = time.Now().AddDate(0, 0, 10+i)
+		crowd[i] = subscription.New(b.id, subscription.Owner{}, Limits(1, 0))
+		EndAt(crowd[i], time.Now().AddDate(0, 0, 10+i))
 	}
 	Must(m.t, subscription.Save(m.Ctx, m.DB, batch, crowd...))
 	Must(m.t, batch.Commit(m.Ctx))

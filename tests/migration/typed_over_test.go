@@ -91,6 +91,23 @@ func TestAFileThatReplacesADomainMigratesItsCustomers(t *testing.T) {
 	Equal(t, "the link", linkDomain(s), ThirdDomain)
 }
 
+func TestTypingOverTheDomainOfALapsedCustomerMovesItsLink(t *testing.T) {
+	s := NewReseller(t, 500, nil)
+	id, _ := s.Buy()
+	s.Desk("acme").API("PATCH", "/subscriptions/"+id, Object{"expireAt": "2020-01-01"}).OK(t)
+	s.Edit("providers/acme", Object{"domains": []string{ThirdDomain, NewDomain}})
+	Equal(t, "the link after a renewal", DomainOf(Text(s.Renew(id), "subscriptionUrl")), ThirdDomain)
+}
+
+func TestLinksStayWhileNoDomainIsListed(t *testing.T) {
+	s := NewReseller(t, 500, nil)
+	s.Buy()
+	s.Edit("providers/acme", Object{"domains": []string{}})
+	Equal(t, "the link", linkDomain(s), OldDomain)
+	s.Edit("providers/acme", Object{"domains": []string{OldDomain}})
+	Equal(t, "the link afterwards", linkDomain(s), OldDomain)
+}
+
 func TestTypingTheTargetOfATrialOverItsSource(t *testing.T) {
 	w := ParallelWorld(t)
 	trial := Object{"migrations": []any{Object{"from": OldDomain, "to": NewDomain, "percent": 1}}}

@@ -28,7 +28,7 @@ func TestRunningNodesHearOfASaleOnASuccessor(t *testing.T) {
 	Equal(t, "the nodes of both", []map[string]string{node.Serves(), heirsNode.Serves()}, []map[string]string{want, want})
 }
 
-func endLongAgo(s *subscription.Subscription) { s.ExpireAt = time.Now().AddDate(-2, 0, 0) }
+func endLongAgo(s *subscription.Subscription) { EndAt(s, time.Now().AddDate(-2, 0, 0)) }
 
 func TestTheDeadLeaveTheFeed(t *testing.T) {
 	w := ParallelWorld(t)
@@ -48,7 +48,7 @@ func TestTheDeadLeaveTheFeed(t *testing.T) {
 	const tokenNodeAndFeed = 4
 	Equal(t, "a new node's reads", w.Meter.During(func() { fresh.Page() }).Reads, int64(len(living)+tokenNodeAndFeed))
 
-	w.ChangeAll(sold[:1], func(s *subscription.Subscription) { s.Extend(time.Now(), 1) })
+	w.ChangeAll(sold[:1], AddMonth)
 	living[sold[0].UUID] = sold[0].Credential
 	Equal(t, "after a renewal", []map[string]string{awake.Serves(), asleep.Serves(), fresh.Serves()}, []map[string]string{living, living, living})
 }

@@ -33,12 +33,12 @@ func TestHeldTrafficIsExactPromptAndNeverAnHourOld(t *testing.T) {
 			one := sold[dice.IntN(len(sold))].UUID
 			switch dice.IntN(8) {
 			case 0:
-				err := w.Change(one, func(s *subscription.Subscription) { s.Extend(time.Now(), 1) })
+				err := w.Change(one, func(s *subscription.Subscription) { s.ResetTraffic() })
 				Must(t, err)
 				used[one] = 0
 			case 1:
 				limits[one] = used[one] + 1 + dice.IntN(300)
-				err := w.Change(one, func(s *subscription.Subscription) { s.TrafficLimitBytes = int64(limits[one]) })
+				err := w.Change(one, func(s *subscription.Subscription) { s.SetTrafficLimit(int64(limits[one])) })
 				Must(t, err)
 			case 2:
 				w.AgeHeldTraffic(53 * time.Minute)

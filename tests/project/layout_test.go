@@ -70,6 +70,7 @@ func TestWingsImportOnlyWhatIsBeneathThem(t *testing.T) {
 		{"./shared/app/...", []string{"wire", "provider", "app"}, ""},
 		{"./shared/vpn/...", []string{"wire", "provider", "app", "vpn"}, ""},
 		{"./shared/vpn/protocol ./shared/vpn/profile", []string{"wire", "vpn/protocol", "vpn/profile", "vpn/routing"}, "google."},
+		{"./shared/vpn/entitlement", []string{"wire", "vpn/entitlement"}, "google."},
 		{"./cmd/signpost/internal/nodedaemon ./cmd/signpost/internal/nodesetup ./cmd/signpost/internal/xrayapi", []string{"wire", "vpn/protocol"}, "firestore"},
 		{"./internal/...", nil, ""},
 	} {

@@ -104,6 +104,25 @@ func TestRemovingTheLastPriceSellsNothing(t *testing.T) {
 	s.Desk("acme").API("PATCH", "", Object{"vpn": Object{"prices": nil}}).OK(t)
 	s.Settle()
 	s.Call("/vpn/buy", oneYear).Refused(t, 400, "not on sale")
+	Contains(t, s.Desk("acme").API("GET", "", nil).Body, "no tariff has a price")
+
+	whole := With(s.Doc("providers/acme"), Object{"status": nil})
+	s.Set("providers/acme", whole)
+	s.At(s.Instance()).Call("/vpn/buy", oneYear).Refused(t, 400, "not on sale")
+	s.Remove("providers/acme")
+	s.Set("providers/acme", whole)
+	s.At(s.Instance()).Call("/vpn/buy", oneYear).Refused(t, 400, "not on sale")
+}
+
+func TestRestoringAVersionFromBeforeTheFirstSaleKeepsSelling(t *testing.T) {
+	s := NewReseller(t, 1000, nil)
+	first := Text(s.CLI("provider", "history", "acme", "--json").JSON(t), "0.version")
+	id, _ := s.Buy()
+	s.Settle()
+	s.CLI("provider", "restore", "acme", first, "--yes").OK(t)
+	s.Settle()
+	s.At(s.Instance()).Renew(id)
+	Equal(t, "the balance", s.Balance(), 1000-2*129)
 }
 
 func TestAnEarlierReleasesSalesKeepTheBuiltInPrices(t *testing.T) {

@@ -45,7 +45,7 @@ func TestEveryRouteKeepsItsShape(t *testing.T) {
 		fields, want Object
 	}{
 		{"/vpn/buy", OneMonth, about(terms)},
-		{"/vpn/renew", With(mine, Object{"period_months": 3}), about(terms)},
+		{"/vpn/renew", With(mine, Object{"period_months": 3}), about(With(terms, Object{"status": "string"}))},
 		{"/vpn/info", nil, Object{"client": client, "exists": "bool", "count": "int", "items": []any{With(terms, Object{"status": "string", "trafficLimitBytes": "int", "tariff": "string", "usedBytes": "int", "trafficResetAt": "<nil>"})}}},
 		{"/vpn/hwid/devices", mine, about(Object{"device_limit": "int", "connected": "int", "devices": []any{device}})},
 		{"/vpn/hwid/reset", With(mine, Object{"hwid": "phone"}), about(Object{"hwid": "string", "deleted": "bool"})},

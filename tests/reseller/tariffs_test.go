@@ -61,24 +61,21 @@ func TestAChangeOverConvertsTheDaysAndKeepsBoughtDevices(t *testing.T) {
 	d := s.Desk("acme")
 	id, link := s.Buy()
 	s.Call("/vpn/hwid/increase", Object{"uuid": id, "delta": 2}).OK(t)
-	leave := func(days int) { d.API("PATCH", "/subscriptions/"+id, Object{"days": days}).OK(t) }
 	changeTo := func(tariff string, wantDays, wantDevices int) {
 		t.Helper()
 		renewed := s.Call("/vpn/renew", With(OneMonth, Object{"uuid": id, "tariff": tariff})).OK(t)
 		want := time.Now().UTC().AddDate(0, 0, wantDays)
 		month := TimeAt(renewed, "expireAt").Sub(want).Hours() / 24
-		Equal(t, fmt.Sprint("a month after the converted days, not ", month), month > 27.9 && month < 31.1, true)
+		Equal(t, fmt.Sprint("a month after the converted days, not ", month), month > 27.9 && month < 32, true)
 		Equal(t, "devices on "+tariff, Number(d.API("GET", "/subscriptions/"+id, nil).OK(t), "deviceLimit"), wantDevices)
 	}
-	leave(100)
-	changeTo("plus", 50, 7)
+	changeTo("plus", 15, 7)
 	Contains(t, Fetch(t, link).Links, "#Moscow")
 
 	s.Edit("providers/acme", Object{"vpn.tariffs": []any{}})
 	Contains(t, Fetch(t, s.Instance()+link[strings.LastIndex(link, "/sub/"):]).Links, "#Moscow")
 	s.Call("/vpn/renew", With(OneMonth, Object{"uuid": id})).Refused(t, 400, `no tariff "plus"`)
-	leave(100)
-	changeTo("default", 200, 3)
+	changeTo("default", 91, 3)
 	Equal(t, "the balance", s.Balance(), 3000-129-249-258-129)
 
 	d.API("PATCH", "/subscriptions/"+id, Object{"neverExpires": true, "deviceLimit": 0}).OK(t)
@@ -93,14 +90,16 @@ func TestAChangeOverConvertsATermThatWaits(t *testing.T) {
 	id, _ := s.Buy()
 	d.API("PATCH", "/subscriptions/"+id, Object{"days": 100, "startsOnFirstUse": true}).OK(t)
 	s.Call("/vpn/renew", With(OneMonth, Object{"uuid": id, "tariff": "plus"})).OK(t)
-	Equal(t, "the term", d.API("GET", "/subscriptions/"+id, nil).OK(t)["term"], any(Object{"months": 1.0, "days": 50.0}))
+	term := d.API("GET", "/subscriptions/"+id, nil).OK(t)["term"]
+	converted := Number(term, "days") // The month that was paid for is worth 15, and the rest of the 100 stay.
+	Equal(t, fmt.Sprint("the term ", term), Number(term, "months") == 1 && converted >= 15+69 && converted <= 15+73, true)
 	shown := s.CLI("subscription", "show", id).OK(t)
-	Contains(t, shown, "1 month and 50 days from its first use", "renewed")
+	Contains(t, shown, fmt.Sprintf("1 month and %d days from its first use", converted), "renewed")
 	Lacks(t, shown+d.Page("/panel/customers/"+id).Body, "2200-01-01", "Jan\u00a02200")
 
 	s.ReportWith(s.NodeToken("acme"), "first", nil, Object{"id": id, "download": 1}).OK(t)
 	days := time.Until(TimeAt(d.API("GET", "/subscriptions/"+id, nil).OK(t), "expireAt")).Hours() / 24
-	Equal(t, fmt.Sprint("a month and 50 days after the first byte, not ", days), days > 77.9 && days < 81.1, true)
+	Equal(t, fmt.Sprint("that term after the first byte, not ", days), days > float64(converted)+27.9 && days < float64(converted)+32, true)
 }
 
 func TestAMistakeTakesOnlyItsTariffOffSale(t *testing.T) {

@@ -17,6 +17,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
@@ -81,7 +82,7 @@ func TestAProviderLooksAfterACustomer(t *testing.T) {
 	for _, e := range Items(d.API("GET", at, nil).OK(t), "history") {
 		history = append(history, Text(e, "by")+" "+Text(e, "action"))
 	}
-	Equal(t, "history", strings.Join(history, ", "), "api rotated, api trafficLimitBytes, api expireAt, api disabled, api expireAt, api disabled, api trafficReset, "+
+	Equal(t, "history", strings.Join(history, ", "), "api rotated, api trafficLimitBytes, api expireAt, api expireAt, api disabled, api disabled, api trafficReset, "+
 		"api trafficLimitBytes, api deviceFreed, api devicesFreed, api deviceLimit, api name, reseller:bot bought")
 	Equal(t, "a name that is emptied", Text(d.API("PATCH", at, `{"name": null}`).OK(t), "name"), "")
 	for body, cause := range map[string]string{
@@ -201,10 +202,11 @@ func TestEverySearchListsEachMatchOnce(t *testing.T) {
 	d, end := w.Desk("acme"), time.Now().Truncate(time.Hour)
 	var all []*subscription.Subscription
 	for i := range 420 {
-		s := subscription.New("acme", subscription.Owner{ResellerID: []string{"", "a", "b"}[i%3], TelegramID: int64(i % 2 * 7), ClientKey: []string{"7", "key"}[i%5%2]}, 1, 10)
-		s.ExpireAt, s.Disabled, s.NameKey = end.AddDate(0, 0, []int{-1, 1, 1, 2}[i%4]), i%11 == 0, []string{"7 up", "key west", ""}[i%7%3]
+		s := subscription.New("acme", subscription.Owner{ResellerID: []string{"", "a", "b"}[i%3], TelegramID: int64(i % 2 * 7), ClientKey: []string{"7", "key"}[i%5%2]}, Limits(1, 10))
+		EndAt(s, end.AddDate(0, 0, []int{-1, 1, 1, 2}[i%4]))
+		s.Disabled, s.NameKey = i%11 == 0, []string{"7 up", "key west", ""}[i%7%3]
 		if i%4 == 1 || i%4 == 2 { // So many that a page of active ones is cut short.
-			s.Download = 10
+			s.Count(time.Now(), entitlement.Report{Download: 10})
 		}
 		if i%13 == 0 {
 			s.Delete()

@@ -15,6 +15,7 @@ import (
 	"github.com/chromedp/chromedp"
 	qr "github.com/piglig/go-qr"
 
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
@@ -257,7 +258,7 @@ func TestThePageIsSmall(t *testing.T) {
 		}
 		return string(runes)
 	}
-	devices := make([]subscription.Device, subscription.MaxDevices)
+	devices := make([]subscription.Device, entitlement.MaxDevices)
 	for i := range devices {
 		devices[i] = subscription.Device{
 			HWID: fmt.Sprint("hwid", i), Platform: noise(100), OSVersion: noise(100), DeviceModel: noise(100), UserAgent: noise(100),

@@ -144,7 +144,7 @@ for (const [field, value] of [
 }
 for (const path of [
   "providers", "domains", "seats", "seats/acme/holders", "plans", "deliveries", "deliveries/d/pushes", "tallies", "notifications",
-  "rateLimits", "tokens", "nodes", "resellers", "resellers/r/ledger", "subscriptions", "receipts", "feeds", "claims", "readings", "formerResellers", "devices/ann_x/notes",
+  "rateLimits", "tokens", "nodes", "resellers", "resellers/r/ledger", "subscriptions", "receipts", "feeds", "claims", "readings", "formerResellers", "ownSales", "devices/ann_x/notes",
 ]) {
   mayNot[`read ${path}`] = () => getDoc(doc(ann, path, "x"));
   mayNot[`list ${path}`] = () => getDocs(collection(ann, path));

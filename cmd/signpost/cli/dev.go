@@ -26,6 +26,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/upkeep/upgrade"
 	"github.com/signpost-vpn/signpost/shared/vpn/link"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/wire/redirectformat"
 )
 
@@ -170,6 +171,11 @@ func (a *app) runFunctions(instance *serve.Instance, running *stack.Stack, fires
 func (a *app) openUpgraded(ctx context.Context) (err error) {
 	if a.db, err = store.Open(ctx, a.settings.Project, a.settings.FirestoreEmulator); err != nil {
 		return err
+	}
+	if !a.settings.Has(serve.VPNPart) {
+		if sold, err := store.Count(ctx, subscription.All(a.db).Limit(1)); err != nil || sold > 0 {
+			return cmp.Or(err, errors.New("--parts: this data has subscriptions, which the app part alone would leave out of every migration; use --parts "+parts.All+", or other --data"))
+		}
 	}
 	err = upgrade.Upgrader{DB: a.db, Devices: device.NewRegistry(a.db), Sites: a.settings.Sites()}.Run(ctx)
 	if errors.Is(err, upgrade.ErrLeftOver) {

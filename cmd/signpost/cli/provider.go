@@ -12,12 +12,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/outbound"
 	"github.com/signpost-vpn/signpost/shared/app/device"
 	"github.com/signpost-vpn/signpost/shared/app/migration"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/upkeep"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
+	"github.com/signpost-vpn/signpost/shared/vpn/webhook"
 )
 
 func (a *app) providerCommand() *cobra.Command {
@@ -33,6 +35,7 @@ func (a *app) providerCommand() *cobra.Command {
 		a.ofVPN(a.connected("suspend ID", "Stop a provider and its resellers from selling; what is sold keeps working", a.suspendSelling(true, "%s and its resellers can no longer sell or renew."))),
 		a.ofVPN(a.connected("resume ID", "Let a suspended provider sell again", a.suspendSelling(false, "%s can sell again."))),
 		a.connected("recount ID", "Rebuild a provider's seats from its devices", with(a.loadProvider, a.recountProvider)),
+		a.ofVPN(a.connected("webhook ID [URL]", "Show or set where a provider hears of its own customers; - removes it", with(a.loadProvider, a.ownWebhook))),
 		a.ofVPN(a.connected("token ID", "Make a token for the provider API and the panel", with(a.loadProvider, a.issueProviderToken))),
 		a.ofVPN(a.connected("link ID", "Make a link that signs in to the panel once, within a day", with(a.loadProvider, a.issuePanelLink))),
 		a.ofVPN(a.connected("revoke ID", "Revoke a provider's tokens and links, and sign everybody out of its panel", func(ctx context.Context, args []string) (*output, error) {
@@ -239,4 +242,20 @@ func (a *app) confirmNew(ctx context.Context, id string) error {
 		return err
 	}
 	return a.reconciler().ConfirmNew(ctx, id)
+}
+
+func (a *app) ownWebhook(ctx context.Context, p *provider.Provider, args []string) (*output, error) {
+	hooks := webhook.Service{DB: a.db, Sites: a.settings.Sites(), Guard: outbound.Guard{Local: a.settings.Local()}}
+	switch {
+	case len(args) == 1:
+		state, err := hooks.GetOwn(ctx, p.ID)
+		attempts := list(state.Deliveries, "TIME (UTC),EVENT,DELIVERED", func(a webhook.Attempt) []any { return []any{a.At, a.Type, a.Delivered} })
+		return say(state, "Address: %s\nEnabled: %s\n\n%s", cell(*cmp.Or(state.URL, new(""))), cell(state.Enabled), attempts.text), err
+	case args[1] == "-":
+		state, err := hooks.SetOwn(ctx, p.ID, map[string]any{"url": nil})
+		return say(state, "The webhook is removed."), err
+	default:
+		state, err := hooks.SetOwn(ctx, p.ID, map[string]any{"url": args[1]})
+		return say(state, "Events are signed with this secret, which is shown only now:\n%s", state.Secret), err
+	}
 }

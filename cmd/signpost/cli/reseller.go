@@ -50,6 +50,7 @@ func (a *app) resellerCommand() *cobra.Command {
 		}),
 		a.connected("sales ID", "Print a reseller's purchases on each of the last 30 days", with(a.rosterOf, listSales)),
 		a.pricesCommand(), a.statementCommand(),
+		a.asking(a.connected("refund ID NUMBER", "Return what is left of a charge that the statement lists", with(a.rosterOf, a.refund))),
 		a.asking(a.connected("delete ID", "Delete a reseller that has no money; what it has sold keeps working", a.deleteReseller)),
 	)
 }
@@ -78,6 +79,20 @@ func (a *app) deleteReseller(ctx context.Context, args []string) (*output, error
 	}
 	keptAt, err := reseller.Delete(ctx, a.db, r.ID)
 	return say(map[string]string{"id": r.ID, "keptAt": keptAt}, "Reseller %s is deleted. Its ledger is kept at %s.", r.ID, keptAt), err
+}
+
+func (a *app) refund(ctx context.Context, d roster.Roster, args []string) (*output, error) {
+	request := map[string]any{"id": args[1]}
+	amount, err := d.PreviewRefund(ctx, args[0], request)
+	if err != nil {
+		return nil, err
+	}
+	err = a.ask("A refund cannot be undone:", fmt.Sprintf("%s gets back %s rubles.", args[0], amount), "The customer loses what is left of the time or the devices.")
+	if err != nil {
+		return nil, err
+	}
+	reply, err := d.Refund(ctx, args[0], "", request)
+	return say(reply, "The charge is refunded."), err
 }
 
 func (a *app) adjustCommand(use, short string, sign reseller.Kopecks) *cobra.Command {

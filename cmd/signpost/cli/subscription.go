@@ -1,18 +1,19 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
+	"errors"
 	"fmt"
-	"math"
-	"slices"
 	"strings"
-	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/sheet"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
@@ -28,7 +29,7 @@ func (a *app) subscriptionCommand() *cobra.Command {
 	return group("subscription", "Manage a provider's customers",
 		a.listSubscriptionsCommand(),
 		a.connected("show UUID", "Say why a subscription does or does not work, with its devices and history", with(a.subscriptionDesk, showSubscription)),
-		a.issueCommand(), a.editSubscriptionCommand(),
+		a.issueCommand(), a.editSubscriptionCommand(), a.renewCommand(), a.handOverCommand(),
 		a.changeSubscription("disable UUID", "Stop serving a subscription", setDisabled(true)),
 		a.changeSubscription("enable UUID", "Serve a disabled subscription again", setDisabled(false)),
 		a.changeSubscription("rotate UUID", "Replace a subscription's link and credential, and forget its devices",
@@ -45,6 +46,7 @@ func (a *app) subscriptionCommand() *cobra.Command {
 			}),
 		a.asking(a.connected("delete UUID", "Delete a subscription for good, with no refund", with(a.subscriptionDesk, a.deleteSubscription))),
 		a.extendCommand(),
+		a.connected("extensions PROVIDER", "List all additions of days, newest first", with(a.providerDesk, listExtensions)),
 		a.connected("undo-extend PROVIDER ID", "Take back the days that extend has added", with(a.providerDesk, undoExtend)),
 	)
 }
@@ -67,47 +69,31 @@ func (a *app) changeSubscription(use, short string, change subscriptionAction) *
 	}))
 }
 
-// termFlag is a flag that stands for a field of a request.
-type termFlag struct{ flag, field, help string }
+var shorthands = map[string]string{"search": "q"}
 
-var termFlags = []termFlag{
-	{"name", "name", "what to call it; only the provider sees that"},
-	{"note", "note", "a note that only the provider sees"},
-	{"telegram-id", "telegram_id", "the customer's Telegram id"},
-	{"tariff", "tariff", "its tariff, whose limits it gets unless others are given"},
-	{"groups", "groups", "server groups beside the tariff's, with commas between them"},
-	{"months", "months", "how many months it runs from now"},
-	{"days", "days", "how many days it runs from now"},
-	{"never-expires", "neverExpires", "it has no end"},
-	{"starts-on-first-use", "startsOnFirstUse", "the months or days count from its first byte"},
-	{"expire-at", "expireAt", "when it ends, as 2027-01-31 or '2027-01-31 18:00 MSK'"},
-	{"devices", "deviceLimit", "its device limit; 0 is unlimited"},
-	{"traffic", "trafficLimitBytes", "its traffic limit, as '100 GB'; 0 is unlimited"},
-	{"traffic-reset", "trafficReset", "when its traffic comes back: never, day, week or month"},
-	{"traffic-reset-at", "trafficResetAt", "the time of its next reset"},
-}
-
-// switches are the fields whose flags take no value.
-var switches = []string{"neverExpires", "startsOnFirstUse"}
-
-// addTermFlags returns a function that gives the flags which were set, by field.
-func addTermFlags(cmd *cobra.Command, flags []termFlag) func() map[string]any {
-	for _, f := range flags {
-		if slices.Contains(switches, f.field) {
-			cmd.Flags().Bool(f.flag, false, f.help)
+// addFlags gives a command a flag for each field. It returns a function that gives the flags which were set, by field.
+func addFlags(cmd *cobra.Command, fields []desk.Field) func() map[string]any {
+	for _, f := range fields {
+		if f.Type.Kind == schema.KindFlag {
+			cmd.Flags().Bool(f.Flag, false, f.Usage)
 		} else {
-			cmd.Flags().String(f.flag, "", f.help)
+			cmd.Flags().StringP(f.Flag, shorthands[f.Flag], "", f.Usage)
 		}
 	}
 	return func() map[string]any {
 		request := map[string]any{}
-		for _, f := range flags {
-			if flag := cmd.Flag(f.flag); flag.Changed {
-				request[f.field] = flag.Value.String()
+		for _, f := range fields {
+			if flag := cmd.Flag(f.Flag); flag.Changed {
+				request[f.Key] = flag.Value.String()
 			}
 		}
 		return request
 	}
+}
+
+// textFlag is a flag for a request's field that is not one of a subscription's.
+func textFlag(flag, key, usage string) desk.Field {
+	return desk.Field{Field: schema.Field{Key: key}, Flag: flag, Usage: usage}
 }
 
 func (a *app) issueCommand() *cobra.Command {
@@ -116,21 +102,47 @@ func (a *app) issueCommand() *cobra.Command {
 		detail, err := d.Issue(ctx, "", request())
 		return say(detail, "Subscription %s %s, at %s", detail.UUID, runsFor(detail.Item), detail.URL), err
 	}))
-	request = addTermFlags(cmd, termFlags)
+	request = addFlags(cmd, desk.FieldsOfIssue())
 	return cmd
 }
 
 func (a *app) editSubscriptionCommand() *cobra.Command {
 	var request func() map[string]any
 	cmd := a.changeSubscription("edit UUID", "Change a subscription's name, tariff, end or limits", func(ctx context.Context, d desk.Desk, args []string) (desk.Detail, error) {
-		return d.Edit(ctx, args[0], request())
+		changes := request()
+		detail, err := d.Edit(ctx, args[0], changes)
+		shortens, isShorter := errors.AsType[desk.ShortensError](err)
+		if !isShorter {
+			return detail, err
+		}
+		if err := a.ask("This sets the term, and does not add to it as `subscription renew` does:", shortens.Loss.EN); err != nil {
+			return detail, err
+		}
+		changes[desk.ShortenKey] = true
+		return d.Edit(ctx, args[0], changes)
 	})
-	request = addTermFlags(cmd, termFlags)
+	request = addFlags(cmd, desk.Fields)
 	var names []string
-	for _, f := range termFlags {
-		names = append(names, f.flag)
+	for _, f := range desk.Fields {
+		names = append(names, f.Flag)
 	}
 	cmd.MarkFlagsOneRequired(names...)
+	return a.asking(cmd)
+}
+
+func (a *app) renewCommand() *cobra.Command {
+	var key string
+	var request func() map[string]any
+	cmd := a.connected("renew UUID", "Add time to a subscription, with no charge to a reseller", with(a.subscriptionDesk, func(ctx context.Context, d desk.Desk, args []string) (*output, error) {
+		key = cmp.Or(strings.TrimSpace(key), rand.Text())
+		detail, err := d.Renew(ctx, args[0], key, request())
+		if err != nil && fault.Public(err).Code == fault.Unavailable {
+			return nil, fmt.Errorf("%w; to make sure without renewing twice, run this again with --key %q", err, key)
+		}
+		return say(detail, "The subscription is %s, and %s.", detail.Status, runsFor(detail.Item)), err
+	}))
+	request = addFlags(cmd, desk.RenewFields)
+	cmd.Flags().StringVar(&key, "key", "", "a payment's id; a repeat with it adds nothing")
 	return cmd
 }
 
@@ -150,101 +162,13 @@ func (a *app) deleteSubscription(ctx context.Context, d desk.Desk, args []string
 
 func runsFor(s desk.Item) string {
 	switch {
-	case s.NeverExpires:
+	case s.NeverExpires():
 		return "never expires"
 	case s.Term != nil:
 		return fmt.Sprintf("runs for %s and %s from its first use", english.Plural(s.Term.Months, "month", ""), english.Plural(s.Term.Days, "day", ""))
 	default:
-		return fmt.Sprintf("runs until %s UTC", cell(s.ExpireAt))
+		return fmt.Sprintf("runs until %s UTC", cell(s.ExpireAt()))
 	}
-}
-
-var extendFlags = []termFlag{
-	{"tariff", "tariff", "only those on this tariff"},
-	{"reseller", "reseller", "only those that this reseller has sold, or with - the provider's own"},
-	{"ended-since", "endedSince", "also those that have ended since this time; they get the days from now"},
-}
-
-func (a *app) extendCommand() *cobra.Command {
-	var key string
-	var onlyCount bool
-	var limits func() map[string]any
-	cmd := a.connected("extend PROVIDER DAYS", "Add days to a provider's running subscriptions, once", with(a.providerDesk, func(ctx context.Context, d desk.Desk, args []string) (*output, error) {
-		started, request := time.Now(), limits()
-		if key = strings.TrimSpace(key); key == "" {
-			key = usualKey(started, args[1], request)
-		}
-		if request["days"] = args[1]; onlyCount {
-			n, err := d.CountExtended(ctx, request)
-			return say(map[string]any{"count": n}, "Subscriptions that would get the days: %d.", n), err
-		}
-		e, err := d.Extend(ctx, key, request, math.MaxInt64)
-		switch {
-		case err != nil && fault.Public(err).Code == fault.Unavailable:
-			return nil, fmt.Errorf("%w; to go on without adding any twice, run this again with --key %q", err, key)
-		case err != nil:
-			return nil, err
-		case e.UndoneBy != "":
-			return say(e, "These days were added at %s UTC, and taken back. To add them again, give another --key.", cell(e.StartedAt)), nil
-		case e.StartedAt.Before(started.Truncate(time.Millisecond)):
-			return say(e, "This was begun at %s UTC, and is complete. Subscriptions extended: %d. To add the days again, give another --key.", cell(e.StartedAt), e.Extended), nil
-		default:
-			return say(e, "Subscriptions extended: %d. To take the days back: signpost subscription undo-extend %s %s", e.Extended, d.Provider.ID, e.ID), nil
-		}
-	}))
-	limits = addTermFlags(cmd, extendFlags)
-	cmd.Flags().BoolVar(&onlyCount, "count", false, "only say how many would get the days")
-	cmd.Flags().StringVar(&key, "key", "", "names the occasion; a repeat with it adds nothing (default: today's date, the days and the limits)")
-	return cmd
-}
-
-func usualKey(now time.Time, days string, limits map[string]any) string {
-	parts := []string{now.UTC().Format(time.DateOnly), strings.TrimSpace(days)}
-	for _, f := range extendFlags {
-		if value, given := limits[f.field]; given {
-			parts = append(parts, fmt.Sprint(f.flag, "=", value))
-		}
-	}
-	return strings.Join(parts, "/")
-}
-
-func undoExtend(ctx context.Context, d desk.Desk, args []string) (*output, error) {
-	e, err := d.UndoExtension(ctx, args[1], math.MaxInt64)
-	return say(e, "Subscriptions that have lost the days: %d of %d.", e.TakenBack, e.Extended), err
-}
-
-func (a *app) listSubscriptionsCommand() *cobra.Command {
-	var providerID, search, status, domain, tariff, ending string
-	var asCSV, toTell bool
-	cmd := a.connected("list [RESELLER]", "List or search subscriptions, oldest first", func(ctx context.Context, args []string) (*output, error) {
-		found, err := a.desks().Search(ctx, providerID, map[string]any{
-			"q": search, "status": status, "reseller": append(args, "")[0], "domain": domain, "toTell": toTell,
-			"tariff": tariff, "endingInDays": ending,
-		})
-		if err != nil {
-			return nil, err
-		}
-		if asCSV {
-			return nil, found.WriteCSV(a.Stdout)
-		}
-		if toTell {
-			return list(found, "TELEGRAM ID,CLIENT KEY,RESELLER,NAME,NEW LINK", func(s desk.Item) []any {
-				return []any{sheet.Optional(s.TelegramID), s.ClientKey, s.Reseller, s.Name, s.URL}
-			}), nil
-		}
-		return list(found, "UUID,STATUS,EXPIRES (UTC),TELEGRAM ID,CLIENT KEY,DEVICES,BYTES USED,RESELLER,NAME", func(s desk.Item) []any {
-			return []any{s.UUID, s.Status, s.ExpireAt, sheet.Optional(s.TelegramID), s.ClientKey, s.Devices, s.UsedBytes, s.Reseller, s.Name}
-		}), nil
-	})
-	cmd.Flags().StringVar(&providerID, "provider", "", "only this provider's (default: the reseller's, or else everybody's)")
-	cmd.Flags().StringVarP(&search, "search", "q", "", "a Telegram id, a client key, a uuid, a link, or the start of any word in a name")
-	cmd.Flags().StringVar(&tariff, "tariff", "", "only those on this tariff")
-	cmd.Flags().StringVar(&ending, "ending-in-days", "", "only those that end within so many days")
-	cmd.Flags().StringVar(&status, "status", "", "only active, expired, limited or disabled ones")
-	cmd.Flags().StringVar(&domain, "domain", "", "only those that an app last fetched on this domain")
-	cmd.Flags().BoolVar(&toTell, "to-tell", false, "only those that a migration leaves to be told by hand, with their new links")
-	cmd.Flags().BoolVar(&asCSV, "csv", false, "print CSV, for a spreadsheet")
-	return cmd
 }
 
 func showSubscription(ctx context.Context, d desk.Desk, args []string) (*output, error) {
@@ -253,27 +177,28 @@ func showSubscription(ctx context.Context, d desk.Desk, args []string) (*output,
 		return nil, err
 	}
 	limit := "no limit"
-	if s.TrafficLimitBytes > 0 {
-		limit = humanize.IBytes(uint64(s.TrafficLimitBytes))
+	if s.TrafficLimit() > 0 {
+		limit = humanize.IBytes(uint64(s.TrafficLimit()))
 	}
-	if s.TrafficResetAt != nil {
-		limit += fmt.Sprintf(", reset every %s, next on %s UTC", s.TrafficReset, cell(*s.TrafficResetAt))
+	if !s.NextReset().IsZero() {
+		limit += fmt.Sprintf(", reset every %s, next on %s UTC", s.ResetPeriod(), cell(s.NextReset()))
 	}
 	slots := "no limit"
-	if s.DeviceLimit > 0 {
-		slots = fmt.Sprint(s.DeviceLimit)
+	if s.DeviceLimit() > 0 {
+		slots = fmt.Sprint(s.DeviceLimit())
 	}
 	fetched := "not seen yet"
 	if f := s.LastFetch; f != nil {
 		fetched = fmt.Sprintf("on %s at %s UTC, by %s", cell(f.Domain), cell(f.At), cell(f.App))
 	}
+	groups, _ := s.Values["groups"].([]string)
 	lines := []string{
 		"Name:     " + cell(s.Name), "Provider: " + cell(d.Provider.ID),
-		fmt.Sprintf("Reseller: %s, Telegram id %s, client key %s", cell(s.Reseller), cell(sheet.Optional(s.TelegramID)), cell(s.ClientKey)),
+		fmt.Sprintf("Reseller: %s, Telegram id %s, client key %s", cell(s.ResellerID), cell(sheet.Optional(s.TelegramID)), cell(s.ClientKey)),
 		fmt.Sprintf("Status:   %s, %s", s.Status, runsFor(s.Item)),
-		"Tariff:   " + strings.Join(append([]string{s.Tariff}, s.Groups...), ", group "), "Note:     " + cell(s.Note),
+		"Tariff:   " + strings.Join(append([]string{s.TariffID()}, groups...), ", group "), "Note:     " + cell(s.Values["note"]),
 		"Link:     " + s.URL, "Fetched:  " + fetched,
-		fmt.Sprintf("Traffic:  %s of %s", humanize.IBytes(uint64(s.UsedBytes)), limit), "Works:    " + cell(s.Works),
+		fmt.Sprintf("Traffic:  %s of %s", humanize.IBytes(uint64(s.Used)), limit), "Works:    " + cell(s.Works),
 	}
 	for _, f := range s.Findings {
 		lines = append(lines, "  "+printable(f.Text.EN))

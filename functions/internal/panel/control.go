@@ -2,6 +2,7 @@ package panel
 
 import (
 	"cmp"
+	"encoding/json"
 	"net/url"
 	"slices"
 	"strings"
@@ -37,6 +38,8 @@ type control struct {
 	IsSecret bool
 	// Focus is set on the first control that has a problem.
 	Focus bool
+	// Fills has, for each option of a choice, the values that it gives to other inputs of the form.
+	Fills map[string]map[string]string
 	// options are a choice's, with any that were given to it in place of its type's.
 	options []string
 	// unset names the choice of nothing, if there is one. labels name options that have no name of their own.
@@ -132,6 +135,12 @@ func (c *control) Rows() (rows [][2]string) {
 		rows = append(rows, [2]string{strings.TrimSpace(first), strings.TrimSpace(second)})
 	}
 	return append(rows, make([][2]string, max(0, total-len(rows)))...)
+}
+
+// FillsJSON is Fills for the page's script.
+func (c *control) FillsJSON() (string, error) {
+	text, err := json.Marshal(c.Fills)
+	return string(text), err
 }
 
 // Preset is the default as the control would show it.

@@ -124,7 +124,7 @@ func (c *control) typedTime() string {
 	if err != nil {
 		return c.Value
 	}
-	return t.UTC().Format(time.RFC3339)
+	return t.Format(time.RFC3339) // A monthly reset keeps its day in this zone.
 }
 
 // typedPrices is never nil: with no row, nothing is on sale, where nil would bring the default prices back.

@@ -12,32 +12,40 @@ import (
 	"github.com/signpost-vpn/signpost/internal/qrcode"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/sheet"
-	"github.com/signpost-vpn/signpost/shared/vpn/offering"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
 
 type customerView struct {
 	desk.Detail
-	QR   template.URL
-	Edit *form
+	QR          template.URL
+	Edit, Renew *form
 }
 
 func (pg customerPages) customer() (err error) {
 	ctx, ownDesk, id := pg.r.Context(), pg.customers(), pg.r.PathValue("uuid")
-	v := customerView{}
+	v := &customerView{}
 	if v.Detail, err = ownDesk.Get(ctx, id); err != nil {
 		return err
 	}
 	if v.QR, err = qrcode.Image(v.URL); err != nil {
 		return err
 	}
-	v.Edit = pg.customerForm(v.Detail)
+	if v.Edit, err = pg.customerForm(v.Item); err != nil {
+		return err
+	}
+	v.Renew = pg.newForm("renew", desk.Table(desk.RenewFields...), map[string]any{"tariff": v.TariffID()})
+	pg.chooseTariff(v.Renew, lang.Text{})
 	devices := lang.T("Devices that it cuts off: %s", "Устройств, которые это отключит: %s").F(pg.Number(v.Devices))
 	return pg.act(map[string]action{
 		"edit": func() (string, error) { return pg.done("changed"), pg.editCustomer(v) },
+		"renew": func() (string, error) {
+			values, _ := v.Renew.changes()
+			_, err := ownDesk.Renew(ctx, id, pg.Typed("requestKey"), values)
+			return pg.done("renew"), err
+		},
 		"free": func() (string, error) {
 			_, err := ownDesk.FreeDevice(ctx, id, pg.Typed("hwid"))
 			return pg.done("free"), err
@@ -63,88 +71,6 @@ func (pg customerPages) customer() (err error) {
 			return "/panel/customers?done=delete", err
 		},
 	}, func() error { return pg.render("customer", lang.Text{EN: pg.Customer(v.Item)}, v) })
-}
-
-// customerForm has only the fields that mean something for the subscription as it is.
-func (pg customerPages) customerForm(s desk.Detail) *form {
-	stored := map[string]any{
-		"name": s.Name, "note": s.Note, "tariff": s.Tariff, "groups": strings.Join(s.Groups, "\n"), "disabled": s.Disabled,
-		"neverExpires": s.NeverExpires, "startsOnFirstUse": s.StartsOnFirstUse,
-		"deviceLimit": s.DeviceLimit, "trafficLimitBytes": s.TrafficLimitBytes, "trafficReset": s.TrafficReset,
-	}
-	var unused []string
-	if s.Term == nil {
-		unused = append(unused, "months", "days", "startsOnFirstUse")
-	}
-	if s.Term == nil && !s.NeverExpires {
-		stored["expireAt"] = s.ExpireAt
-	}
-	if s.TrafficResetAt == nil {
-		unused = append(unused, "trafficResetAt")
-	} else {
-		stored["trafficResetAt"] = *s.TrafficResetAt
-	}
-	if s.Reseller != "" {
-		unused = append(unused, "telegram_id")
-	} else if s.TelegramID != 0 {
-		stored["telegram_id"] = s.TelegramID
-	}
-	if len(pg.Groups())+len(s.Groups) == 0 {
-		unused = append(unused, "groups")
-	}
-	f := pg.newForm("edit", desk.EditFields, stored)
-	f.Control("trafficReset").unset = lang.Text{}
-	f.Control("tariff").Help = lang.T("Another tariff brings its limits. The end stays.", "С другим тарифом меняются и лимиты. Срок остаётся.")
-	pg.chooseTariff(f, lang.Text{})
-	f.drop(unused...)
-	return f
-}
-
-func (pg customerPages) editCustomer(v customerView) error {
-	changes, err := v.Edit.edits() // A renewal since the page was drawn must not be overwritten.
-	if err != nil {
-		return err
-	}
-	if changes["neverExpires"] == "true" && changes["expireAt"] == nil {
-		delete(changes, "expireAt")
-	}
-	values, err := desk.ReadEdit(changes)
-	if err != nil {
-		return err
-	}
-	if next, found := offering.Of(pg.Provider).Tariff(values.Text("tariff")); found && values.Has("tariff") {
-		values = values.Over(schema.Values{"deviceLimit": next.DeviceLimit, "trafficLimitBytes": next.TrafficLimitBytes})
-	}
-	if effects := pg.lossesOf(v.Item, values); len(effects) > 0 {
-		if err := pg.ask(lang.T("This cuts the customer off. Save it?", "Это отключит клиента. Сохранить?"), effects...); err != nil {
-			return err
-		}
-	}
-	_, err = pg.customers().Edit(pg.r.Context(), v.UUID, changes)
-	return err
-}
-
-// lossesOf says what an edit takes from a subscription at once.
-func (pg customerPages) lossesOf(s desk.Item, edit schema.Values) (effects []lang.Text) {
-	if edit.Flag("disabled") {
-		effects = append(effects, lang.T("The subscription will be disabled.", "Подписка будет отключена."))
-	}
-	if edit.Has("expireAt") && edit.Time("expireAt").Before(time.Now()) {
-		effects = append(effects, lang.T("The new end is in the past.", "Новая дата окончания уже прошла."))
-	}
-	if limit := edit.Int("trafficLimitBytes"); limit > 0 && limit <= s.UsedBytes {
-		effects = append(effects, lang.T("It has used %s, which is more than the new limit.", "Уже потрачено %s — больше нового лимита.").F(pg.Size(s.UsedBytes)))
-	}
-	if s.Status != subscription.Active {
-		effects = nil
-	}
-	if len(effects) > 0 {
-		return append(effects, lang.T("Devices that it cuts off: %s", "Устройств, которые это отключит: %s").F(pg.Number(s.Devices)))
-	}
-	if excess := s.Devices - edit.Int("deviceLimit"); edit.Int("deviceLimit") > 0 && excess > 0 {
-		return []lang.Text{lang.T("Devices that lose their slot, those seen longest ago: %d", "Место потеряют устройства, которых не было дольше всех: %d").F(excess)}
-	}
-	return nil
 }
 
 // Customer is what a subscription is called.
@@ -187,9 +113,19 @@ func (pg customerPages) Change(e history.Entry) string {
 		return pg.T("Enabled", "Включена")
 	case e.Action == history.Issued && e.To == nil:
 		return pg.T("Issued", "Выдана")
+	case e.Action == history.Issued && isNoDate(e.To):
+		return pg.T("Issued: ", "Выдана: ") + pg.changedValue(e.Action, e.To)
 	}
 	values := slices.DeleteFunc([]string{pg.changedValue(e.Action, e.From), pg.changedValue(e.Action, e.To)}, isEmpty)
-	return strings.TrimSuffix(pg.Word("change."+e.Action)+": "+strings.Join(values, " → "), ": ")
+	name := pg.Word("change." + e.Action)
+	if at := slices.IndexFunc(desk.Fields, func(f desk.Field) bool { return f.Key == e.Action }); at >= 0 {
+		name = pg.Say(cmp.Or(words["change."+e.Action], desk.Fields[at].Label))
+	}
+	return strings.TrimSuffix(name+": "+strings.Join(values, " → "), ": ")
+}
+
+func isNoDate(end any) bool {
+	return end == string(entitlement.Never) || end == string(entitlement.Waiting)
 }
 
 func isEmpty(text string) bool { return text == "" }
@@ -204,6 +140,13 @@ func (pg customerPages) changedValue(action string, value any) string {
 			return pg.TariffName(v)
 		case history.ResetPeriod:
 			return pg.Say(optionLabel(v))
+		case "reseller":
+			return cmp.Or(v, pg.T("you", "вы"))
+		case "name", "groups", "client_key", history.DeviceFreed, history.Imported:
+			return v
+		}
+		if isNoDate(v) {
+			return pg.Word("end." + v)
 		}
 		return v
 	case int64:

@@ -1,6 +1,8 @@
 package panel
 
 import (
+	"cmp"
+	"net/url"
 	"slices"
 
 	"github.com/signpost-vpn/signpost/functions/internal/services"
@@ -12,15 +14,20 @@ import (
 )
 
 func (pg providerPage) customers() desk.Desk {
-	return desk.Desk{DB: pg.DB, Sites: pg.instance.Settings.Sites(), Provider: pg.Provider, By: history.By(history.ByPanel, pg.grant.Name)}
+	return desk.Desk{DB: pg.DB, Sites: pg.instance.Settings.Sites(), Provider: pg.Provider, By: pg.by(), IsSupport: !pg.IsOwner()}
 }
+
+// by names the visitor in a history.
+func (pg providerPage) by() string { return history.By(history.ByPanel, pg.grant.Name) }
 
 var filterKeys = []string{"q", "status", "reseller", "domain", "toTell", "oldLink", "tariff", "endingInDays"}
 
-func (pg customerPages) search() map[string]any {
+func (pg customerPages) search() map[string]any { return searchIn(pg.r.URL.Query()) }
+
+func searchIn(query url.Values) map[string]any {
 	request := map[string]any{}
 	for _, key := range filterKeys {
-		request[key] = pg.r.URL.Query().Get(key)
+		request[key] = query.Get(key)
 	}
 	return request
 }
@@ -48,8 +55,8 @@ func (pg customerPages) listCustomers() (err error) {
 	if v.Resellers, err = pg.resellerIDs(); err != nil {
 		return err
 	}
-	for _, t := range pg.Tariffs() {
-		v.Tariffs = append(v.Tariffs, t.ID)
+	if v.Tariffs, err = pg.customers().TariffIDs(pg.r.Context()); err != nil {
+		return err
 	}
 	if v.Filter.Reseller != desk.NoReseller {
 		v.Resellers = including(v.Resellers, v.Filter.Reseller)
@@ -77,7 +84,7 @@ func (pg customerPages) issue() error {
 	if pg.HasTariffs() {
 		stored = map[string]any{"tariff": offering.DefaultTariff}
 	}
-	f := pg.newForm("issue", desk.IssueFields, stored)
+	f := pg.newForm("issue", desk.Table(desk.FieldsOfIssue()...), stored)
 	for _, limit := range []string{"deviceLimit", "trafficLimitBytes"} {
 		f.Control(limit).Help = lang.T("Empty is as in the tariff, and 0 is no limit.", "Пусто — как в тарифе, 0 — без ограничений.")
 	}
@@ -103,7 +110,11 @@ func (pg customerPages) issue() error {
 
 func (pg customerPages) extend() error {
 	ctx, ownDesk, f := pg.r.Context(), pg.customers(), pg.newForm("extend", desk.ExtendFields, nil)
-	pg.chooseTariff(f, lang.T("Any", "Любой"))
+	tariffs, err := ownDesk.TariffIDs(ctx)
+	if err != nil {
+		return err
+	}
+	pg.chooseTariffOf(f, lang.T("Any", "Любой"), tariffs)
 	resellers, err := pg.resellerIDs()
 	if err != nil {
 		return err
@@ -120,13 +131,17 @@ func (pg customerPages) extend() error {
 				return "", err
 			}
 			e, err := ownDesk.UndoExtension(ctx, pg.Typed("extension"), desk.RequestBudget)
-			if !e.Done {
+			switch {
+			case !e.Done:
 				return pg.done("undoing"), err
+			case e.Kept > 0:
+				return pg.done("undoMost"), err
+			default:
+				return pg.done("undo"), err
 			}
-			return pg.done("undo"), err
 		},
 	}, func() error {
-		earlier, err := ownDesk.Extensions(ctx)
+		earlier, err := ownDesk.Extensions(ctx, pg.Cursor())
 		if err != nil {
 			return err
 		}
@@ -151,4 +166,34 @@ func (pg customerPages) addDays(f *form) (next string, err error) {
 		return pg.done("extending"), err
 	}
 	return pg.done("extend"), err
+}
+
+func (pg customerPages) handOver() error {
+	ctx, f := pg.r.Context(), pg.newForm("handOver", desk.HandOverFields, nil)
+	resellers, err := pg.resellerIDs()
+	if err != nil {
+		return err
+	}
+	f.drop("confirm")
+	f.Control("reseller").choose(lang.T("None: take them back", "Нет: вернуть себе"), resellers)
+	filter := cmp.Or(pg.Typed("filter"), pg.r.URL.RawQuery)
+	return pg.act(map[string]action{"handOver": func() (string, error) {
+		query, _ := url.ParseQuery(filter)
+		request, _ := f.values()
+		request["reseller"], request["confirm"] = f.Control("reseller").typed(), pg.confirmed()
+		h, err := pg.customers().HandOver(ctx, searchIn(query), request, desk.RequestBudget)
+		if err != nil {
+			return "", err
+		}
+		if h.Done < h.Count && pg.confirmed() {
+			return pg.done("handingOver") + "&" + query.Encode(), nil
+		}
+		effects := []lang.Text{lang.T("Subscriptions that are handed over: %s", "Будет передано подписок: %s").F(pg.Number(h.Count))}
+		for _, s := range h.WithoutTelegramID {
+			effects = append(effects, lang.T("Stays, since it has no Telegram id: %s", "Останется, так как нет Telegram id: %s").F(cmp.Or(s.Name, s.UUID)))
+		}
+		return "/panel/customers?done=handOver", pg.ask(lang.T("Hand them over?", "Передать?"), effects...)
+	}}, func() error {
+		return pg.render("hand-over", lang.T("Hand customers over", "Передать клиентов"), map[string]any{"Form": f, "Filter": filter})
+	})
 }

@@ -166,10 +166,10 @@ func (fm formatter) months(n int64) string {
 // End is when a subscription ends, and under it how far off that is.
 func (fm formatter) End(s desk.Item) [2]string {
 	switch {
-	case s.NeverExpires:
+	case s.NeverExpires():
 		return [2]string{fm.T("Never", "Бессрочная"), ""}
 	case s.Term == nil:
-		return [2]string{fm.Date(s.ExpireAt), fm.Left(s.ExpireAt)}
+		return [2]string{fm.Date(s.ExpireAt()), fm.Left(s.ExpireAt())}
 	}
 	var parts []string
 	if s.Term.Months > 0 {
@@ -183,10 +183,10 @@ func (fm formatter) End(s desk.Item) [2]string {
 
 // Slots says how many devices a subscription has, and may have.
 func (fm formatter) Slots(s desk.Item) string {
-	if s.DeviceLimit == 0 {
+	if s.DeviceLimit() == 0 {
 		return fm.Number(s.Devices) + fm.T(", no limit", ", без лимита")
 	}
-	return fm.Number(s.Devices) + fm.T(" of ", " из ") + fm.Number(s.DeviceLimit)
+	return fm.Number(s.Devices) + fm.T(" of ", " из ") + fm.Number(s.DeviceLimit())
 }
 
 var helpers = template.FuncMap{

@@ -125,8 +125,12 @@ func (pg overviewPages) business(ctx context.Context, survey alert.Survey) (*bus
 	if err != nil {
 		return nil, err
 	}
+	own, err := pg.customers().OwnSales(ctx)
+	if err != nil {
+		return nil, err
+	}
 	nodes := survey.Report.Nodes()
-	v := &businessView{Revenue: pg.revenueOf(slices.Concat(survey.Resellers, former)), Traffic: pg.trafficChart(nodes...)}
+	v := &businessView{Revenue: pg.revenueOf(slices.Concat(survey.Resellers, former, own)), Traffic: pg.trafficChart(nodes...)}
 	for _, n := range nodes {
 		v.Bytes += n.Health.Traffic(time.Now(), 30)
 		if n.Health.Vitals != nil && n.State != health.Silent {
@@ -191,7 +195,7 @@ func (pg overviewPages) firstSteps(report upkeep.Report, hasCustomer, hasAlerts 
 	return steps
 }
 
-// revenue is what resellers have spent in the months that are kept.
+// revenue is what resellers have spent, and what the provider has renewed for, in the months that are kept.
 type revenue struct {
 	ThisMonth, Total           reseller.Kopecks
 	Months, Tariffs, Resellers chart

@@ -11,7 +11,7 @@ import (
 )
 
 func (pg providerPage) resellers() roster.Roster {
-	return roster.Roster{API: services.ResellerAPI(pg.instance), ProviderID: pg.Provider.ID}
+	return roster.Roster{API: services.ResellerAPI(pg.instance), ProviderID: pg.Provider.ID, By: pg.by()}
 }
 
 func (pg providerPage) resellerIDs() ([]string, error) { return pg.resellers().IDs(pg.r.Context()) }
@@ -42,7 +42,7 @@ func (pg resellerPages) listResellers() error {
 type resellerView struct {
 	roster.Detail
 	Sales              chart
-	Statement          roster.Statement
+	Statement          reseller.Statement
 	Adjust, PriceLists *form
 }
 
@@ -74,6 +74,7 @@ func (pg resellerPages) reseller() (err error) {
 			}
 			return pg.done("changed"), err
 		},
+		"refund":  func() (string, error) { return pg.done("refund"), pg.refund(id) },
 		"suspend": func() (string, error) { return pg.done("suspend"), ownDesk.Suspend(ctx, id, true) },
 		"resume":  func() (string, error) { return pg.done("resume"), ownDesk.Suspend(ctx, id, false) },
 		"delete": func() (string, error) {
@@ -106,6 +107,21 @@ func (pg resellerPages) reseller() (err error) {
 		})
 		return pg.render("reseller", lang.Text{EN: id}, v)
 	})
+}
+
+func (pg resellerPages) refund(id string) error {
+	ctx, request := pg.r.Context(), map[string]any{"id": pg.Typed("charge")}
+	if pg.confirmed() {
+		_, err := pg.resellers().Refund(ctx, id, pg.Typed("formId"), request)
+		return err
+	}
+	amount, err := pg.resellers().PreviewRefund(ctx, id, request)
+	if err != nil {
+		return err
+	}
+	return pg.ask(lang.T("Refund this charge?", "Вернуть это списание?"),
+		lang.T("The reseller gets back %s.", "Реселлеру вернётся %s.").F(pg.Money(amount)),
+		lang.T("The customer loses what is left of the time or the devices.", "Клиент потеряет остаток оплаченного времени или устройства."))
 }
 
 // chartDays is as many columns as a phone has room for.

@@ -38,6 +38,7 @@ var routes = []route{
 	{"/panel/customers/{uuid}", in(customerPages.customer), []string{look, "edit", "free", "reset", "rotate"}},
 	{"/panel/customers/export", in(customerPages.exportCustomers), nil},
 	{"/panel/customers/new", in(customerPages.issue), nil},
+	{"/panel/customers/hand-over", in(customerPages.handOver), nil},
 	{"/panel/customers/extend", in(customerPages.extend), nil},
 
 	{"/panel/resellers", in(resellerPages.listResellers), nil},

@@ -41,17 +41,25 @@ func (pg providerPage) Tariffs() []offering.Tariff {
 // HasTariffs reports whether the provider has any beside the default.
 func (pg providerPage) HasTariffs() bool { return len(pg.Tariffs()) > 1 }
 
-// chooseTariff makes a form's tariff a choice. With nothing to choose between, it drops it.
+// chooseTariff makes a form's tariff a choice among the provider's.
 func (pg providerPage) chooseTariff(f *form, unset lang.Text) {
+	var ids []string
+	for _, t := range pg.Tariffs() {
+		ids = append(ids, t.ID)
+	}
+	pg.chooseTariffOf(f, unset, ids)
+}
+
+// chooseTariffOf drops the choice if there is nothing to choose between.
+func (pg providerPage) chooseTariffOf(f *form, unset lang.Text, ids []string) {
 	c := f.Control("tariff")
-	if !pg.HasTariffs() && cmp.Or(c.Was, offering.DefaultTariff) == offering.DefaultTariff {
+	if len(ids) == 1 && cmp.Or(c.Was, offering.DefaultTariff) == offering.DefaultTariff {
 		f.drop(c.Path)
 		return
 	}
-	var ids []string
 	c.labels = map[string]string{}
-	for _, t := range pg.Tariffs() {
-		ids, c.labels[t.ID] = append(ids, t.ID), pg.TariffName(t.ID)
+	for _, id := range ids {
+		c.labels[id] = pg.TariffName(id)
 	}
 	c.choose(unset, ids)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/qrcode"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/upkeep/alert"
+	"github.com/signpost-vpn/signpost/shared/vpn/webhook"
 )
 
 func (pg teamPages) access() error {
@@ -72,7 +73,9 @@ func (pg providerPage) alertDesk() alert.Recipient {
 
 type alertsView struct {
 	alert.Settings
-	Telegram, Webhook *form
+	Telegram, Webhook, Events *form
+	// OwnHook hears of the customers that have no reseller.
+	OwnHook webhook.State
 }
 
 func (pg teamPages) alerts() (err error) {
@@ -82,14 +85,18 @@ func (pg teamPages) alerts() (err error) {
 		return err
 	}
 	v.Telegram, v.Webhook = pg.alertForms(v.Settings)
+	hooks := services.Webhooks(pg.instance)
+	if v.OwnHook, err = hooks.GetOwn(ctx, pg.Provider.ID); err != nil {
+		return err
+	}
+	v.Events = pg.newForm("events", webhook.Fields, map[string]any{"url": *cmp.Or(v.OwnHook.URL, new(""))})
+	setEvents := func(url any) (string, error) {
+		state, err := hooks.SetOwn(ctx, pg.Provider.ID, map[string]any{"url": url})
+		return pg.showWebhookSecret(state.Secret, err)
+	}
 	set := func(request map[string]any) (string, error) {
 		settings, err := desk.Set(ctx, request, pg.Language)
-		if err != nil || settings.Secret == "" {
-			return pg.done("changed"), err
-		}
-		pg.Secret = &secret{Title: lang.T("The webhook's secret", "Секрет вебхука"), Text: settings.Secret, Advice: lang.T(
-			"Each alert is signed with it, as Standard Webhooks defines.", "Им подписывается каждое оповещение, как описано в Standard Webhooks.")}
-		return "", nil
+		return pg.showWebhookSecret(settings.Secret, err)
 	}
 	save := func(f *form) action {
 		return func() (string, error) {
@@ -99,6 +106,8 @@ func (pg teamPages) alerts() (err error) {
 	}
 	return pg.act(map[string]action{
 		"telegram": save(v.Telegram), "webhook": pg.once(save(v.Webhook)),
+		"events":     pg.once(func() (string, error) { return setEvents(pg.Typed("url")) }),
+		"noEvents":   func() (string, error) { return setEvents(nil) },
 		"noTelegram": func() (string, error) { return set(map[string]any{"telegramChatId": nil}) },
 		"noWebhook":  func() (string, error) { return set(map[string]any{"url": nil}) },
 		"test": func() (string, error) {
@@ -113,7 +122,16 @@ func (pg teamPages) alerts() (err error) {
 	}, func() error { return pg.render("alerts", lang.T("Alerts", "Оповещения"), v) })
 }
 
-func (pg teamPages) alertForms(s alert.Settings) (telegram, webhook *form) {
+func (pg teamPages) showWebhookSecret(text string, err error) (next string, _ error) {
+	if err != nil || text == "" {
+		return pg.done("changed"), err
+	}
+	pg.Secret = &secret{Title: lang.T("The webhook's secret", "Секрет вебхука"), Text: text, Advice: lang.T(
+		"Each message is signed with it, as Standard Webhooks defines.", "Им подписывается каждое сообщение, как описано в Standard Webhooks.")}
+	return "", nil
+}
+
+func (pg teamPages) alertForms(s alert.Settings) (telegram, hook *form) {
 	stored := map[string]any{"language": string(pg.Language)}
 	if s.IsOn() {
 		stored["language"] = string(s.Language)
@@ -124,13 +142,13 @@ func (pg teamPages) alertForms(s alert.Settings) (telegram, webhook *form) {
 	if s.TelegramChatID != nil {
 		stored["telegramChatId"] = *s.TelegramChatID
 	}
-	telegram, webhook = pg.newForm("telegram", alert.Fields, stored), pg.newForm("webhook", alert.Fields, stored)
+	telegram, hook = pg.newForm("telegram", alert.Fields, stored), pg.newForm("webhook", alert.Fields, stored)
 	telegram.drop("url")
-	webhook.drop("telegramBotToken", "telegramChatId")
-	telegram.Control("language").unset, webhook.Control("language").unset = lang.Text{}, lang.Text{}
+	hook.drop("telegramBotToken", "telegramChatId")
+	telegram.Control("language").unset, hook.Control("language").unset = lang.Text{}, lang.Text{}
 	botToken := telegram.Control("telegramBotToken")
 	if botToken.IsSecret = true; s.TelegramChatID != nil {
 		botToken.Help = lang.T("It is stored, and is never shown. Leave this empty to keep it.", "Он сохранён и больше не показывается. Оставьте поле пустым, чтобы не менять его.")
 	}
-	return telegram, webhook
+	return telegram, hook
 }

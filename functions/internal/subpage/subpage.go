@@ -78,7 +78,7 @@ func (p Page) Write(w http.ResponseWriter, browser *http.Request) error {
 		Summary: summarize(s, now), Devices: listDevices(s, freeing, now),
 		Advice: advise(s, p.Verdict, links, freeing, now), Contacts: contacts(links, support, bot, webSite, channel),
 	}
-	if t, found := offering.Of(p.Provider).Tariff(s.Tariff); found && s.Tariff != "" {
+	if t, found := offering.Of(p.Provider).Tariff(s.TariffID()); found && s.HasOwnTariff() {
 		v.Summary.Tariff = t.Name
 	}
 	if v.Summary.Active {

@@ -3,7 +3,6 @@ package subpage
 import (
 	"cmp"
 	"html/template"
-	"math"
 	"strings"
 	"time"
 
@@ -34,26 +33,26 @@ type summary struct {
 
 func summarize(s *subscription.Subscription, now time.Time) summary {
 	status := s.Status(now)
-	used := s.Upload + min(s.Download, math.MaxInt64-s.Upload) // The plain sum can overflow.
+	used := s.UsedBytes()
 	sum := summary{
-		Status: subscription.Reasons[status], Active: status == subscription.Active, Expired: !now.Before(s.ExpireAt),
-		TimeLeft: span(s.ExpireAt.Sub(now)), Expiry: date(s.ExpireAt), ExpiryISO: s.ExpireAt.UTC().Format(time.RFC3339),
+		Status: subscription.Reasons[status], Active: status == subscription.Active, Expired: !now.Before(s.ExpireAt()),
+		TimeLeft: span(s.ExpireAt().Sub(now)), Expiry: date(s.ExpireAt()), ExpiryISO: s.ExpireAt().Format(time.RFC3339),
 		TrafficLeft: lang.T("No limit", "Безлимит"), TrafficNote: lang.T("%s used", "потрачено %s").F(size(used)),
 	}
 	if sum.Active {
 		sum.Status = lang.T("Active", "Активна")
 	}
 	switch {
-	case s.Waiting != nil:
-		sum.TimeLeft, sum.Expiry, sum.ExpiryISO = length(*s.Waiting), lang.T("from the first connection", "с первого подключения"), ""
+	case s.IsWaiting():
+		sum.TimeLeft, sum.Expiry, sum.ExpiryISO = length(s.End().Term), lang.T("from the first connection", "с первого подключения"), ""
 	case s.NeverExpires():
 		sum.TimeLeft, sum.Expiry, sum.ExpiryISO = lang.T("No limit", "Бессрочно"), lang.Text{}, ""
 	}
-	if s.TrafficLimitBytes > 0 && s.TrafficReset != "" && s.Waiting == nil {
-		sum.Reset = lang.T("resets on %s", "сброс %s").F(date(s.TrafficResetAt))
+	if s.TrafficLimit() > 0 && !s.NextReset().IsZero() && !s.IsWaiting() {
+		sum.Reset = lang.T("resets on %s", "сброс %s").F(date(s.NextReset()))
 	}
-	if s.TrafficLimitBytes > 0 {
-		sum.BytesLeft, sum.ByteLimit = max(0, s.TrafficLimitBytes-used), s.TrafficLimitBytes
+	if s.TrafficLimit() > 0 {
+		sum.BytesLeft, sum.ByteLimit = max(0, s.TrafficLimit()-used), s.TrafficLimit()
 		sum.TrafficLeft, sum.TrafficNote = size(sum.BytesLeft), lang.T("of %s", "из %s").F(size(sum.ByteLimit))
 	}
 	return sum
@@ -88,8 +87,8 @@ var systemNames = map[string]string{
 
 // listDevices puts the devices that were seen last first.
 func listDevices(s *subscription.Subscription, freeing subscription.Freeing, now time.Time) deviceList {
-	list, listed := deviceList{Count: lang.T("%d of %d", "%d из %d").F(len(s.Devices), s.DeviceLimit)}, s.LatestDevices()
-	if s.DeviceLimit == 0 {
+	list, listed := deviceList{Count: lang.T("%d of %d", "%d из %d").F(len(s.Devices), s.DeviceLimit())}, s.LatestDevices()
+	if s.DeviceLimit() == 0 {
 		list.Count = lang.T("No limit", "Без ограничений")
 	}
 	if more := len(listed) - maxListed; more > 0 {
@@ -175,7 +174,7 @@ var (
 
 // advise returns nil if all is well.
 func advise(s *subscription.Subscription, verdict health.Outcome, settings schema.Values, freeing subscription.Freeing, now time.Time) *advice {
-	status, ending := s.Status(now), s.ExpireAt.Sub(now) < endsSoon
+	status, ending := s.Status(now), s.ExpireAt().Sub(now) < endsSoon
 	a, makeRoom := &advice{Actions: contacts(settings, bot, webSite, support)}, askForRoom
 	if freeing.Left > 0 {
 		makeRoom = removeBelow
@@ -187,10 +186,10 @@ func advise(s *subscription.Subscription, verdict health.Outcome, settings schem
 	case status == subscription.Expired:
 		a.Heading = lang.T("Renew to connect again", "Продлите, чтобы подключиться")
 		a.Paragraphs = []lang.Text{renew, refresh}
-	case status == subscription.Limited && s.TrafficReset != "":
+	case status == subscription.Limited && !s.NextReset().IsZero():
 		a.Heading = lang.T("Wait for the next reset", "Дождитесь сброса трафика")
-		a.Paragraphs, a.Actions = []lang.Text{comesBack.F(date(s.TrafficResetAt))}, contacts(settings, support, bot, webSite)
-		if !s.TrafficResetAt.Before(s.ExpireAt) {
+		a.Paragraphs, a.Actions = []lang.Text{comesBack.F(date(s.NextReset()))}, contacts(settings, support, bot, webSite)
+		if !s.NextReset().Before(s.ExpireAt()) {
 			a.Paragraphs = append(a.Paragraphs, endsFirst)
 		}
 	case status == subscription.Limited:

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 )
 
 const day = 24 * time.Hour
@@ -52,7 +52,7 @@ func span(d time.Duration) lang.Text {
 	}
 }
 
-func length(t subscription.Term) lang.Text {
+func length(t entitlement.Term) lang.Text {
 	switch {
 	case t.Days == 0:
 		return months.count(t.Months)

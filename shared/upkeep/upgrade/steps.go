@@ -17,4 +17,7 @@ var steps = []step{
 	{3, "nodes whose token has ended", all("nodes"), Upgrader.dropEndedNode},
 	{3, "keys of issued subscriptions", all("subscriptions", "providerId", "issueKey", "issueRequest"), Upgrader.fileIssueKey},
 	{3, "keys of added days", func(db *firestore.Client) firestore.Query { return db.Collection("extensions").Query }, Upgrader.fileExtensionKey},
+	{3, "subscriptions' grants", all("subscriptions"), Upgrader.itemize},
+	{3, "bought devices", all("resellers"), Upgrader.countBoughtDevices},
+	{3, "bought devices of deleted resellers", all("formerResellers"), Upgrader.countBoughtDevices},
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/link/oldlink"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
@@ -48,7 +49,7 @@ const (
 
 // Check says why a customer cannot be imported, if so.
 func (c Customer) Check() error {
-	isBadTime := func(t time.Time) bool { return t.Year() < 1 || t.Year() > subscription.LastYear }
+	isBadTime := func(t time.Time) bool { return t.Year() < 1 || t.Year() > entitlement.LastYear }
 	switch {
 	case len(c.Names) == 0, len(c.Names) > maxLogins, len(c.Logins) > maxLogins:
 		return fmt.Errorf("it must have from 1 to %d accounts", maxLogins)
@@ -59,11 +60,11 @@ func (c Customer) Check() error {
 	case slices.Min([]int64{c.EndsAt, c.WaitingDays, c.TrafficLimit, c.Upload, c.Download, c.ResetsAt, c.DeviceLimit}) < 0:
 		return errors.New("its end, its traffic or a limit is negative")
 	case slices.ContainsFunc([]time.Time{time.UnixMilli(c.EndsAt), time.UnixMilli(c.ResetsAt), c.CreatedAt, c.NotBefore}, isBadTime), c.WaitingDays > 100*366:
-		return fmt.Errorf("it has a date after the year %d", subscription.LastYear)
+		return fmt.Errorf("it has a date after the year %d", entitlement.LastYear)
 	case max(c.Upload, c.Download) > 1<<61:
 		return errors.New("its traffic cannot be true")
-	case c.DeviceLimit > subscription.MaxDevices, len(c.Devices) > subscription.MaxDevices:
-		return fmt.Errorf("it has over %d devices", subscription.MaxDevices)
+	case c.DeviceLimit > entitlement.MaxDevices, len(c.Devices) > entitlement.MaxDevices:
+		return fmt.Errorf("it has over %d devices", entitlement.MaxDevices)
 	case !slices.Contains([]string{"", "day", "week", "month", "year"}, c.Reset), (c.Reset == "") != (c.ResetsAt == 0):
 		return errors.New("its traffic resets in a way that is not known")
 	}

@@ -148,7 +148,7 @@ func (d Importer) updateWhole(ctx context.Context, p oldlink.Panel, byID map[str
 // update merges a customer into its subscription, and reports whether that has changed anything.
 func (d Importer) update(s *subscription.Subscription, p oldlink.Panel, c Customer) (changed bool) {
 	if changed = merge(s, p, c, time.Now()); changed {
-		s.History = history.With(s.History, history.Entry{By: d.By, Action: history.Imported, To: p.Kind})
+		s.Log(d.By, history.Imported, nil, p.Kind)
 	}
 	return changed
 }

@@ -7,7 +7,6 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
 
 const listPage = 10_000
@@ -74,12 +73,12 @@ func (d Importer) turnOff(ctx context.Context, r Gone) (results Results, err err
 				continue
 			}
 			terms := s.Imported.Terms
-			if terms.Disabled || !hasEndOf(s, terms) {
+			if terms.Disabled || s.End() != terms.Backup().End {
 				continue
 			}
 			terms.Disabled = true
 			mergeTerms(s, terms, time.Now())
-			s.History = history.With(s.History, history.Entry{By: d.By, Action: "disabled", From: false, To: true})
+			s.Log(d.By, "disabled", false, true)
 			changed, results.Items = append(changed, s), append(results.Items, Result{UUID: s.UUID, Name: s.Name, Outcome: Updated})
 		}
 		if r.DryRun {

@@ -6,17 +6,19 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/link/oldlink"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
 )
 
 // newSubscription is a customer with no terms, as if an empty backup had made it.
 func newSubscription(p oldlink.Panel, c Customer) *subscription.Subscription {
-	s := subscription.New(p.ProviderID, subscription.Owner{}, 0, 0)
-	s.UUID, s.Tariff, s.ImportedFrom, s.Imported = p.UUIDOf(c.Names[0]), Tariff, p.ID, &subscription.Imported{}
+	s := subscription.New(p.ProviderID, subscription.Owner{}, entitlement.Tariff{ID: offering.ImportedTariff})
+	s.UUID, s.ImportedFrom, s.Imported = p.UUIDOf(c.Names[0]), p.ID, &subscription.Imported{}
 	s.CreatedAt = cmp.Or(c.CreatedAt, s.CreatedAt)
-	s.EndNever()
+	s.SetEnd(time.Now(), entitlement.End{Kind: entitlement.Never})
 	s.PlaceOn(p.Host)
 	return s
 }
@@ -85,63 +87,9 @@ func mergeTerms(s *subscription.Subscription, is subscription.OldTerms, now time
 	follow(&s.Note, was.Note, is.Note)
 	follow(&s.Owner.TelegramID, was.TelegramID, is.TelegramID)
 	follow(&s.Disabled, was.Disabled, is.Disabled)
-	follow(&s.DeviceLimit, was.DeviceLimit, is.DeviceLimit)
-	follow(&s.TrafficLimitBytes, was.TrafficLimit, is.TrafficLimit)
 	desk.IndexName(s)
-	mergeEnd(s, was, is, now)
-	mergeTraffic(s, was, is)
-	if s.TrafficReset == was.Reset && (is.Reset != was.Reset || is.ResetsAt != was.ResetsAt) {
-		s.TrafficReset, s.TrafficResetAt, s.ResetDay = is.Reset, time.Time{}, 0
-		if is.Reset != "" {
-			s.TrafficResetAt = time.UnixMilli(is.ResetsAt).UTC()
-		}
-	}
-	s.Imported.Terms, s.Imported.Resets = is, s.TrafficResets
-}
-
-func hasEndOf(s *subscription.Subscription, t subscription.OldTerms) bool {
-	switch {
-	case t.EndsAt != 0:
-		return s.ExpireAt.UnixMilli() == t.EndsAt
-	case t.WaitingDays != 0:
-		return s.Waiting != nil && *s.Waiting == subscription.Term{Days: int(t.WaitingDays)}
-	default:
-		return s.NeverExpires()
-	}
-}
-
-// mergeEnd keeps both, where time has been sold in the panel and in Signpost.
-func mergeEnd(s *subscription.Subscription, was, is subscription.OldTerms, now time.Time) {
-	if was.EndsAt == is.EndsAt && was.WaitingDays == is.WaitingDays {
-		return
-	}
-	isAsImported := hasEndOf(s, was)
-	switch {
-	case is.EndsAt == 0 && is.WaitingDays == 0:
-		s.EndNever()
-	case isAsImported && is.EndsAt == 0:
-		s.WaitForFirstUse(subscription.Term{Days: int(is.WaitingDays)})
-	case isAsImported:
-		s.EndAt(time.UnixMilli(is.EndsAt))
-	case !s.HasEnd():
-	case is.EndsAt == 0:
-		s.EndAt(time.UnixMilli(max(s.ExpireAt.UnixMilli(), now.UnixMilli())).AddDate(0, 0, int(is.WaitingDays)))
-	case was.EndsAt == 0:
-		s.EndAt(time.UnixMilli(max(s.ExpireAt.UnixMilli(), is.EndsAt))) // One term has started in both.
-	default:
-		if sold := is.EndsAt - max(was.EndsAt, now.UnixMilli()); sold > 0 {
-			s.EndAt(time.UnixMilli(max(s.ExpireAt.UnixMilli(), now.UnixMilli()) + sold))
-		}
-	}
-}
-
-// mergeTraffic adds what has been used in the panel. If that has had a reset, what it had counted before is given back.
-func mergeTraffic(s *subscription.Subscription, was, is subscription.OldTerms) {
-	panelWasReset := is.Upload+is.Download < was.Upload+was.Download
-	if panelWasReset && s.TrafficResets != s.Imported.Resets {
-		was.Upload, was.Download = 0, 0 // The subscription's own reset has given it back.
-	}
-	s.Upload, s.Download = max(0, s.Upload+is.Upload-was.Upload), max(0, s.Download+is.Download-was.Download)
+	s.Import(now, was.Backup(), is.Backup(), s.Imported.Resets)
+	s.Imported.Terms, s.Imported.Resets = is, s.Allowance()
 }
 
 // addDevices takes the panel's devices while there is room.

@@ -16,11 +16,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
-const (
-	// Tariff is the tariff of imported customers. It has no groups, so each customer keeps just the servers that it had.
-	Tariff    = "imported"
-	maxPanels = 20
-)
+const maxPanels = 20
 
 // Panel is the request of PanelStep.
 type Panel struct {
@@ -133,7 +129,7 @@ func (r Panel) patch(p *provider.Provider, last oldlink.Panel) (map[string]any, 
 	if len(offering.Of(p).TypedServers()) == 0 && len(groups) <= int(offering.GroupsType.Max) {
 		vpn["groups"], reply.SoldByDefault = strings.Join(groups, ","), true
 		for i, typed := range tariffs {
-			if tariff, isMap := typed.(map[string]any); isMap && schema.ValueAt(tariff, "id") != Tariff && schema.Blank(schema.ValueAt(tariff, "groups")) {
+			if tariff, isMap := typed.(map[string]any); isMap && schema.ValueAt(tariff, "id") != offering.ImportedTariff && schema.Blank(schema.ValueAt(tariff, "groups")) {
 				tariffs[i] = provider.MergePatch(tariff, map[string]any{"groups": vpn["groups"]})
 				vpn["tariffs"] = tariffs
 			}
@@ -150,8 +146,8 @@ func markOf(item any) string {
 }
 
 func (r Panel) withFirstSettings(p *provider.Provider, vpn map[string]any, tariffs []any) map[string]any {
-	if _, exists := offering.Of(p).Tariff(Tariff); !exists {
-		vpn["tariffs"] = append(tariffs, map[string]any{"id": Tariff, "name": "Imported", "deviceLimit": 0})
+	if _, exists := offering.Of(p).Tariff(offering.ImportedTariff); !exists {
+		vpn["tariffs"] = append(tariffs, map[string]any{"id": offering.ImportedTariff, "name": "Imported", "deviceLimit": 0})
 	}
 	patch := map[string]any{"vpn": vpn}
 	for _, setting := range []struct {

@@ -20,11 +20,12 @@ func (v Visit) headers(host string, vpn schema.Values) http.Header {
 			header.Set(name, appheader.Text(text))
 		}
 	}
+	upload, download := s.Usage()
 	var expire int64
 	if s.HasEnd() {
-		expire = s.ExpireAt.Unix()
+		expire = s.ExpireAt().Unix()
 	}
-	set("subscription-userinfo", fmt.Sprintf("upload=%d; download=%d; total=%d; expire=%d", s.Upload, s.Download, s.TrafficLimitBytes, expire))
+	set("subscription-userinfo", fmt.Sprintf("upload=%d; download=%d; total=%d; expire=%d", upload, download, s.TrafficLimit(), expire))
 	set("profile-title", schema.Shorten(vpn.Text("title"), 25))
 	set("content-disposition", mime.FormatMediaType("attachment", map[string]string{"filename": profileName(vpn)}))
 	set("announce", schema.Shorten(vpn.Text("announce"), 200))

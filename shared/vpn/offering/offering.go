@@ -21,6 +21,7 @@ func init() {
 			schema.Labelled("vpn", schema.Object(vpnFields...), "What resellers sell", "Что продают реселлеры"),
 		},
 		OperatorsOnly: map[string]string{suspendedKey: "only the operator can suspend or resume selling"},
+		Restore:       keepPrices,
 		Problems:      func(p *provider.Provider) []fault.Problem { return takenTariffIDs(p.Values) },
 	})
 }
@@ -55,7 +56,7 @@ func (p Offering) VPN() schema.Values {
 }
 
 // termsOfSale are the keys of vpn that decide what a buyer gets, or pays.
-var termsOfSale = []string{"groups", "deviceLimit", "trafficLimitBytes", "trafficReset", "trialDays", "prices", "devicePrices"}
+var termsOfSale = []string{"groups", "deviceLimit", "trafficLimitBytes", "trafficReset", "carryTraffic", "trialDays", "prices", "devicePrices"}
 
 // SaleStoppedBy names the field whose slip leaves the default tariff's terms in doubt, or returns "".
 func (p Offering) SaleStoppedBy() string {

@@ -31,7 +31,7 @@ func (p Offering) LacksPrices(list string) bool {
 
 // setsAnyPrice takes a slip in a tariff for a price, since it may be one.
 func (p Offering) setsAnyPrice() bool {
-	if p.hasHadPrices() || slices.ContainsFunc(PriceFields, func(list schema.Field) bool { return p.setsPriceIn(list.Key) }) {
+	if p.HasHadPrices() || slices.ContainsFunc(PriceFields, func(list schema.Field) bool { return p.setsPriceIn(list.Key) }) {
 		return true
 	}
 	hasPrice := func(terms schema.Values) bool { return terms.Flawed() || len(terms.Object("prices")) > 0 }
@@ -39,8 +39,11 @@ func (p Offering) setsAnyPrice() bool {
 	return typed.Lacking("tariffs") || slices.ContainsFunc(typed.Objects("tariffs"), hasPrice)
 }
 
-// hasHadPrices stays true, through the status, so that removing the last price does not bring the built-in ones back.
-func (p Offering) hasHadPrices() bool {
+// HadPricesField is where a provider's document keeps HasHadPrices.
+const HadPricesField = "status.hasHadPrices"
+
+// HasHadPrices stays true, through the status, so that removing the last price does not bring the built-in ones back.
+func (p Offering) HasHadPrices() bool {
 	vpn := p.Values.Object("vpn")
 	hasPrice := func(terms schema.Values) bool { return len(terms.Object(MonthList))+len(terms.Object(DeviceList)) > 0 }
 	return p.Status.Flag("hasHadPrices") || hasPrice(vpn) || slices.ContainsFunc(vpn.Objects("tariffs"), hasPrice)
@@ -105,12 +108,32 @@ func typedKey(doc map[string]any, key string) string {
 	return key
 }
 
+// keepPrices leaves the price lists in place when a version that set no price is restored. That version sold at the built-in ones, which do not come back.
+func keepPrices(stored, version map[string]any) map[string]any {
+	if !Of(provider.Parse("", version)).UsesBuiltInPrices(MonthList) {
+		return version
+	}
+	for _, list := range PriceFields {
+		if prices := schema.ValueAt(schema.ValueAt(stored, "vpn"), list.Key); prices != nil {
+			version = provider.MergePatch(version, map[string]any{typedKey(version, "vpn"): map[string]any{list.Key: prices}})
+		}
+	}
+	return version
+}
+
+var nothingOnSale = lang.T("no tariff has a price, so resellers can neither sell nor renew", "ни у одного тарифа нет цены, поэтому реселлеры не могут ни продавать, ни продлевать")
+
 var builtInApply = lang.T(
 	"you have set no price, so resellers pay the built-in ones: by months %s, and by added devices %s. Their first sale writes them here",
 	"вы не задали ни одной цены, поэтому реселлеры платят встроенные: по месяцам %s, за дополнительные устройства %s. Первая продажа запишет их сюда")
 
 // PriceNotes shows the built-in prices to a provider that has a VPN and would sell at them.
+// It also says so if a provider that has had prices has none left.
 func (p Offering) PriceNotes() []fault.Problem {
+	isOnSale := func(t Tariff) bool { return len(t.Prices) > 0 || t.StoppedBy != "" }
+	if p.HasHadPrices() && !slices.ContainsFunc(p.Tariffs(), isOnSale) {
+		return []fault.Problem{fault.At("vpn.prices", nothingOnSale)}
+	}
 	if !p.Values.Has("vpn") || !p.UsesBuiltInPrices(MonthList) && !p.UsesBuiltInPrices(DeviceList) {
 		return nil
 	}

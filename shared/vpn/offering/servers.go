@@ -38,8 +38,8 @@ func (p Offering) StatusFields(snap *store.Snapshot) map[string]any {
 	if sum := p.routingSum(); sum != "" {
 		fields["status.routing"] = map[string]any{"sum": sum, "changedAt": p.RoutingChangedAt(snap)}
 	}
-	if p.hasHadPrices() {
-		fields["status.hasHadPrices"] = true
+	if p.HasHadPrices() {
+		fields[HadPricesField] = true
 	}
 	return fields
 }

@@ -9,12 +9,15 @@ import (
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
 const (
 	// DefaultTariff is the id of the terms that stand in vpn itself.
 	DefaultTariff = nodeapi.DefaultTariff
+	// ImportedTariff is that of imported customers. It has no groups and no limits, so each keeps just what it had.
+	ImportedTariff = "imported"
 	// MaxTariffs is the most that a provider may have beside the default.
 	MaxTariffs = 20
 	// maxGroups is the most groups of one tariff, or of one subscription.
@@ -37,10 +40,15 @@ func termFields() []schema.Field {
 		schema.Preset("never", schema.Helped(schema.Labelled("trafficReset", schema.Choice("never", "day", "week", "month"), "Traffic resets", "Сброс трафика"),
 			"For new subscriptions. With never, each purchase brings one allowance, whatever its length.",
 			"Для новых подписок. Без сброса лимит даётся один раз на покупку, каким бы ни был её срок.")),
+		schema.Helped(schema.Labelled("carryTraffic", schema.Flag, "Carry unused traffic over", "Переносить остаток трафика"),
+			"Without resets, a renewal before the end adds what was left to the new allowance.", "Если сброса нет, при продлении до окончания остаток добавляется к новому лимиту."),
 		schema.Preset(int64(0), schema.Helped(schema.Labelled("trialDays", schema.Int(0, 90), "Days of free trial", "Дней пробного периода"),
 			"Once for each Telegram id. 0 means no trial.", "Один раз на Telegram id. 0 — без пробного периода.")),
 	}
 }
+
+var oneAllowance = lang.T(
+	"With a traffic limit and no resets, 12 months bring no more traffic than one.", "Если есть лимит трафика, а сброса нет, за 12 месяцев трафика даётся столько же, сколько за один.")
 
 // TariffFields is the table of one entry of vpn.tariffs.
 var TariffFields = slices.Concat(
@@ -50,17 +58,15 @@ var TariffFields = slices.Concat(
 	},
 	termFields(),
 	[]schema.Field{schema.Helped(schema.Labelled("prices", schema.Prices(120), "Prices", "Цены"),
-		"Rubles by months. A period that is not listed is not on sale.", "Рубли за число месяцев. Срок, которого нет в списке, не продаётся.")},
+		"Rubles by months. A period that is not listed is not on sale. "+oneAllowance.EN, "Рубли за число месяцев. Срок, которого нет в списке, не продаётся. "+oneAllowance.RU)},
 )
 
 // Tariff is a provider's terms for a subscription.
 type Tariff struct {
-	ID, Name string
-	Groups   []string
-
-	DeviceLimit, TrafficLimitBytes int64
-	TrafficReset                   string
-	TrialDays                      int64
+	entitlement.Tariff
+	Name      string
+	Groups    []string
+	TrialDays int64
 	// Prices are kopecks by months.
 	Prices map[int64]int64
 	// StoppedBy names the field whose slip takes the tariff off sale. It then has no prices and no trial.
@@ -69,8 +75,11 @@ type Tariff struct {
 
 func readTariff(id string, terms schema.Values, stoppedBy string) Tariff {
 	t := Tariff{
-		ID: id, Name: cmp.Or(terms.Text("name"), id), Groups: terms.Texts("groups"), StoppedBy: stoppedBy, Prices: map[int64]int64{},
-		DeviceLimit: terms.Int("deviceLimit"), TrafficLimitBytes: terms.Int("trafficLimitBytes"), TrafficReset: terms.Text("trafficReset"),
+		Name: cmp.Or(terms.Text("name"), id), Groups: terms.Texts("groups"), StoppedBy: stoppedBy, Prices: map[int64]int64{},
+		Tariff: entitlement.Tariff{
+			ID: id, DeviceLimit: terms.Int("deviceLimit"), TrafficLimitBytes: terms.Int("trafficLimitBytes"),
+			TrafficReset: terms.Text("trafficReset"), CarryTraffic: terms.Flag("carryTraffic"),
+		},
 	}
 	if stoppedBy == "" {
 		t.Prices, t.TrialDays = terms.Kopecks("prices"), terms.Int("trialDays")

@@ -75,7 +75,7 @@ type Decision struct {
 
 // ErrKeyUsed refuses a key that has come with another request.
 var ErrKeyUsed = fault.Say(fault.IdempotencyConflict, lang.T(
-	"this request was sent before with other values; for a new one, open the page again or use another Idempotency-Key",
+	"this request was sent before with other values; for a new one, use another Idempotency-Key or --key, or open the page again",
 	"этот запрос уже отправлялся с другими значениями; для нового откройте страницу заново"))
 
 // Commit commits a decision with its receipt, unless one is there already, and returns the receipt that holds.
@@ -86,7 +86,7 @@ func (d Decision) Commit(ctx context.Context, stored *store.Snapshot) (Receipt, 
 	switch {
 	case err != nil:
 		return earlier, err
-	case done && earlier.Request != d.Request:
+	case done && earlier.Request != d.Request && earlier.Request != "": // Format 3 kept none for a deleted subscription.
 		return earlier, ErrKeyUsed
 	case done:
 		return earlier, nil

@@ -96,52 +96,27 @@ func (s *API) change(ctx context.Context, r Request, kind string, fields []schem
 	return s.once(ctx, r.ResellerID, "api", r.IdempotencyKey, []any{kind, o.Plain()}, func(batch *store.Batch, reseller *Reseller) (_ any, err error) {
 		o.batch, o.reseller = batch, reseller
 		var sub *subscription.Subscription
-		var was subscription.Subscription
+
 		if o.Has("uuid") {
 			if sub, err = subscription.LoadFor(ctx, s.DB, o.owner, o.Text("uuid")); err != nil {
 				return nil, err
 			}
-			was = *sub
+
 		}
 		sub, data, err := act(o, sub)
 		if err != nil {
 			return nil, err
 		}
-		if data["uuid"] = sub.UUID; !sub.Deleted {
-			record(kind, history.By(history.ByReseller, reseller.ID), &was, sub)
-		}
+		data["uuid"] = sub.UUID
 		return o.reply(data), subscription.Save(ctx, s.DB, batch, sub)
 	})
 }
 
-// record adds a reseller's change to the subscription's history.
-func record(kind, by string, was, now *subscription.Subscription) {
-	add := func(action string, from, to any) {
-		now.History = history.With(now.History, history.Entry{By: by, Action: action, From: from, To: to})
-	}
-	switch kind {
-	case "buy":
-		add(history.Bought, nil, now.ExpireAt)
-	case "trial":
-		add(history.TrialGiven, nil, now.ExpireAt)
-	case "renew":
-		if was.Tariff != now.Tariff {
-			add("tariff", was.TariffID(), now.TariffID())
-		}
-		if now.HasEnd() {
-			add(history.Renewed, was.ExpireAt, now.ExpireAt)
-		} else {
-			add(history.Renewed, nil, nil)
-		}
-	case "increase":
-		add("deviceLimit", was.DeviceLimit, now.DeviceLimit)
-	default:
-		add(history.DevicesFreed, nil, len(was.Devices)-len(now.Devices))
-	}
-}
+// by names the reseller in a history.
+func (o order) by() string { return history.By(history.ByReseller, o.reseller.ID) }
 
-// charge pays for the quantity in one of the request's fields.
-func (o order) charge(ctx context.Context, p *provider.Provider, kind string, list priceList, field string, sub *subscription.Subscription) (Kopecks, error) {
+// charge pays for the quantity in one of the request's fields. grant is the id of the time that it buys, if it does.
+func (o order) charge(ctx context.Context, p *provider.Provider, kind string, list priceList, field string, sub *subscription.Subscription, grant string) (Kopecks, error) {
 	price, err := list.priceOf(field, o.Int(field))
 	if err != nil {
 		return 0, err
@@ -151,9 +126,9 @@ func (o order) charge(ctx context.Context, p *provider.Provider, kind string, li
 			return 0, reading.Explain(ctx, o.api.DB, p.ID, err)
 		}
 	}
-	e := Entry{Kind: kind, Amount: -price, Quantity: o.Int(field), Subscription: sub.UUID, TelegramID: o.owner.TelegramID, ClientKey: o.owner.ClientKey}
-	if field == monthsField.Key {
-		e.Tariff = sub.Tariff
+	e := Entry{Kind: kind, Amount: -price, Quantity: o.Int(field), Subscription: sub.UUID, TelegramID: o.owner.TelegramID, ClientKey: o.owner.ClientKey, Grant: grant}
+	if grant != "" && sub.HasOwnTariff() {
+		e.Tariff = sub.TariffID()
 	}
 	return price, o.reseller.post(ctx, o.api.DB, o.batch, p, e)
 }

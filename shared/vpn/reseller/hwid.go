@@ -1,14 +1,15 @@
 package reseller
 
 import (
+	"cmp"
 	"context"
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
-	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
 
 // QuoteDevices answers /vpn/hwid/quote.
@@ -37,7 +38,7 @@ func (s *API) Devices(ctx context.Context, r Request) (any, error) {
 			"deviceModel": d.DeviceModel, "userAgent": d.UserAgent, "updatedAt": timestamp(d.UpdatedAt),
 		}
 	}
-	return o.reply(object{"uuid": sub.UUID, "device_limit": sub.DeviceLimit, "connected": len(devices), "devices": devices}), nil
+	return o.reply(object{"uuid": sub.UUID, "device_limit": sub.DeviceLimit(), "connected": len(devices), "devices": devices}), nil
 }
 
 // ResetDevice answers /vpn/hwid/reset.
@@ -47,13 +48,15 @@ func (s *API) ResetDevice(ctx context.Context, r Request) (any, error) {
 		if !sub.Forget(o.Text("hwid")) {
 			return nil, nil, fault.New(fault.NotFound, "the subscription has no device with this hwid")
 		}
+		sub.Log(o.by(), history.DevicesFreed, nil, 1)
 		return sub, object{"hwid": o.Text("hwid"), "deleted": true}, nil
 	})
 }
 
 // ResetDevices answers /vpn/hwid/reset-all.
 func (s *API) ResetDevices(ctx context.Context, r Request) (any, error) {
-	return s.change(ctx, r, "reset-all", []schema.Field{uuidField}, func(_ order, sub *subscription.Subscription) (*subscription.Subscription, object, error) {
+	return s.change(ctx, r, "reset-all", []schema.Field{uuidField}, func(o order, sub *subscription.Subscription) (*subscription.Subscription, object, error) {
+		sub.Log(o.by(), history.DevicesFreed, nil, len(sub.Devices))
 		sub.Devices = nil
 		return sub, object{"deleted_all": true}, nil
 	})
@@ -67,20 +70,12 @@ func (s *API) IncreaseDevices(ctx context.Context, r Request) (any, error) {
 		if err != nil {
 			return nil, nil, err
 		}
-		if sub.Disabled {
-			return nil, nil, errDisabled
+		was := sub.Entitlement
+		if err := cmp.Or(sub.MayBePaidFor(), sub.BuyDevices(time.Now(), o.Int("delta"))); err != nil {
+			return nil, nil, err
 		}
-		if sub.Status(time.Now()) == subscription.Expired {
-			return nil, nil, errExpired
-		}
-		current := sub.DeviceLimit
-		if current == 0 {
-			return nil, nil, fault.Fields(fault.At("delta", lang.Text{EN: "the subscription has no device limit to raise"}))
-		}
-		if sub.DeviceLimit += o.Int("delta"); sub.DeviceLimit > subscription.MaxDevices {
-			return nil, nil, fault.Fields(fault.At("delta", lang.Text{EN: "expected a limit of at most %d devices in all"}.F(subscription.MaxDevices)))
-		}
-		price, err := o.charge(ctx, p, "increase", o.reseller.devicePrices(p), "delta", sub)
-		return sub, object{"current_limit": current, "delta": o.Int("delta"), "target_limit": sub.DeviceLimit, "price_rub": price}, err
+		sub.LogLimits(o.by(), was)
+		price, err := o.charge(ctx, p, "increase", o.reseller.devicePrices(p), "delta", sub, "")
+		return sub, object{"current_limit": was.DeviceLimit(), "delta": o.Int("delta"), "target_limit": sub.DeviceLimit(), "price_rub": price}, err
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"iter"
+	"strconv"
 	"time"
 
 	"cloud.google.com/go/firestore"
@@ -18,9 +19,11 @@ import (
 
 // Entry is one line of a ledger.
 type Entry struct {
+	// ID is the Number, by which a refund names a charge.
+	ID     int64     `firestore:"-" json:"id"`
 	Number int64     `firestore:"number" json:"number"`
 	At     time.Time `firestore:"at" json:"at"`
-	// Kind is credit, debit, buy, renew or increase.
+	// Kind is credit, debit, buy, renew, increase or refund.
 	Kind    string  `firestore:"kind" json:"kind"`
 	Amount  Kopecks `firestore:"amountKopecks" json:"amount_rub"`
 	Balance Kopecks `firestore:"balanceKopecks" json:"balance_rub"`
@@ -33,6 +36,19 @@ type Entry struct {
 	// Tariff is the tariff that was bought or renewed. It is empty for the default.
 	Tariff string `firestore:"tariff,omitempty" json:"tariff,omitempty"`
 	Note   string `firestore:"note,omitempty" json:"note,omitempty"`
+	// Grant is the id of the time that was bought. A charge up to format 3 has none.
+	Grant string `firestore:"grant,omitempty" json:"-"`
+	// Refunds is the number of the charge that a refund returns. RefundsKind and RefundsAt are that charge's.
+	Refunds     int64     `firestore:"refunds,omitempty" json:"refunds,omitempty"`
+	RefundsKind string    `firestore:"refundsKind,omitempty" json:"-"`
+	RefundsAt   time.Time `firestore:"refundsAt,omitempty" json:"-"`
+}
+
+// DecodedFrom is called by store.Decode.
+func (e *Entry) DecodedFrom(*store.Snapshot) { e.ID = e.Number }
+
+func (r *Reseller) entryRef(number int64) *firestore.DocumentRef {
+	return r.snap.Ref.Collection("ledger").Doc(fmt.Sprintf("%012d", number))
 }
 
 // post adds an entry, and the balance that results, to batch. p is the reseller's provider, or nil if there is none.
@@ -51,7 +67,7 @@ func (r *Reseller) post(ctx context.Context, db *firestore.Client, batch *store.
 	} else if err := r.announceIfLow(ctx, db, batch, p); err != nil {
 		return err
 	}
-	batch.Create(r.snap.Ref.Collection("ledger").Doc(fmt.Sprintf("%012d", e.Number)), e)
+	batch.Create(r.entryRef(e.Number), e)
 	batch.Put(r.snap, r)
 	return nil
 }
@@ -93,4 +109,39 @@ func (s *API) Adjust(ctx context.Context, id string, amount Kopecks, note, key s
 // Ledger yields a reseller's entries, oldest first.
 func Ledger(ctx context.Context, db *firestore.Client, r *Reseller) iter.Seq2[Entry, error] {
 	return store.Decoded[Entry](store.All(ctx, Entries(db, r.ID)))
+}
+
+const statementPage = 20
+
+// Statement is a part of a ledger, newest first. Cursor is nil on the last.
+type Statement struct {
+	Items  []Entry `json:"items"`
+	Cursor *string `json:"cursor"`
+}
+
+// Refunds reports whether the page has the refund of a charge.
+func (s Statement) Refunds(charge int64) bool { return isRefunded(Entry{Number: charge}, s.Items) }
+
+// GetStatement answers GET /statement.
+func (s *API) GetStatement(ctx context.Context, r Request) (any, error) {
+	cursor, _ := r.Input["cursor"].(string)
+	return s.StatementOf(ctx, r.ResellerID, cursor)
+}
+
+// StatementOf returns a page of a reseller's ledger.
+func (s *API) StatementOf(ctx context.Context, id, cursor string) (Statement, error) {
+	q := Entries(s.DB, id).OrderBy("number", firestore.Desc).Limit(statementPage)
+	if cursor != "" {
+		number, err := strconv.ParseInt(cursor, 10, 64)
+		if err != nil {
+			return Statement{}, fault.Fields(fault.At("cursor", lang.T("expected the cursor of the last page", "ожидается курсор предыдущей страницы")))
+		}
+		q = q.StartAfter(number)
+	}
+	entries, _, err := store.List[Entry](ctx, q)
+	page := Statement{Items: entries}
+	if n := len(entries); n == statementPage && entries[n-1].Number > 1 {
+		page.Cursor = new(strconv.FormatInt(entries[n-1].Number, 10))
+	}
+	return page, err
 }

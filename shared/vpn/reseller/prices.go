@@ -124,12 +124,3 @@ func (l priceList) priceOf(field string, quantity int64) (Kopecks, error) {
 }
 
 func (l priceList) quantities() []int64 { return slices.Sorted(maps.Keys(l.prices)) }
-
-// monthly returns what a month costs in the shortest period that is on sale.
-func (l priceList) monthly() (kopecks int64, onSale bool) {
-	if len(l.prices) == 0 {
-		return 0, false
-	}
-	months := l.quantities()[0]
-	return int64(l.prices[months]) / months, true
-}

@@ -70,6 +70,9 @@ type Reseller struct {
 // DecodedFrom is called by store.Decode.
 func (r *Reseller) DecodedFrom(snap *store.Snapshot) { r.ID, r.snap = snap.Ref.ID, snap }
 
+// Require makes batch depend on the reseller being as it was read.
+func (r *Reseller) Require(batch *store.Batch) { batch.Require(r.snap) }
+
 func resellers(db *firestore.Client) *firestore.CollectionRef { return db.Collection("resellers") }
 
 var idForm = lazy.Pattern(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)

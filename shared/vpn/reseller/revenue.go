@@ -13,15 +13,16 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller/sales"
 )
 
-// AddTo returns a record of sales with the entry in it, if that is a sale.
+// AddTo returns a record of sales with the entry in it, if that is a sale. A refund lowers the sums that its charge has raised.
 func (e Entry) AddTo(record *sales.Record) *sales.Record {
+	at := cmp.Or(e.RefundsAt, e.At)
 	switch {
 	case e.Subscription == "":
 		return record
-	case e.Kind == "increase":
-		return record.WithTariff(e.At, sales.Devices, int64(-e.Amount))
+	case cmp.Or(e.RefundsKind, e.Kind) == "increase":
+		return record.WithTariff(at, sales.Devices, int64(-e.Amount))
 	default:
-		return record.WithTariff(e.At, cmp.Or(e.Tariff, offering.DefaultTariff), int64(-e.Amount))
+		return record.WithTariff(at, cmp.Or(e.Tariff, offering.DefaultTariff), int64(-e.Amount))
 	}
 }
 

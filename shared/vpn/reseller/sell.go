@@ -1,8 +1,8 @@
 package reseller
 
 import (
-	"cmp"
 	"context"
+	"crypto/rand"
 	"fmt"
 	"time"
 
@@ -13,9 +13,12 @@ import (
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/feed"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
+	"github.com/signpost-vpn/signpost/shared/vpn/traffic"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
@@ -56,30 +59,24 @@ func (s *API) Tariffs(ctx context.Context, r Request) (any, error) {
 // Buy answers /vpn/buy.
 func (s *API) Buy(ctx context.Context, r Request) (any, error) {
 	return s.sell(ctx, r, "buy", []schema.Field{monthsField}, func(sale sale, sub *subscription.Subscription) error {
-		return sale.addMonths(ctx, "buy", sub)
+		return sale.addMonths(ctx, "buy", sub, func(months entitlement.Sale) error {
+			err := sub.Sell(sale.now, months)
+			sub.Log(sale.by(), history.Bought, nil, sub.ExpireAt())
+			return err
+		})
 	})
 }
-
-// These refuse a payment that would give the customer nothing.
-var (
-	errNeverExpires = fault.New(fault.Conflict, "the subscription never expires, so there is nothing to renew")
-	errDisabled     = fault.New(fault.Conflict, "the provider has disabled the subscription; ask the provider to enable it first")
-	errExpired      = fault.New(fault.Conflict, "the subscription has expired; renew it before adding devices")
-)
 
 // Renew answers /vpn/renew.
 func (s *API) Renew(ctx context.Context, r Request) (any, error) {
 	return s.sell(ctx, r, "renew", []schema.Field{uuidField, monthsField}, func(sale sale, sub *subscription.Subscription) error {
-		if sub.Disabled {
-			return errDisabled
+		// What is carried over, or comes back with a refund, is what the traffic that has been held back leaves.
+		if sub.TrafficLimit() > 0 || sub.IsWaiting() {
+			if err := traffic.TakeUnwritten(ctx, s.DB, sale.batch, sub); err != nil {
+				return err
+			}
 		}
-		if sub.NeverExpires() {
-			return errNeverExpires
-		}
-		if sale.tariff.ID != sub.TariffID() {
-			sale.changeOver(sub)
-		}
-		return sale.addMonths(ctx, "renew", sub)
+		return sale.addMonths(ctx, "renew", sub, func(months entitlement.Sale) error { return sub.Renew(sale.now, sale.by(), months) })
 	})
 }
 
@@ -103,12 +100,10 @@ func (s *API) sell(ctx context.Context, r Request, kind string, fields []schema.
 		if err != nil {
 			return nil, nil, err
 		}
-		isNew, now := sub == nil, time.Now()
-		if isNew {
-			sub = subscription.New(p.ID, o.owner, 0, 0)
-			directory.HandOut(sub)
+		asked := o.Text(tariffField.Key)
+		if asked == "" && sub != nil && sub.HasOwnTariff() {
+			asked = sub.TariffID()
 		}
-		asked := cmp.Or(o.Text(tariffField.Key), sub.Tariff)
 		if asked == "" && kind == "trial" && offering.Of(p).VPN().Int("trialDays") > 0 {
 			asked = offering.DefaultTariff // Its trial is on offer, even if it has no prices.
 		}
@@ -116,41 +111,34 @@ func (s *API) sell(ctx context.Context, r Request, kind string, fields []schema.
 		if err != nil {
 			return nil, nil, err
 		}
-		if isNew {
-			sub.TakeTariff(t, now)
+		if sub == nil {
+			sub = subscription.New(p.ID, o.owner, t.Tariff)
+			directory.HandOut(sub)
 		}
-		if err := act(sale{o, p, t, o.reseller.monthPrices(p, t), now}, sub); err != nil {
+		if err := act(sale{o, p, t, o.reseller.monthPrices(p, t), time.Now()}, sub); err != nil {
 			return nil, nil, err
 		}
-		return sub, terms(sub, directory.URL(sub)), nil
+		reply := terms(sub, directory.URL(sub))
+		if kind == "renew" {
+			reply["status"] = sub.Status(time.Now())
+		}
+		return sub, reply, nil
 	})
 }
 
-func (s sale) addMonths(ctx context.Context, kind string, sub *subscription.Subscription) error {
-	if _, err := s.charge(ctx, s.provider, kind, s.list, monthsField.Key, sub); err != nil {
+// addMonths has add give the months, and then charges for them.
+func (s sale) addMonths(ctx context.Context, kind string, sub *subscription.Subscription, add func(entitlement.Sale) error) error {
+	months := s.Int(monthsField.Key)
+	price, err := s.list.priceOf(monthsField.Key, months)
+	if err != nil {
 		return err
 	}
-	sub.Extend(s.now, int(s.Int(monthsField.Key)))
-	sub.MonthlyKopecks, _ = s.list.monthly()
-	return nil
-}
-
-// changeOver puts a subscription on the tariff of the sale. The old tariff's monthly price is
-// today's, or else that of its last purchase. With neither, the time that is left stays as it is.
-func (s sale) changeOver(sub *subscription.Subscription) {
-	oldPrice, known := sub.MonthlyKopecks, sub.MonthlyKopecks > 0
-	old, found := offering.Of(s.provider).Tariff(sub.Tariff)
-	if price, onSale := s.reseller.monthPrices(s.provider, old).monthly(); found && onSale {
-		oldPrice, known = price, true
+	sold := entitlement.Sale{ID: rand.Text()[:12], Tariff: s.tariff.Tariff, Term: entitlement.Term{Months: int(months)}, Kopecks: int64(price), IsPriced: true}
+	if err := add(sold); err != nil {
+		return err
 	}
-	if newPrice, _ := s.list.monthly(); known {
-		sub.ConvertTimeLeft(s.now, oldPrice, newPrice)
-	}
-	if sub.ResetPeriod() != s.tariff.TrafficReset {
-		sub.ResetTraffic()
-	}
-	sub.ChangeTariff(old, s.tariff, s.now)
-	sub.DropExcessDevices()
+	_, err = s.charge(ctx, s.provider, kind, s.list, monthsField.Key, sub, sold.ID)
+	return err
 }
 
 // Trial answers /vpn/trial.
@@ -162,9 +150,9 @@ func (s *API) Trial(ctx context.Context, r Request) (any, error) {
 		if sale.tariff.TrialDays == 0 {
 			return fault.Fields(fault.At(tariffField.Key, lang.Text{EN: "the tariff %q has no trial"}.F(sale.tariff.ID)))
 		}
-		sale.batch.Require(sale.reseller.snap) // It may be suspended or deleted meanwhile, and no charge would notice.
-		sub.EndAfter(sale.now, subscription.Term{Days: int(sale.tariff.TrialDays)})
-		sub.MonthlyKopecks, _ = sale.list.monthly()
+		sale.reseller.Require(sale.batch) // It may be suspended or deleted meanwhile, and no charge would notice.
+		sub.StartTrial(sale.now, int(sale.tariff.TrialDays))
+		sub.Log(sale.by(), history.TrialGiven, nil, sub.ExpireAt())
 		return claimTrial(ctx, s.DB, sale.batch, sale.provider.ID, sale.owner.TelegramID)
 	})
 }

@@ -15,7 +15,7 @@ import (
 func terms(sub *subscription.Subscription, url string) object {
 	return object{
 		"uuid": sub.UUID, "subscriptionUrl": url,
-		"expireAt": timestamp(sub.ExpireAt), "expireAt_date": sub.ExpireAt.UTC().Format("02.01.2006"),
+		"expireAt": timestamp(sub.ExpireAt()), "expireAt_date": sub.ExpireAt().Format("02.01.2006"),
 	}
 }
 
@@ -110,10 +110,10 @@ func (s *API) describe(ctx context.Context, resellerID string, q firestore.Query
 			edited = append(edited, sub.UUID)
 		}
 		item := terms(sub, urlOf(sub))
-		item["status"], item["trafficLimitBytes"] = sub.Status(time.Now()), sub.TrafficLimitBytes
-		item["tariff"], item["usedBytes"], item["trafficResetAt"] = sub.TariffID(), sub.Upload+sub.Download, nil
-		if !sub.TrafficResetAt.IsZero() {
-			item["trafficResetAt"] = timestamp(sub.TrafficResetAt)
+		item["status"], item["trafficLimitBytes"] = sub.Status(time.Now()), sub.TrafficLimit()
+		item["tariff"], item["usedBytes"], item["trafficResetAt"] = sub.TariffID(), sub.UsedBytes(), nil
+		if !sub.NextReset().IsZero() {
+			item["trafficResetAt"] = timestamp(sub.NextReset())
 		}
 		list = append(list, described{item, sub.Owner, sub.CreatedAt})
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 )
 
 // An edit in the Firestore console goes past Save, so no node hears of it. A trigger would cost an
@@ -30,8 +31,8 @@ func (n news) sum() int64 {
 }
 
 func (s *Subscription) differsFromNodes(stored news) bool {
-	leftTheFeed := s.Version == 0 && !s.ExpireAt.After(time.Now())
-	hasNewLimit := s.LastGood != nil && s.LastGood.DeviceLimit != s.DeviceLimit
+	leftTheFeed := s.Version == 0 && !s.ExpireAt().After(time.Now())
+	hasNewLimit := s.LastGood != nil && s.LastGood.DeviceLimit != s.DeviceLimit()
 	return !leftTheFeed && (s.NewsSum != stored.sum() || hasNewLimit)
 }
 
@@ -83,11 +84,11 @@ type lastGood struct {
 type typedField struct {
 	schema.Type
 	// set gives a subscription the value that has been read, or for nil the last good one.
-	set func(s *Subscription, value any)
+	set func(s *document, value any)
 }
 
-func typed[T any](t schema.Type, fields func(*Subscription, *lastGood) (field, good *T)) typedField {
-	return typedField{t, func(s *Subscription, value any) {
+func typed[T any](t schema.Type, fields func(*document, *lastGood) (field, good *T)) typedField {
+	return typedField{t, func(s *document, value any) {
 		field, good := fields(s, cmp.Or(s.LastGood, &lastGood{}))
 		if read, isRead := value.(T); isRead {
 			good = &read
@@ -97,10 +98,10 @@ func typed[T any](t schema.Type, fields func(*Subscription, *lastGood) (field, g
 }
 
 var typedFields = map[string]typedField{
-	"expireAt":          typed(schema.End, func(s *Subscription, g *lastGood) (_, _ *time.Time) { return &s.ExpireAt, &g.ExpireAt }),
-	"disabled":          typed(schema.Flag, func(s *Subscription, g *lastGood) (_, _ *bool) { return &s.Disabled, &g.Disabled }),
-	"deviceLimit":       typed(schema.Int(0, MaxDevices), func(s *Subscription, g *lastGood) (_, _ *int64) { return &s.DeviceLimit, &g.DeviceLimit }),
-	"trafficLimitBytes": typed(schema.Bytes, func(s *Subscription, g *lastGood) (_, _ *int64) { return &s.TrafficLimitBytes, &g.TrafficLimitBytes }),
+	"expireAt":          typed(schema.End, func(s *document, g *lastGood) (_, _ *time.Time) { return &s.Record.ExpireAt, &g.ExpireAt }),
+	"disabled":          typed(schema.Flag, func(s *document, g *lastGood) (_, _ *bool) { return &s.Disabled, &g.Disabled }),
+	"deviceLimit":       typed(schema.Int(0, entitlement.MaxDevices), func(s *document, g *lastGood) (_, _ *int64) { return &s.Record.DeviceLimit, &g.DeviceLimit }),
+	"trafficLimitBytes": typed(schema.Bytes, func(s *document, g *lastGood) (_, _ *int64) { return &s.Record.TrafficLimitBytes, &g.TrafficLimitBytes }),
 }
 
 // Slips are the fields whose last good value was put back, and when.
@@ -111,8 +112,8 @@ type Slips struct {
 
 // decodeTyped reads a document in which a person has typed a value of the wrong type, or a senseless one. A value with one
 // plain reading gets it, and any other gets its last good value. The next save stores them, so that queries find the subscription again.
-func decodeTyped(snap *store.Snapshot) Subscription {
-	s, misfits := store.DecodeFieldByField[Subscription](snap)
+func decodeTyped(snap *store.Snapshot) document {
+	s, misfits := store.DecodeFieldByField[document](snap)
 	doc, slips := snap.Data(), &Slips{At: snap.UpdateTime}
 	if doc["disabled"] == nil {
 		doc["disabled"] = false // Erasing it enables the subscription.
@@ -135,9 +136,9 @@ func decodeTyped(snap *store.Snapshot) Subscription {
 }
 
 // senseless returns the fields that have the right type and still no meaning: a negative limit, or a value that was erased.
-func (s *Subscription) senseless(snap *store.Snapshot) (fields []string) {
+func (s *document) senseless(snap *store.Snapshot) (fields []string) {
 	good := cmp.Or(s.LastGood, &lastGood{})
-	if s.ExpireAt.IsZero() && !good.ExpireAt.IsZero() {
+	if s.Record.ExpireAt.IsZero() && !good.ExpireAt.IsZero() {
 		fields = append(fields, "expireAt")
 	}
 	if flag, _ := snap.DataAt("disabled"); flag == nil {
@@ -153,8 +154,8 @@ func (s *Subscription) senseless(snap *store.Snapshot) (fields []string) {
 			fields = append(fields, field)
 		}
 	}
-	checkLimit("deviceLimit", s.DeviceLimit, good.DeviceLimit)
-	checkLimit("trafficLimitBytes", s.TrafficLimitBytes, good.TrafficLimitBytes)
+	checkLimit("deviceLimit", s.Record.DeviceLimit, good.DeviceLimit)
+	checkLimit("trafficLimitBytes", s.Record.TrafficLimitBytes, good.TrafficLimitBytes)
 	return fields
 }
 
@@ -168,7 +169,7 @@ type slip struct {
 func (s *Subscription) unwritten() []string {
 	fields := slices.Clone(s.unread)
 	for _, typed := range s.mistyped {
-		if reflect.DeepEqual(store.ValueOf(*s, typed.field), typed.standIn) {
+		if reflect.DeepEqual(store.ValueOf(s.document(), typed.field), typed.standIn) {
 			fields = append(fields, typed.field)
 		}
 	}

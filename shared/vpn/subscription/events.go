@@ -19,7 +19,7 @@ type standing struct {
 }
 
 func (s *Subscription) standing() standing {
-	return standing{s.Owner, s.Link, s.ExpireAt, s.IsUsedUp(), s.Disabled}
+	return standing{s.Owner, s.Link, s.ExpireAt(), s.IsUsedUp(), s.Disabled}
 }
 
 // DeleteForReseller is Delete at the request of the subscription's own reseller, which needs no event about that.
@@ -32,8 +32,10 @@ func (s *Subscription) DeleteForReseller() {
 // notice that is due already; the webhooks' watch finds those that time brings.
 func (s *Subscription) events(now time.Time) (events []outbox.Event) {
 	if s.Deleted {
-		was := Subscription{UUID: s.UUID, Owner: s.asRead.owner, ExpireAt: s.asRead.expireAt}
-		return []outbox.Event{was.event(outbox.Deleted)}
+		was := Subscription{UUID: s.UUID, Owner: s.asRead.owner}
+		deleted := was.event(outbox.Deleted)
+		deleted.Subject.ExpireAt = s.asRead.expireAt
+		return []outbox.Event{deleted}
 	}
 	isNew := s.snap == nil
 	switched := s.Disabled != s.asRead.disabled || s.Disabled != s.DisabledAtSave
@@ -50,24 +52,24 @@ func (s *Subscription) events(now time.Time) (events []outbox.Event) {
 	if !isNew && s.Link != s.asRead.link {
 		events = append(events, s.event(outbox.LinkChanged))
 	}
-	wasOrIsRunning := s.asRead.expireAt.After(now) || s.ExpireAt.After(now)
+	wasOrIsRunning := s.asRead.expireAt.After(now) || s.ExpireAt().After(now)
 	if notice, due := s.Notice(now); due && s.endChanged() && wasOrIsRunning {
 		events = append(events, notice)
 	}
 	return events
 }
 
-func (s *Subscription) endChanged() bool { return !s.ExpireAt.Equal(s.asRead.expireAt) }
+func (s *Subscription) endChanged() bool { return !s.ExpireAt().Equal(s.asRead.expireAt) }
 
 func (s *Subscription) event(eventType string) outbox.Event {
-	subject := &outbox.Subject{UUID: s.UUID, TelegramID: s.Owner.TelegramID, ClientKey: s.Owner.ClientKey, ExpireAt: s.ExpireAt}
+	subject := &outbox.Subject{UUID: s.UUID, TelegramID: s.Owner.TelegramID, ClientKey: s.Owner.ClientKey, ExpireAt: s.ExpireAt()}
 	return outbox.Event{Type: eventType, ResellerID: s.Owner.ResellerID, Subject: subject}
 }
 
 // Notice returns the latest notice of the subscription's end that is due at a given time, if any is.
 func (s *Subscription) Notice(now time.Time) (e outbox.Event, due bool) {
 	for _, days := range outbox.NoticeDays {
-		if s.ExpireAt.After(now.Add(time.Duration(days) * 24 * time.Hour)) {
+		if s.ExpireAt().After(now.Add(time.Duration(days) * 24 * time.Hour)) {
 			break
 		}
 		e, due = s.event(outbox.Expiring), true
@@ -89,29 +91,29 @@ func (s *Subscription) StillWarrants(e outbox.Event, now time.Time) bool {
 	case outbox.Enabled:
 		return !s.Disabled
 	case outbox.Expired:
-		return !now.Before(s.ExpireAt)
+		return !now.Before(s.ExpireAt())
 	case outbox.Expiring:
 		latest, due := s.Notice(now)
-		return due && latest.Subject.DaysLeft == e.Subject.DaysLeft && s.ExpireAt.Equal(e.Subject.ExpireAt)
+		return due && latest.Subject.DaysLeft == e.Subject.DaysLeft && s.ExpireAt().Equal(e.Subject.ExpireAt)
 	default:
 		return true
 	}
 }
 
-// tellResellers adds the subscriptions' events to batch, for the resellers who listen.
+// tellResellers adds the subscriptions' events to batch, for the resellers who listen, or else for the provider itself.
 func tellResellers(ctx context.Context, db *firestore.Client, batch *store.Batch, subscriptions []*Subscription) (err error) {
-	listening, now := map[string]bool{}, time.Now()
+	listeners, now := map[string]string{}, time.Now()
 	for _, s := range subscriptions {
 		if s.endChanged() {
 			s.AnnouncedAt = time.Time{}
 		}
 		for _, e := range s.events(now) {
-			if _, asked := listening[e.ResellerID]; !asked {
-				if listening[e.ResellerID], err = outbox.Listens(ctx, db, e.ResellerID); err != nil {
+			if _, asked := listeners[e.ResellerID]; !asked {
+				if listeners[e.ResellerID], err = outbox.Listener(ctx, db, s.ProviderID, e.ResellerID); err != nil {
 					return err
 				}
 			}
-			if !listening[e.ResellerID] {
+			if e.ResellerID = listeners[e.ResellerID]; e.ResellerID == "" {
 				continue
 			}
 			outbox.Add(db, batch, e)

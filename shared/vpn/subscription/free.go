@@ -30,7 +30,7 @@ type Freeing struct {
 func (s *Subscription) Freeing(p *provider.Provider, now time.Time) Freeing {
 	allowed, freed := int(offering.Of(p).VPN().Int("slotsFreedPerMonth")), s.freedLately(now)
 	switch {
-	case allowed == 0, s.DeviceLimit == 0, s.Disabled:
+	case allowed == 0, s.DeviceLimit() == 0, s.Disabled:
 		return Freeing{}
 	case len(freed) < allowed:
 		return Freeing{Left: allowed - len(freed)}
@@ -67,7 +67,7 @@ func FreeSlot(ctx context.Context, db *firestore.Client, p *provider.Provider, u
 		d := s.Devices[at]
 		s.Forget(d.HWID)
 		s.SlotsFreedAt = append(s.freedLately(now), now)
-		s.History = history.With(s.History, history.Entry{By: history.ByCustomer, Action: history.DeviceFreed, From: cmp.Or(d.DeviceModel, d.Platform)})
+		s.Log(history.ByCustomer, history.DeviceFreed, cmp.Or(d.DeviceModel, d.Platform), nil)
 		return Save(ctx, db, batch, s)
 	})
 }

@@ -3,6 +3,7 @@ package subscription
 import (
 	"time"
 
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/link/oldlink"
 )
 
@@ -38,6 +39,23 @@ type OldTerms struct {
 	// Reset is empty for never. ResetsAt is the next one, in Unix milliseconds.
 	Reset    string `firestore:"reset" json:"reset,omitempty"`
 	ResetsAt int64  `firestore:"resetsAt" json:"resetsAt,omitempty"`
+}
+
+// Backup returns the customer's entitlement.
+func (t OldTerms) Backup() entitlement.Backup {
+	b := entitlement.Backup{DeviceLimit: t.DeviceLimit, TrafficLimitBytes: t.TrafficLimit, Upload: t.Upload, Download: t.Download, Reset: t.Reset}
+	switch {
+	case t.EndsAt != 0:
+		b.End = entitlement.End{Kind: entitlement.Fixed, At: time.UnixMilli(t.EndsAt).UTC()}
+	case t.WaitingDays != 0:
+		b.End = entitlement.End{Kind: entitlement.Waiting, Term: entitlement.Term{Days: int(t.WaitingDays)}}
+	default:
+		b.End = entitlement.End{Kind: entitlement.Never}
+	}
+	if t.Reset != "" {
+		b.ResetsAt = time.UnixMilli(t.ResetsAt).UTC()
+	}
+	return b
 }
 
 // HashedHWID begins the HWID of an imported device, of which only the SHA-256 is known until it next asks.

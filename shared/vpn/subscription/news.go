@@ -16,7 +16,10 @@ import (
 
 // NodeUser returns what a node is told of the subscription.
 func (s *Subscription) NodeUser() nodeapi.User {
-	u := nodeapi.User{ID: s.UUID, ExpireAt: s.ExpireAt.UTC(), Tariff: s.Tariff, Groups: strings.Join(s.Groups, ",")}
+	u := nodeapi.User{ID: s.UUID, ExpireAt: s.ExpireAt(), Groups: strings.Join(s.Groups, ",")}
+	if s.HasOwnTariff() {
+		u.Tariff = s.TariffID()
+	}
 	if len(s.Logins) > 0 {
 		logins, _ := json.Marshal(s.Logins) // They are only text.
 		u.Logins = string(logins)
@@ -26,10 +29,10 @@ func (s *Subscription) NodeUser() nodeapi.User {
 		return nodeapi.User{ID: s.UUID}
 	case !s.IsUsedUp():
 		u.Credential = s.Credential
-	case s.TrafficResetAt.IsZero():
+	case s.NextReset().IsZero():
 		return nodeapi.User{ID: s.UUID}
 	default:
-		u.ResumeAt, u.ResumeWith = s.TrafficResetAt.UTC(), s.Credential
+		u.ResumeAt, u.ResumeWith = s.NextReset(), s.Credential
 	}
 	return u
 }
@@ -43,7 +46,7 @@ type news struct {
 }
 
 func (s *Subscription) news() news {
-	return news{s.NodeUser(), s.TrafficLimitBytes, s.TrafficResets, s.TrafficResetAt.UTC(), s.Waiting != nil}
+	return news{s.NodeUser(), s.TrafficLimit(), s.Allowance(), s.NextReset(), s.IsWaiting()}
 }
 
 // tellNodes moves the subscriptions that have news to the end of their provider's feed.

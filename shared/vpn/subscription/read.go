@@ -9,6 +9,7 @@ import (
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 )
 
 // The fields that can make a subscription's document a thousand times its usual size.
@@ -20,13 +21,15 @@ const (
 var bulkyFields = []string{DevicesField, HistoryField}
 
 func decode(snap *store.Snapshot, unread ...string) *Subscription {
-	s, err := store.Decode[Subscription](snap)
-	if err != nil || len(s.senseless(snap)) > 0 {
-		s = decodeTyped(snap)
+	doc, err := store.Decode[document](snap)
+	if err != nil || len(doc.senseless(snap)) > 0 {
+		doc = decodeTyped(snap)
 	}
+	s := doc.Subscription
+	s.Entitlement = entitlement.From(doc.Record)
 	s.UUID, s.snap, s.unread = snap.Ref.ID, snap, unread
 	stored, wasUsedUp := s.news(), s.IsUsedUp()
-	s.passResets(time.Now())
+	s.PassResets(time.Now())
 	s.told, s.asRead = s.news(), s.standing()
 	if wasUsedUp {
 		s.told = stored // Nodes need to hear of a reset only if it lets a blocked user back in.
@@ -44,7 +47,7 @@ func (s *Subscription) ReadAt() time.Time { return s.snap.ReadTime }
 // given fields. Save leaves those fields as they are.
 func Each(ctx context.Context, q firestore.Query, without ...string) iter.Seq2[*Subscription, error] {
 	if len(without) > 0 {
-		q = q.Select(store.FieldsOf[Subscription](without...)...)
+		q = q.Select(store.FieldsOf[document](without...)...)
 	}
 	return func(yield func(*Subscription, error) bool) {
 		for snap, err := range store.Each(ctx, q) {
@@ -69,7 +72,6 @@ func QueryBrief(ctx context.Context, q firestore.Query) ([]*Subscription, error)
 	return store.Collect(Each(ctx, q, bulkyFields...))
 }
 
-
 // BriefByID reads subscriptions without their bulky fields. An id that has no document is left out.
 func BriefByID(ctx context.Context, db *firestore.Client, ids []string) (map[string]*Subscription, error) {
 	return ByID(ctx, db, ids, bulkyFields...)
@@ -85,7 +87,7 @@ func ByID(ctx context.Context, db *firestore.Client, ids []string, without ...st
 	for i, id := range ids {
 		refs[i] = All(db).Doc(id)
 	}
-	snaps, err := store.GetFields(ctx, db, refs, store.FieldsOf[Subscription](without...))
+	snaps, err := store.GetFields(ctx, db, refs, store.FieldsOf[document](without...))
 	if err != nil {
 		return nil, err
 	}

@@ -2,30 +2,18 @@ package subscription
 
 import (
 	"context"
-	"slices"
 
 	"cloud.google.com/go/firestore"
 
-	"github.com/signpost-vpn/signpost/internal/fault"
-	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/feed"
 )
 
-// LastYear is the last that Firestore has dates for.
-const LastYear = 9999
-
-var errEndsTooLate = fault.Say(fault.Invalid, lang.T(
-	"the subscription would end after the year %d, so it cannot be extended", "подписка закончилась бы после %d года, поэтому продлить её нельзя").F(LastYear))
-
 // Save adds subscriptions of one provider to batch, on the condition that they
 // are as they were read. Those whose change matters to nodes get new versions,
 // and their resellers get events.
 func Save(ctx context.Context, db *firestore.Client, batch *store.Batch, subscriptions ...*Subscription) error {
-	if slices.ContainsFunc(subscriptions, func(s *Subscription) bool { return s.ExpireAt.UTC().Year() > LastYear }) {
-		return errEndsTooLate
-	}
 	if err := tellNodes(ctx, db, batch, subscriptions); err != nil {
 		return err
 	}
@@ -34,11 +22,11 @@ func Save(ctx context.Context, db *firestore.Client, batch *store.Batch, subscri
 	}
 	for _, s := range subscriptions {
 		s.UsedUp, s.NewsSum = s.IsUsedUp(), s.news().sum()
-		s.LastGood = &lastGood{s.ExpireAt, s.Disabled, s.DeviceLimit, s.TrafficLimitBytes}
+		s.LastGood = &lastGood{s.ExpireAt(), s.Disabled, s.DeviceLimit(), s.TrafficLimit()}
 		if s.snap == nil {
-			batch.Create(All(db).Doc(s.UUID), s)
+			batch.Create(All(db).Doc(s.UUID), s.document())
 		} else {
-			batch.PutExcept(s.snap, s, s.unwritten())
+			batch.PutExcept(s.snap, s.document(), s.unwritten())
 		}
 	}
 	return nil

@@ -8,9 +8,6 @@ import (
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
-// MaxDevices bounds a subscription's device limit, so that its devices fit in its document.
-const MaxDevices = 500
-
 // listedWithoutLimit is how many devices a subscription that has no limit remembers.
 const listedWithoutLimit = 50
 
@@ -52,7 +49,7 @@ func (s *Subscription) Admit(d Device) (admitted, changed bool) {
 
 // IsFull reports whether every slot is taken.
 func (s *Subscription) IsFull() bool {
-	return s.DeviceLimit > 0 && int64(len(s.Devices)) >= s.DeviceLimit
+	return s.DeviceLimit() > 0 && int64(len(s.Devices)) >= s.DeviceLimit()
 }
 
 // LatestDevices returns the devices, those seen last first.
@@ -62,7 +59,7 @@ func (s *Subscription) LatestDevices() []Device {
 
 // DropExcessDevices forgets the devices seen longest ago that are past the limit, and returns how many.
 func (s *Subscription) DropExcessDevices() int {
-	room := int(cmp.Or(s.DeviceLimit, listedWithoutLimit))
+	room := int(cmp.Or(s.DeviceLimit(), listedWithoutLimit))
 	excess := max(0, len(s.Devices)-room)
 	if excess > 0 {
 		s.Devices = s.LatestDevices()[:room]

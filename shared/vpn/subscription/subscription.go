@@ -1,4 +1,4 @@
-// Package subscription is the record of what is sold: its time, traffic and slots, and
+// Package subscription is the record of what is sold: its entitlement, its slots, and
 // where its customer is. Saving one tells its nodes and its reseller.
 //
 // It owns this collection:
@@ -16,6 +16,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
@@ -56,35 +57,14 @@ type Subscription struct {
 	Logins []protocol.Login `firestore:"logins,omitempty"`
 
 	CreatedAt time.Time `firestore:"createdAt"`
-	ExpireAt  time.Time `firestore:"expireAt"`
-	// Day is the day of the month that ExpireAt returns to after a shorter month.
-	Day int `firestore:"day"`
-	// Waiting is the term that the first byte will start. Until then ExpireAt is far off.
-	Waiting  *Term `firestore:"waiting,omitempty"`
-	Disabled bool  `firestore:"disabled"`
-	Deleted  bool  `firestore:"deleted"`
+	// Entitlement has its time, its traffic and its device limit. They are stored beside the other fields; see document.
+	entitlement.Entitlement `firestore:"-"`
+	Disabled                bool `firestore:"disabled"`
+	Deleted                 bool `firestore:"deleted"`
 
-	// Tariff is empty for the default. Groups are server groups in addition to the tariff's.
-	Tariff string   `firestore:"tariff,omitempty"`
-	Groups []string `firestore:"groups,omitempty"`
-	// TariffDevices is the device limit that came with the tariff, and MonthlyKopecks what a month
-	// of it cost at the last purchase. Both are 0 where that is not known.
-	TariffDevices  int64 `firestore:"tariffDevices,omitempty"`
-	MonthlyKopecks int64 `firestore:"monthlyKopecks,omitempty"`
-
-	// DeviceLimit and TrafficLimitBytes are 0 where there is no limit.
-	DeviceLimit       int64    `firestore:"deviceLimit"`
-	Devices           []Device `firestore:"devices"`
-	TrafficLimitBytes int64    `firestore:"trafficLimitBytes"`
-	Upload            int64    `firestore:"upload"`
-	Download          int64    `firestore:"download"`
-	// TrafficReset is day, week, month or year, or empty for never. TrafficResetAt is then the next
-	// reset, and ResetDay the day of the month that it returns to after a shorter month.
-	TrafficReset   string    `firestore:"trafficReset,omitempty"`
-	TrafficResetAt time.Time `firestore:"trafficResetAt,omitempty"`
-	ResetDay       int       `firestore:"resetDay,omitempty"`
-	// TrafficResets counts the allowances that have ended.
-	TrafficResets int64 `firestore:"trafficResets,omitempty"`
+	// Groups are server groups in addition to the tariff's.
+	Groups  []string `firestore:"groups,omitempty"`
+	Devices []Device `firestore:"devices"`
 	// UsedUp is set by Save, so that a query can find the subscriptions that are out of traffic.
 	UsedUp bool `firestore:"usedUp,omitempty"`
 
@@ -92,6 +72,8 @@ type Subscription struct {
 	SlotsFreedAt []time.Time `firestore:"slotsFreedAt,omitempty"`
 
 	History []history.Entry `firestore:"history,omitempty"`
+	// Edits names the latest of the provider's edits, so that one whose commit has landed unnoticed is not made again.
+	Edits []string `firestore:"edits,omitempty"`
 
 	// Version is the subscription's place in its provider's feed, and 0 once it has left the feed.
 	Version int64 `firestore:"version"`
@@ -124,9 +106,18 @@ type Subscription struct {
 	asRead standing
 }
 
-// New returns a subscription that has no time yet. Save stores it.
-func New(providerID string, owner Owner, deviceLimit, trafficLimitBytes int64) *Subscription {
-	s := &Subscription{ProviderID: providerID, Owner: owner, CreatedAt: time.Now(), DeviceLimit: deviceLimit, TrafficLimitBytes: trafficLimitBytes}
+// document is a subscription as it is stored.
+type document struct {
+	Subscription
+	entitlement.Record
+}
+
+func (s *Subscription) document() document { return document{*s, s.Stored()} }
+
+// New returns a subscription that has a tariff's limits, and no time yet. Save stores it.
+func New(providerID string, owner Owner, t entitlement.Tariff) *Subscription {
+	s := &Subscription{ProviderID: providerID, Owner: owner, CreatedAt: time.Now()}
+	s.Entitlement = entitlement.New(s.CreatedAt, t)
 	s.Rotate()
 	s.UUID = UUIDOf(s.Link)
 	return s
@@ -144,7 +135,7 @@ func (s *Subscription) Status(now time.Time) Status {
 	switch {
 	case s.Disabled:
 		return Disabled
-	case !now.Before(s.ExpireAt):
+	case s.HasEnded(now):
 		return Expired
 	case s.IsUsedUp():
 		return Limited

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"maps"
-	"math"
 	"slices"
 	"time"
 
@@ -17,102 +16,125 @@ import (
 	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
-// TariffID returns the id of the subscription's tariff.
-func (s *Subscription) TariffID() string { return cmp.Or(s.Tariff, offering.DefaultTariff) }
-
-// TakeTariff puts the subscription on a tariff, and copies its limits.
-func (s *Subscription) TakeTariff(t offering.Tariff, now time.Time) {
-	if s.Tariff = t.ID; t.ID == offering.DefaultTariff {
-		s.Tariff = ""
-	}
-	s.DeviceLimit, s.TariffDevices = t.DeviceLimit, t.DeviceLimit
-	s.TrafficLimitBytes, s.MonthlyKopecks = t.TrafficLimitBytes, 0
-	s.ResetEvery(t.TrafficReset, now, now)
-}
-
-// ChangeTariff is TakeTariff, but the devices that were added to the old tariff's limit are added to the new one's.
-func (s *Subscription) ChangeTariff(old, next offering.Tariff, now time.Time) {
-	added := int64(0)
-	if included := cmp.Or(s.TariffDevices, old.DeviceLimit); included > 0 && next.DeviceLimit > 0 {
-		added = max(0, s.DeviceLimit-included)
-	}
-	s.TakeTariff(next, now)
-	s.DeviceLimit = min(s.DeviceLimit+added, MaxDevices)
-}
-
-// ConvertTimeLeft makes the time that is left worth the same at another monthly price.
-func (s *Subscription) ConvertTimeLeft(now time.Time, oldPrice, newPrice int64) {
-	if newPrice == 0 {
-		return
-	}
-	convert := func(amount int64) int64 {
-		const tooLong = 1 << 50 // Save refuses an end that is this far off.
-		return int64(min(math.Round(float64(amount)*float64(oldPrice)/float64(newPrice)), tooLong))
-	}
-	left := s.ExpireAt.UnixMilli() - now.UnixMilli()
-	switch {
-	case s.Waiting != nil:
-		s.WaitForFirstUse(Term{Days: int(min(convert(s.Waiting.daysFrom(now)), longestWaitingDays))})
-	case s.HasEnd() && left > 0:
-		s.EndAt(time.UnixMilli(now.UnixMilli() + convert(left)))
-	}
-}
-
 // AllGroups returns the server groups of the subscription's tariff, and then its own. p is its provider.
 func (s *Subscription) AllGroups(ctx context.Context, db *firestore.Client, p *provider.Provider) ([]string, error) {
-	t, found := offering.Of(p).Tariff(s.Tariff)
+	t, found := offering.Of(p).Tariff(s.TariffID())
 	if found {
 		return slices.Concat(t.Groups, s.Groups), nil
 	}
 	f, _, err := feed.Load(ctx, db, p.ID)
-	return slices.Concat(f.TariffGroups[s.Tariff], s.Groups), err
+	return slices.Concat(f.TariffGroups[s.TariffID()], s.Groups), err
 }
 
 // mostTariffsKept is how many the feed holds before it forgets the removed ones that nobody has.
 const mostTariffsKept = 2 * offering.MaxTariffs
 
-// FollowTariffs adds to batch the news that a provider's tariffs have other groups, if they do.
+// FollowTariffs adds to batch the news that a provider has other tariffs, that those have other groups, or that it has prices.
 func FollowTariffs(ctx context.Context, db *firestore.Client, batch *store.Batch, p *provider.Provider) error {
 	f, snap, err := feed.Load(ctx, db, p.ID)
 	if err != nil {
 		return err
 	}
-	groups := nodeapi.TariffGroups{}
+	hasHadPrices := offering.Of(p).HasHadPrices()
+	if f.HasHadPrices && !hasHadPrices {
+		_, err := provider.Ref(db, p.ID).Update(ctx, []firestore.Update{{Path: offering.HadPricesField, Value: true}})
+		return cmp.Or(err, store.ErrStale)
+	}
+	groups, removedAt := nodeapi.TariffGroups{}, map[string]time.Time{}
 	maps.Copy(groups, f.TariffGroups)
+	for _, id := range f.TariffIDs() {
+		removedAt[id] = cmp.Or(f.Tariffs[id], time.Now().UTC().Truncate(time.Millisecond))
+	}
 	for _, t := range offering.Of(p).Tariffs() {
-		if groups[t.ID] = t.Groups; len(t.Groups) == 0 {
+		if !f.Tariffs[t.ID].IsZero() && !slices.Equal(t.Groups, f.TariffGroups[t.ID]) {
+			return retire(ctx, db, p, t.ID)
+		}
+		groups[t.ID], removedAt[t.ID] = t.Groups, time.Time{}
+		if len(t.Groups) == 0 {
 			delete(groups, t.ID)
 		}
 	}
-	if maps.EqualFunc(groups, f.TariffGroups, slices.Equal) {
+	delete(removedAt, offering.DefaultTariff)
+	sameGroups := maps.EqualFunc(groups, f.TariffGroups, slices.Equal)
+	if sameGroups && maps.EqualFunc(removedAt, f.Tariffs, time.Time.Equal) && hasHadPrices == f.HasHadPrices {
 		return nil
 	}
-	if len(groups) > mostTariffsKept {
-		if err := forgetUnused(ctx, db, p, groups); err != nil {
-			return err
-		}
+	f.TariffGroups, f.Tariffs, f.HasHadPrices = groups, removedAt, hasHadPrices
+	if err := forgetUnused(ctx, db, p.ID, f); err != nil {
+		return err
 	}
-	f.TariffGroups = groups
 	// A node that reports asks for changes only if the version has moved. With no sale yet, the first will move it.
-	if f.Version > 0 {
+	if f.Version > 0 && !sameGroups {
 		f.Version++
 	}
 	batch.Put(snap, f)
 	return nil
 }
 
-func forgetUnused(ctx context.Context, db *firestore.Client, p *provider.Provider, groups nodeapi.TariffGroups) error {
-	for id := range groups {
-		if _, found := offering.Of(p).Tariff(id); found {
+func forgetUnused(ctx context.Context, db *firestore.Client, providerID string, f feed.Feed) error {
+	for id, removedAt := range f.Tariffs {
+		if removedAt.IsZero() || len(f.Tariffs) <= mostTariffsKept {
 			continue
 		}
-		n, err := store.Count(ctx, Of(db, p.ID).Where("tariff", "==", id).Limit(1))
+		n, err := store.Count(ctx, Of(db, providerID).Where("tariff", "==", id).Limit(1))
 		if err != nil {
 			return err
 		}
 		if n == 0 {
-			delete(groups, id)
+			delete(f.Tariffs, id)
+			delete(f.TariffGroups, id)
 		}
 	}
 	return nil
+}
+
+// retire is for a removed tariff whose id a new one has taken. It moves the old one's customers to an id of
+// their own, under which they keep their servers. It then returns store.ErrStale, so that the caller starts again.
+func retire(ctx context.Context, db *firestore.Client, p *provider.Provider, id string) error {
+	var removedAt time.Time
+	var newID string
+	changeFeed := func(change func(*feed.Feed)) error {
+		return store.Transact(ctx, db, func(batch *store.Batch) error {
+			f, snap, err := feed.Load(ctx, db, p.ID)
+			if removedAt = f.Tariffs[id]; err == nil && !removedAt.IsZero() {
+				change(&f)
+				batch.Put(snap, f)
+			}
+			return err
+		})
+	}
+	// Nodes must know the new id before any subscription has it.
+	err := changeFeed(func(f *feed.Feed) {
+		newID = f.RetiredID(id)
+		if f.Tariffs[newID] = removedAt; len(f.TariffGroups[id]) > 0 {
+			f.TariffGroups[newID] = f.TariffGroups[id]
+		}
+	})
+	if err != nil || removedAt.IsZero() {
+		return cmp.Or(err, store.ErrStale)
+	}
+	err = store.EachPage(ctx, Of(db, p.ID).Where("tariff", "==", id).Select(), upkeepPage, func(page []*store.Snapshot) error {
+		return store.Transact(ctx, db, func(batch *store.Batch) error {
+			found, err := BriefByID(ctx, db, store.IDs(page))
+			if err != nil {
+				return err
+			}
+			maps.DeleteFunc(found, func(_ string, s *Subscription) bool { return s.TariffID() != id || !s.Retire(removedAt, newID) })
+			return Save(ctx, db, batch, slices.Collect(maps.Values(found))...)
+		})
+	})
+	if err != nil {
+		return err
+	}
+	n, err := store.Count(ctx, Of(db, p.ID).Where("tariff", "==", newID).Limit(1))
+	if err != nil {
+		return err
+	}
+	return cmp.Or(changeFeed(func(f *feed.Feed) {
+		f.Tariffs[id] = time.Time{}
+		if n == 0 {
+			delete(f.Tariffs, newID)
+			delete(f.TariffGroups, newID)
+		}
+	}), store.ErrStale)
 }

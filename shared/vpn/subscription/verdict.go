@@ -86,8 +86,8 @@ func (s *Subscription) ownStops(now time.Time) (stops []health.Finding) {
 	if s.Disabled {
 		stops = append(stops, health.Finding{Stops: true, Text: isDisabled})
 	}
-	if !now.Before(s.ExpireAt) {
-		stops = append(stops, health.Finding{Stops: true, Text: hasExpired.F(s.ExpireAt.UTC().Format(minuteLayout))})
+	if !now.Before(s.ExpireAt()) {
+		stops = append(stops, health.Finding{Stops: true, Text: hasExpired.F(s.ExpireAt().Format(minuteLayout))})
 	}
 	if s.IsUsedUp() {
 		stops = append(stops, health.Finding{Stops: true, Text: isUsedUp})
@@ -115,7 +115,7 @@ func (s *Subscription) deviceHint(p *provider.Provider, now time.Time) lang.Text
 		return isFull
 	case !hasDevices && requiresHWID:
 		return needsHWID
-	case !hasDevices && s.Upload+s.Download == 0 && s.LastFetch == nil:
+	case !hasDevices && s.UsedBytes() == 0 && s.LastFetch == nil:
 		return isUnused
 	default:
 		return lang.Text{}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 )
 
@@ -26,16 +27,16 @@ func TestAVerdictNamesEveryCause(t *testing.T) {
 		says   []string
 	}{
 		"no node has reported": {func(*Subscription) {}, "mobile", health.CannotKnow, []string{"no device and no traffic", "no node has reported"}},
-		"it ends this moment":  {func(s *Subscription) { s.ExpireAt = now }, "mobile", health.Fails, []string{"expired on 2027-03-01 12:00"}},
+		"it ends this moment":  {func(s *Subscription) { s.SetEnd(now, entitlement.End{Kind: entitlement.Fixed, At: now}) }, "mobile", health.Fails, []string{"expired on 2027-03-01 12:00"}},
 		"two causes": {
-			func(s *Subscription) { s.Disabled, s.Download = true, 100 }, "mobile", health.Fails, []string{"is disabled", "traffic is used up"},
+			func(s *Subscription) { s.Disabled = true; s.Count(now, entitlement.Report{Download: 100}) }, "mobile", health.Fails, []string{"is disabled", "traffic is used up"},
 		},
 		"another group":  {func(*Subscription) {}, "home", health.Fails, []string{"in a group that this subscription does not have"}},
 		"a new refusal":  {refusedAgo(time.Hour), "mobile", health.CannotKnow, []string{"was refused on 2027-03-01 11:00"}},
 		"an old refusal": {refusedAgo(4 * 24 * time.Hour), "mobile", health.CannotKnow, []string{"so a new device is refused"}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := &Subscription{ExpireAt: now.Add(time.Hour), DeviceLimit: 1, TrafficLimitBytes: 100}
+			s := &Subscription{Entitlement: entitlement.From(entitlement.Record{ExpireAt: now.Add(time.Hour), Limits: entitlement.Limits{DeviceLimit: 1, TrafficLimitBytes: 100}})}
 			c.change(s)
 			v := s.judge(p, health.Fleet{}, []string{c.group}, now)
 			if v.Outcome != c.want || len(v.Findings) < len(c.says) {

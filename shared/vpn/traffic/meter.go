@@ -16,6 +16,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/traffic/unwritten"
@@ -186,16 +187,9 @@ func TakeUnwritten(ctx context.Context, db *firestore.Client, batch *store.Batch
 	return nil
 }
 
-// addUnwritten passes over bytes that were reported before a renewal or a reset.
 func addUnwritten(s *subscription.Subscription, e unwritten.Entry) {
 	if !e.LastAt.IsZero() {
 		s.LastTraffic = &subscription.LastTraffic{At: e.LastAt.UTC(), Node: e.Node}
 	}
-	if e.Resets != s.TrafficResets {
-		return
-	}
-	s.Upload, s.Download = plus(s.Upload, e.Upload), plus(s.Download, e.Download)
-	if s.Waiting != nil && e.Bytes() > 0 {
-		s.StartTerm(time.Now())
-	}
+	s.Count(time.Now(), entitlement.Report{Upload: e.Upload, Download: e.Download, Allowance: e.Resets, At: e.LastAt})
 }

@@ -3,13 +3,13 @@ package traffic
 import (
 	"context"
 	"maps"
-	"math"
 	"slices"
 	"time"
 
 	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/feed"
 	"github.com/signpost-vpn/signpost/shared/vpn/traffic/unwritten"
@@ -97,7 +97,7 @@ func (t *tally) add(ctx context.Context, r report, node string) error {
 		if !found {
 			continue
 		}
-		e.Upload, e.Download = plus(e.Upload, u.Upload), plus(e.Download, u.Download)
+		e.Upload, e.Download = entitlement.PlusBytes(e.Upload, u.Upload), entitlement.PlusBytes(e.Download, u.Download)
 		e.Node, e.LastAt = node, time.Now()
 		if r.vitals == nil {
 			e.Left = flushNow
@@ -105,12 +105,6 @@ func (t *tally) add(ctx context.Context, r report, node string) error {
 		t.unwritten.Entries[id], t.changed = e, true
 	}
 	return nil
-}
-
-// plus adds bytes. It stops where an upload and a download can still be added together.
-func plus(a, b int64) int64 {
-	const most = math.MaxInt64 / 2
-	return min(min(a, most)+min(b, most), most)
 }
 
 // read brings entries into line with their subscriptions. One that is gone loses its entry.
@@ -155,15 +149,15 @@ func (t *tally) drop(id string) {
 func (t *tally) refresh(s *subscription.Subscription) {
 	e, found := t.unwritten.Entries[s.UUID]
 	// What was held before a renewal or a reset belongs to the allowance that has ended.
-	if !found || e.Resets != s.TrafficResets {
-		e = unwritten.Entry{Since: time.Now(), Resets: s.TrafficResets, Node: e.Node, LastAt: e.LastAt}
+	if !found || e.Resets != s.Allowance() {
+		e = unwritten.Entry{Since: time.Now(), Resets: s.Allowance(), Node: e.Node, LastAt: e.LastAt}
 	}
-	e.Left, e.ResetAt, e.Outdated = unlimited, s.TrafficResetAt, false
+	e.Left, e.ResetAt, e.Outdated = unlimited, s.NextReset(), false
 	switch {
-	case s.Waiting != nil:
+	case s.IsWaiting():
 		e.Left = flushOnFirstByte // The first byte starts its term.
-	case s.TrafficLimitBytes > 0 && !s.IsUsedUp():
-		e.Left = s.TrafficLimitBytes - s.Upload - s.Download
+	case s.TrafficLimit() > 0 && !s.IsUsedUp():
+		e.Left = s.TrafficLimit() - s.UsedBytes()
 	}
 	t.unwritten.Entries[s.UUID], t.changed = e, true
 }

@@ -40,11 +40,11 @@ func (s *Service) body(ctx context.Context, e outbox.Event) ([]byte, error) {
 
 // describeMove says where the domain leads by now.
 func (s *Service) describeMove(ctx context.Context, e outbox.Event) (any, error) {
-	r, err := reseller.Load(ctx, s.DB, e.ResellerID)
+	providerID, err := s.providerOf(ctx, e.ResellerID)
 	if err != nil {
 		return nil, err
 	}
-	plan, err := migration.Current(ctx, s.DB, r.ProviderID)
+	plan, err := migration.Current(ctx, s.DB, providerID)
 	if err != nil {
 		return nil, err
 	}
@@ -52,10 +52,23 @@ func (s *Service) describeMove(ctx context.Context, e outbox.Event) (any, error)
 		return outbox.Move{From: e.Move.From, To: to}, nil
 	}
 	// In a rename the plan may have left this id already, or not have reached it.
-	if _, _, err := provider.Load(ctx, s.DB, r.ProviderID); err != nil {
+	if _, _, err := provider.Load(ctx, s.DB, providerID); err != nil {
 		return nil, err
 	}
 	return nil, errStale
+}
+
+// providerOf returns the provider of a reseller's webhook, or of its own.
+func (s *Service) providerOf(ctx context.Context, hookID string) (string, error) {
+	if outbox.IsOwn(hookID) {
+		h, _, err := s.load(ctx, hookID)
+		return h.ProviderID, err
+	}
+	r, err := reseller.Load(ctx, s.DB, hookID)
+	if err != nil {
+		return "", err
+	}
+	return r.ProviderID, nil
 }
 
 // describeBalance says what the balance is by now, unless it has been credited since.
@@ -95,7 +108,11 @@ func (s *Service) describeSubscription(ctx context.Context, e outbox.Event) (any
 	if err != nil {
 		return nil, err
 	}
-	if sub.Owner.ResellerID != e.ResellerID || !sub.StillWarrants(e, time.Now()) {
+	hookID, err := outbox.HookOf(ctx, s.DB, sub.ProviderID, sub.Owner.ResellerID)
+	if err != nil {
+		return nil, err
+	}
+	if hookID != e.ResellerID || !sub.StillWarrants(e, time.Now()) {
 		return nil, errStale
 	}
 	p, _, err := provider.Load(ctx, s.DB, sub.ProviderID)

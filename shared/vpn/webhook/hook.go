@@ -39,7 +39,9 @@ type Service struct {
 
 // hook is a document of webhooks.
 type hook struct {
-	URL string `firestore:"url"`
+	// ProviderID is set only in a provider's own.
+	ProviderID string `firestore:"providerId,omitempty"`
+	URL        string `firestore:"url"`
 	// Secret signs every delivery, so it cannot be stored as a hash.
 	Secret  string    `firestore:"secret"`
 	SetAt   time.Time `firestore:"setAt"`
@@ -104,7 +106,7 @@ func (s *Service) load(ctx context.Context, resellerID string) (hook, *store.Sna
 // The console can delete a reseller and make another, and leave its hook behind.
 func (s *Service) loadOwn(ctx context.Context, resellerID string) (hook, *store.Snapshot, error) {
 	h, snap, err := s.load(ctx, resellerID)
-	if err != nil || !snap.Exists() {
+	if err != nil || !snap.Exists() || outbox.IsOwn(resellerID) {
 		return h, snap, err
 	}
 	err = reseller.CheckGrant(ctx, s.DB, token.Grant{Owner: resellerID, CreatedAt: h.SetAt})
@@ -120,14 +122,15 @@ func (s *Service) Get(ctx context.Context, resellerID string) (State, error) {
 	return h.state(), err
 }
 
-var urlField = []schema.Field{{Key: "url", Type: schema.URL, Required: true}}
+// Fields is the table of a request to Set.
+var Fields = []schema.Field{schema.Required(schema.Labelled("url", schema.URL, "Address", "Адрес"))}
 
 // Set stores a reseller's address with a new secret, or removes it if the request's url is null.
 func (s *Service) Set(ctx context.Context, resellerID string, request map[string]any) (State, error) {
 	if url, given := request["url"]; given && url == nil {
 		return hook{}.state(), s.remove(ctx, resellerID)
 	}
-	values, err := schema.ReadRequest(urlField, request)
+	values, err := schema.ReadRequest(Fields, request)
 	if err != nil {
 		return State{}, err
 	}
@@ -205,14 +208,17 @@ func (s *Service) dropEvents(ctx context.Context, resellerID string) error {
 // catchUp adds to batch the news that is still true, and that an address has missed by being set only now.
 // before is the reseller's hook until now.
 func (s *Service) catchUp(ctx context.Context, batch *store.Batch, resellerID, url string, before hook) error {
-	r, err := reseller.Load(ctx, s.DB, resellerID)
-	if err != nil {
-		return err
+	providerID := before.ProviderID
+	if !outbox.IsOwn(resellerID) {
+		r, err := reseller.Load(ctx, s.DB, resellerID)
+		if err != nil {
+			return err
+		}
+		if providerID = r.ProviderID; r.LowAnnounced && !before.Enabled {
+			outbox.Add(s.DB, batch, outbox.Event{Type: outbox.BalanceLow, ResellerID: resellerID})
+		}
 	}
-	if r.LowAnnounced && !before.Enabled {
-		outbox.Add(s.DB, batch, outbox.Event{Type: outbox.BalanceLow, ResellerID: resellerID})
-	}
-	last, lastSnap, err := reading.LoadBrief(ctx, s.DB, r.ProviderID)
+	last, lastSnap, err := reading.LoadBrief(ctx, s.DB, providerID)
 	if err != nil {
 		return err
 	}
@@ -222,7 +228,7 @@ func (s *Service) catchUp(ctx context.Context, batch *store.Batch, resellerID, u
 	}
 	// A move is announced in a commit that writes the reading, so one that starts just now cannot pass this hook by.
 	batch.Require(lastSnap)
-	plan, err := migration.Current(ctx, s.DB, r.ProviderID)
+	plan, err := migration.Current(ctx, s.DB, providerID)
 	if err != nil || len(plan.Routes) == 0 {
 		return err
 	}

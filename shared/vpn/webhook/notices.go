@@ -34,6 +34,19 @@ type progress struct {
 	CatchingUpSince time.Time `firestore:"catchingUpSince,omitempty"`
 }
 
+// listener is a webhook with its id.
+type listener struct {
+	id string
+	hook
+}
+
+func (s *Service) listenerOf(ctx context.Context, sub *subscription.Subscription) (l listener, err error) {
+	if l.id, err = outbox.HookOf(ctx, s.DB, sub.ProviderID, sub.Owner.ResellerID); l.id != "" {
+		l.hook, _, err = s.load(ctx, l.id)
+	}
+	return l, err
+}
+
 // startPositions leave out only what has expired already, so a reseller hears at once of what is about to.
 func startPositions(now time.Time) []position {
 	return slices.Repeat([]position{{ExpireAt: now}}, len(outbox.NoticeDays))
@@ -45,10 +58,14 @@ func (s *Service) noticeEnds(ctx context.Context, now time.Time) error {
 	if err := s.walk(ctx, s.DB.Doc(noticesPath), all, now); err != nil {
 		return fmt.Errorf("look for subscriptions that end: %w", err)
 	}
-	newHooks, err := outbox.AllHooks(s.DB).OrderBy("catchingUpSince", firestore.Asc).Select().Documents(ctx).GetAll()
+	newHooks, err := outbox.AllHooks(s.DB).OrderBy("catchingUpSince", firestore.Asc).Select("providerId").Documents(ctx).GetAll()
 	errs := []error{err}
 	for _, snap := range newHooks {
-		if err := s.walk(ctx, snap.Ref, all.Where("owner.resellerId", "==", snap.Ref.ID), now); err != nil {
+		own := subscription.SoldBy(s.DB, snap.Ref.ID)
+		if providerID, isOwn := snap.Data()["providerId"].(string); isOwn {
+			own = subscription.Of(s.DB, providerID)
+		}
+		if err := s.walk(ctx, snap.Ref, own, now); err != nil {
 			errs = append(errs, fmt.Errorf("catch up the webhook of %s: %w", snap.Ref.ID, err))
 		}
 	}
@@ -89,7 +106,7 @@ func (s *Service) walk(ctx context.Context, ref *firestore.DocumentRef, subscrip
 
 // noticePage moves p past the next subscriptions that have a notice due, and adds those notices to batch.
 func (s *Service) noticePage(ctx context.Context, batch *store.Batch, p *progress, subscriptions firestore.Query, now time.Time) (more bool, err error) {
-	hooks := map[string]hook{"": {}}
+	listeners := map[[2]string]listener{}
 	for i, days := range outbox.NoticeDays {
 		ending, err := endingAfter(ctx, subscriptions, p.Noticed[i], now.Add(time.Duration(days)*24*time.Hour))
 		if err != nil {
@@ -97,18 +114,19 @@ func (s *Service) noticePage(ctx context.Context, batch *store.Batch, p *progres
 		}
 		more = more || len(ending) == noticePage
 		for _, sub := range ending {
-			p.Noticed[i] = position{sub.ExpireAt, sub.UUID}
+			p.Noticed[i] = position{sub.ExpireAt(), sub.UUID}
 			// "Three days left" does not go to a subscription that has only one.
 			notice, due := sub.Notice(now)
 			if !due || notice.Subject.DaysLeft != days {
 				continue
 			}
-			if _, read := hooks[notice.ResellerID]; !read {
-				if hooks[notice.ResellerID], _, err = s.load(ctx, notice.ResellerID); err != nil {
+			seller := [2]string{sub.ProviderID, sub.Owner.ResellerID}
+			if _, read := listeners[seller]; !read {
+				if listeners[seller], err = s.listenerOf(ctx, sub); err != nil {
 					return false, err
 				}
 			}
-			if p.serves(hooks[notice.ResellerID]) && !p.wasAnnounced(sub, days) {
+			if notice.ResellerID = listeners[seller].id; p.serves(listeners[seller].hook) && !p.wasAnnounced(sub, days) {
 				outbox.Add(s.DB, batch, notice)
 			}
 		}
@@ -116,9 +134,9 @@ func (s *Service) noticePage(ctx context.Context, batch *store.Batch, p *progres
 	return more, nil
 }
 
-// serves keeps the common walk away from a hook that is catching up.
+// serves leaves a hook that is catching up to its own walk.
 func (p *progress) serves(h hook) bool {
-	return h.Enabled && h.CatchingUpSince.IsZero() == p.CatchingUpSince.IsZero()
+	return h.Enabled && h.CatchingUpSince.Equal(p.CatchingUpSince)
 }
 
 // wasAnnounced reports whether the change of a subscription's end has sent a notice

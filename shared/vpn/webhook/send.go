@@ -159,16 +159,17 @@ func (s *Service) copyToResellers(ctx context.Context, eventID string) error {
 			return err
 		}
 		batch.Delete(snap)
-		for r, err := range store.All(ctx, reseller.OfProvider(s.DB, e.ProviderID).Select()) {
+		ids, err := store.AllIDs(ctx, reseller.OfProvider(s.DB, e.ProviderID))
+		if err != nil {
+			return err
+		}
+		for _, id := range append(ids, "") { // The last stands for the provider itself.
+			listener, err := outbox.Listener(ctx, s.DB, e.ProviderID, id)
 			if err != nil {
 				return err
 			}
-			listens, err := outbox.Listens(ctx, s.DB, r.Ref.ID)
-			if err != nil {
-				return err
-			}
-			if listens {
-				outbox.Add(s.DB, batch, outbox.Event{ID: e.ID, Type: e.Type, At: e.At, Move: e.Move, ResellerID: r.Ref.ID})
+			if listener != "" {
+				outbox.Add(s.DB, batch, outbox.Event{ID: e.ID, Type: e.Type, At: e.At, Move: e.Move, ResellerID: listener})
 			}
 		}
 		return nil

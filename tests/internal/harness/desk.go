@@ -28,7 +28,7 @@ func (d Desk) Found(query string) (ids []string) {
 
 // PanelPages are those that need no id.
 var PanelPages = []string{
-	"/panel/", "/panel/customers", "/panel/customers/new", "/panel/customers/extend", "/panel/resellers", "/panel/servers", "/panel/domains",
+	"/panel/", "/panel/customers", "/panel/customers/new", "/panel/customers/extend", "/panel/customers/hand-over", "/panel/resellers", "/panel/servers", "/panel/domains",
 	"/panel/tariffs", "/panel/tariffs/new", "/panel/notifications", "/panel/edit/settings", "/panel/edit/theme", "/panel/edit/vpn", "/panel/edit/servers",
 	"/panel/alerts", "/panel/access", "/panel/help/providers/README.md",
 }

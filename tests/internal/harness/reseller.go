@@ -52,7 +52,7 @@ func (s Reseller) At(base string) Reseller {
 	return s
 }
 
-var getRoutes = []string{"/balance", "/vpn/tariffs", "/vpn/quote", "/vpn/info", "/vpn/list", "/vpn/hwid/devices", "/vpn/hwid/quote"}
+var getRoutes = []string{"/balance", "/statement", "/vpn/tariffs", "/vpn/quote", "/vpn/info", "/vpn/list", "/vpn/hwid/devices", "/vpn/hwid/quote"}
 
 // Call sends fields for the client (42, "ann"), unless they name another.
 func (s Reseller) Call(route string, fields Object, headers ...string) Reply {
@@ -114,6 +114,11 @@ type Bot struct {
 
 // Listen sets the shop's webhook. answer is given the number of each request, from 1.
 func (s Reseller) Listen(answer func(n int, w http.ResponseWriter, r *http.Request)) *Bot {
+	return s.ListenAt(answer, func(url string) Reply { return s.Call("/webhook", Object{"url": url}) })
+}
+
+// ListenAt is Listen for a webhook that set registers.
+func (s Reseller) ListenAt(answer func(n int, w http.ResponseWriter, r *http.Request), set func(url string) Reply) *Bot {
 	b := &Bot{Reseller: s}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
@@ -134,7 +139,7 @@ func (s Reseller) Listen(answer func(n int, w http.ResponseWriter, r *http.Reque
 		server.Close()
 	})
 	b.URL = server.URL
-	verifier, err := standardwebhooks.NewWebhook(Text(s.Call("/webhook", Object{"url": b.URL}).OK(s.T), "secret"))
+	verifier, err := standardwebhooks.NewWebhook(Text(set(b.URL).OK(s.T), "secret"))
 	Must(s.T, err)
 	b.verifier.Store(verifier)
 	return b
@@ -160,8 +165,8 @@ func (b *Bot) News() (lines []string) {
 func (s Reseller) SellDirectly(n int, expireAt time.Time) {
 	batch, sold := store.NewBatch(s.DB), make([]*subscription.Subscription, n)
 	for i := range sold {
-		sold[i] = subscription.New("acme", subscription.Owner{ResellerID: s.ID, TelegramID: int64(i), ClientKey: "k"}, 1, 0)
-		sold[i].ExpireAt = expireAt
+		sold[i] = subscription.New("acme", subscription.Owner{ResellerID: s.ID, TelegramID: int64(i), ClientKey: "k"}, Limits(1, 0))
+		EndAt(sold[i], expireAt)
 		sold[i].PlaceOn(OldDomain)
 	}
 	Must(s.T, subscription.Save(s.Ctx, s.DB, batch, sold...))

@@ -11,6 +11,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/traffic/unwritten"
@@ -55,13 +56,27 @@ func (w *World) Report(token, id string, usage ...Object) Reply {
 	return Send(w.T, http.MethodPost, w.URL+"/api/node/traffic", Object{"id": id, "usage": usage}, "Authorization", "Bearer "+token)
 }
 
+// Limits is the default tariff with some limits.
+func Limits(devices, bytes int64) entitlement.Tariff {
+	return entitlement.Tariff{ID: "default", DeviceLimit: devices, TrafficLimitBytes: bytes}
+}
+
+func EndAt(s *subscription.Subscription, at time.Time) {
+	s.SetEnd(time.Now(), entitlement.End{Kind: entitlement.Fixed, At: at})
+}
+
+// AddMonth changes only the end.
+func AddMonth(s *subscription.Subscription) {
+	EndAt(s, slices.MaxFunc([]time.Time{s.ExpireAt(), time.Now()}, time.Time.Compare).AddDate(0, 1, 0))
+}
+
 // Sell stores subscriptions of acme with no reseller.
 func (w *World) Sell(n int, trafficLimit int64) (sold []*subscription.Subscription) {
 	for len(sold) < n {
 		page := make([]*subscription.Subscription, min(450, n-len(sold)))
 		for i := range page {
-			page[i] = subscription.New("acme", subscription.Owner{}, 1, trafficLimit)
-			page[i].Extend(time.Now(), 1)
+			page[i] = subscription.New("acme", subscription.Owner{}, Limits(1, trafficLimit))
+			AddMonth(page[i])
 			page[i].PlaceOn(OldDomain)
 		}
 		batch := store.NewBatch(w.DB)

@@ -256,7 +256,7 @@ func (v *VPN) Downloaded(link string) (n int) {
 
 // ExpireIn shortens a subscription the way any change reaches the nodes.
 func (v *VPN) ExpireIn(id string, d time.Duration) {
-	err := v.Change(id, func(s *subscription.Subscription) { s.ExpireAt = time.Now().Add(d) })
+	err := v.Change(id, func(s *subscription.Subscription) { EndAt(s, time.Now().Add(d)) })
 	Must(v.T, err)
 }
 

@@ -17,7 +17,9 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
 	"github.com/signpost-vpn/signpost/shared/upkeep"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription/desk"
@@ -136,25 +138,34 @@ func addSales(ctx context.Context, db *firestore.Client, batch *store.Batch) err
 		if i > 8 && random.IntN(3) == 0 {
 			months, price = 3, 349_00
 		}
-		s := soldSubscription(random, i, at, months)
-		post(reseller.Entry{At: at, Kind: "buy", Amount: -price, Quantity: int64(months), Subscription: s.UUID, TelegramID: s.Owner.TelegramID, ClientKey: s.Owner.ClientKey})
+		sale := entitlement.Sale{ID: fmt.Sprint("demo-", i), Tariff: soldTariff, Term: entitlement.Term{Months: months}, Kopecks: int64(price), IsPriced: true}
+		s, err := soldSubscription(random, i, at, sale)
+		if err != nil {
+			return err
+		}
+		post(reseller.Entry{At: at, Kind: "buy", Amount: -price, Quantity: int64(months), Grant: sale.ID, Subscription: s.UUID, TelegramID: s.Owner.TelegramID, ClientKey: s.Owner.ClientKey})
 		bot.Spent, bot.Sales, sold = bot.Spent+price, bot.Sales.WithTariff(at, s.TariffID(), int64(price)), append(sold, s)
 	}
 	batch.Create(ref, bot)
 	return subscription.Save(ctx, db, batch, sold...)
 }
 
-func soldSubscription(random *rand.Rand, number int, boughtAt time.Time, months int) *subscription.Subscription {
+var soldTariff = entitlement.Tariff{ID: offering.DefaultTariff, DeviceLimit: 3, TrafficLimitBytes: 100 * gibibyte}
+
+func soldSubscription(random *rand.Rand, number int, boughtAt time.Time, sale entitlement.Sale) (*subscription.Subscription, error) {
 	owner := subscription.Owner{ResellerID: botID, TelegramID: 100_000 + int64(number), ClientKey: fmt.Sprintf("order-%d", 500+number)}
-	s := subscription.New(ID, owner, 3, 100*gibibyte)
-	s.CreatedAt = boughtAt
+	s := subscription.New(ID, owner, soldTariff)
+	s.CreatedAt, s.Entitlement = boughtAt, entitlement.New(boughtAt, soldTariff)
 	s.PlaceOn("example.com")
-	s.Extend(boughtAt, months)
-	s.History = []history.Entry{{At: boughtAt, By: history.By(history.ByReseller, botID), Action: history.Bought, To: s.ExpireAt}}
-	s.Download = random.Int64N(1 + min(90, int64(time.Since(boughtAt).Hours()/6))*gibibyte)
-	if number == 4 || number == 13 {
-		s.Download = s.TrafficLimitBytes
+	if err := s.Sell(boughtAt, sale); err != nil {
+		return nil, err
 	}
+	s.History = []history.Entry{{At: boughtAt, By: history.By(history.ByReseller, botID), Action: history.Bought, To: s.ExpireAt()}}
+	used := random.Int64N(1 + min(90, int64(time.Since(boughtAt).Hours()/6))*gibibyte)
+	if number == 4 || number == 13 {
+		used = s.TrafficLimit()
+	}
+	s.Count(time.Now(), entitlement.Report{Download: used, Allowance: s.Allowance()})
 	devices := []subscription.Device{
 		{Platform: "android", OSVersion: "15", DeviceModel: "Pixel 8", UserAgent: "Happ/3.1"},
 		{Platform: "ios", OSVersion: "18.2", DeviceModel: "iPhone 15", UserAgent: "Happ/3.1"},
@@ -165,10 +176,10 @@ func soldSubscription(random *rand.Rand, number int, boughtAt time.Time, months 
 		s.Devices = append(s.Devices, d)
 		s.LastFetch = &subscription.Fetch{Domain: "example.com", At: d.UpdatedAt, App: d.UserAgent}
 	}
-	if s.Download > 0 {
+	if used > 0 {
 		s.LastTraffic = &subscription.LastTraffic{At: s.LastFetch.At, Node: nodeNames[number%len(nodeNames)]}
 	}
-	return s
+	return s, nil
 }
 
 // issueSubscriptions adds a few that have names and no reseller.

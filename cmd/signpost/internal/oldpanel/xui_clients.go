@@ -12,10 +12,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/importing"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 	"github.com/signpost-vpn/signpost/shared/vpn/relay"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
@@ -189,7 +189,7 @@ func (x *xui) customerOf(all []*client, devices []importing.Device) importing.Cu
 	var reset resetRule
 	for _, member := range members {
 		c.Logins, c.Note = append(c.Logins, member.logins...), joinNotes(c.Note, member.comment)
-		c.TelegramID, c.DeviceLimit = cmp.Or(c.TelegramID, member.telegramID), min(max(c.DeviceLimit, member.slots), subscription.MaxDevices)
+		c.TelegramID, c.DeviceLimit = cmp.Or(c.TelegramID, member.telegramID), min(max(c.DeviceLimit, member.slots), entitlement.MaxDevices)
 		if member.reset.isOftenerThan(reset) {
 			reset = member.reset
 		}

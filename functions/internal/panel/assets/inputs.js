@@ -107,3 +107,34 @@ export function addDaysOnClick(buttons) {
     type(input, new Date(from + Number(event.target.value) * 86_400_000).toISOString().slice(0, 16));
   });
 }
+
+/**
+ * Makes a choice fill in the inputs that follow from it.
+ * @param {HTMLSelectElement} choice
+ */
+export function fillOnChoice(choice) {
+  /** @type {Record<string, Record<string, string>>} */
+  const fills = JSON.parse(choice.dataset.fills ?? "{}");
+  choice.addEventListener("change", () => {
+    for (const [name, value] of Object.entries(fills[choice.value] ?? {})) {
+      const input = choice.form?.elements.namedItem(name);
+      if (input instanceof HTMLInputElement || input instanceof HTMLSelectElement) input.value = value;
+    }
+  });
+}
+
+/**
+ * Proposes monthly resets once, when a tariff that had no traffic limit is given one.
+ * @param {HTMLInputElement} limit
+ */
+export function proposeResets(limit) {
+  const resets = limit.form?.querySelector("select[name$=trafficReset]");
+  if (!(resets instanceof HTMLSelectElement) || !limit.form?.querySelector(".price-list") || parseFloat(limit.value) > 0) return;
+  const open = new AbortController();
+  resets.addEventListener("change", () => open.abort());
+  limit.addEventListener("input", () => {
+    if (!(parseFloat(limit.value.replace(",", ".")) > 0)) return;
+    if (["", "never"].includes(resets.value)) resets.value = "month";
+    open.abort();
+  }, { signal: open.signal });
+}

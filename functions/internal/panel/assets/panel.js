@@ -1,5 +1,5 @@
 // Conveniences only: every page works without these scripts.
-import { addDaysOnClick, addGradientRamp, addPicker, addSlider, growPriceList } from "./inputs.js";
+import { addDaysOnClick, addGradientRamp, addPicker, addSlider, fillOnChoice, growPriceList, proposeResets } from "./inputs.js";
 import { previewMessage, previewTheme, refreshProgress } from "./live.js";
 
 /**
@@ -112,6 +112,8 @@ each("[data-moves]", HTMLElement, addDaysOnClick);
 each(".slider", HTMLElement, addSlider);
 each(".gradient", HTMLFieldSetElement, addGradientRamp);
 each(".price-list", HTMLFieldSetElement, growPriceList);
+each("[data-fills]", HTMLSelectElement, fillOnChoice);
+each("input[name$=trafficLimitBytes]", HTMLInputElement, proposeResets);
 each("[data-preview]", HTMLFormElement, previewTheme);
 each("[data-message]", HTMLFormElement, previewMessage);
 each("[data-refresh]", HTMLElement, refreshProgress);

@@ -30,6 +30,8 @@ const pageSize = 50
 type Roster struct {
 	API        *reseller.API
 	ProviderID string
+	// By is who works on it, for the history of a subscription. It is empty for the operator.
+	By string
 }
 
 // OfReseller returns the desk of the provider that has a reseller. It is for the operator.

@@ -1,51 +1,46 @@
 package roster
 
 import (
+	"cmp"
 	"context"
+	"encoding/json"
 	"io"
-	"strconv"
 	"time"
-
-	"cloud.google.com/go/firestore"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/sheet"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
 
-const (
-	statementPage = 20
-	// MaxExport is the most entries that one request can read in its time.
-	MaxExport = 50_000
-)
-
-// Statement is a part of a ledger, newest first. Cursor is nil on the last.
-type Statement struct {
-	Items  []reseller.Entry `json:"items"`
-	Cursor *string          `json:"cursor"`
-}
+// MaxExport is the most entries that one request can read in its time.
+const MaxExport = 50_000
 
 // Statement returns a page of a reseller's ledger.
-func (d Roster) Statement(ctx context.Context, id, cursor string) (Statement, error) {
+func (d Roster) Statement(ctx context.Context, id, cursor string) (reseller.Statement, error) {
 	if _, err := d.load(ctx, id); err != nil {
-		return Statement{}, err
+		return reseller.Statement{}, err
 	}
-	q := reseller.Entries(d.API.DB, id).OrderBy("number", firestore.Desc).Limit(statementPage)
-	if cursor != "" {
-		number, err := strconv.ParseInt(cursor, 10, 64)
-		if err != nil {
-			return Statement{}, errCursor
-		}
-		q = q.StartAfter(number)
+	return d.API.StatementOf(ctx, id, cursor)
+}
+
+// Refund returns what is left of any of a reseller's charges. With a key, a repeat within 24 hours gets the same reply.
+func (d Roster) Refund(ctx context.Context, id, key string, request map[string]any) (json.RawMessage, error) {
+	if _, err := d.load(ctx, id); err != nil {
+		return nil, err
 	}
-	entries, _, err := store.List[reseller.Entry](ctx, q)
-	page := Statement{Items: entries}
-	if n := len(entries); n == statementPage && entries[n-1].Number > 1 {
-		page.Cursor = new(strconv.FormatInt(entries[n-1].Number, 10))
+	return d.API.RefundWhatIsLeft(ctx, reseller.Request{ResellerID: id, IdempotencyKey: key, Input: request}, cmp.Or(d.By, history.ByOperator))
+}
+
+// PreviewRefund returns the money that Refund would, or its refusal.
+func (d Roster) PreviewRefund(ctx context.Context, id string, request map[string]any) (reseller.Kopecks, error) {
+	r, err := d.load(ctx, id)
+	if err != nil {
+		return 0, err
 	}
-	return page, err
+	return d.API.PreviewRefund(ctx, r, request)
 }
 
 // Ledger returns all of a reseller's entries, oldest first, or an error if there are more than most.
@@ -65,10 +60,10 @@ type Ledger []reseller.Entry
 
 // WriteCSV writes them for a spreadsheet.
 func (entries Ledger) WriteCSV(w io.Writer) error {
-	return sheet.Write(w, "number,time,kind,quantity,amount_rub,balance_rub,uuid,telegram_id,client_key,note,tariff", entries, func(e reseller.Entry) []string {
+	return sheet.Write(w, "number,time,kind,quantity,amount_rub,balance_rub,uuid,telegram_id,client_key,note,tariff,refunds", entries, func(e reseller.Entry) []string {
 		return []string{
 			sheet.Optional(e.Number), e.At.UTC().Format(time.RFC3339), e.Kind, sheet.Optional(e.Quantity), e.Amount.String(), e.Balance.String(),
-			e.Subscription, sheet.Text(sheet.Optional(e.TelegramID)), sheet.Text(e.ClientKey), sheet.Text(e.Note), sheet.Text(e.Tariff),
+			e.Subscription, sheet.Text(sheet.Optional(e.TelegramID)), sheet.Text(e.ClientKey), sheet.Text(e.Note), sheet.Text(e.Tariff), sheet.Optional(e.Refunds),
 		}
 	})
 }

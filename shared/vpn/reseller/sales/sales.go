@@ -54,7 +54,7 @@ type Day struct {
 
 func date(t time.Time) string { return t.UTC().Format(time.DateOnly) }
 
-// WithTariff returns the record with one more sale. r may be nil.
+// WithTariff returns the record with one more sale, or with the refund of one for a negative amount. r may be nil.
 func (r *Record) WithTariff(at time.Time, tariff string, kopecks int64) *Record {
 	next, sale := &Record{}, Month{Month: at.UTC().Format(monthLayout), Tariff: tariff, Kopecks: kopecks}
 	first := FirstMonth(time.Now()).Format(monthLayout)
@@ -68,7 +68,9 @@ func (r *Record) WithTariff(at time.Time, tariff string, kopecks int64) *Record 
 	next.Months = append(next.Months, sale)
 	for _, day := range r.Recent(time.Now()) {
 		if day.Date == date(at) {
-			day.Count, day.Kopecks = day.Count+1, day.Kopecks+kopecks
+			if day.Kopecks += kopecks; kopecks >= 0 {
+				day.Count++
+			}
 		}
 		if day.Count > 0 {
 			next.Days = append(next.Days, day)

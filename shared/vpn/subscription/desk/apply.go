@@ -1,6 +1,7 @@
 package desk
 
 import (
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -9,49 +10,40 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
-	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
 
 // edit applies the fields of a request to a subscription, new or not.
 type edit struct {
 	schema.Values
 	provider *provider.Provider
-	record   note
+	by       string
 	now      time.Time
+	// resetZone is the time zone in which the request has given the next reset.
+	resetZone *time.Location
+}
+
+func (d Desk) edit(values schema.Values, request map[string]any) edit {
+	return edit{values, d.Provider, d.By, time.Now(), schema.ZoneOf(request[resetAtField.Key])}
 }
 
 func (e edit) apply(s *subscription.Subscription) error {
-	for _, step := range []func(*subscription.Subscription) error{e.setNames, e.setEnd, e.setLimits} {
-		if err := step(s); err != nil {
-			return err
+	for _, f := range Fields {
+		if f.set != nil && e.Has(f.Key) {
+			f.set(e, f.Key, s)
 		}
 	}
-	return nil
-}
-
-func set[T comparable](e edit, key string, field *T) {
-	if value, given := e.Values[key].(T); given && value != *field {
-		e.record(key, *field, value)
-		*field = value
-	}
-}
-
-var resellersClient = lang.T("this is a reseller's client, which finds it by its Telegram id", "это клиент реселлера, и тот находит подписку по Telegram id")
-
-func (e edit) setNames(s *subscription.Subscription) error {
-	if e.Has(telegramField.Key) && s.Owner.ResellerID != "" && e.Int(telegramField.Key) != s.Owner.TelegramID {
-		return fault.Fields(fault.At(telegramField.Key, resellersClient))
-	}
-	set(e, telegramField.Key, &s.Owner.TelegramID)
-	set(e, nameField.Key, &s.Name)
 	IndexName(s)
-	if text := e.Text(noteField.Key); e.Has(noteField.Key) && text != s.Note {
-		s.Note = text
-		e.record(noteField.Key, nil, nil) // Twenty old notes would make the history large.
+	if groups := slices.Compact(slices.Sorted(slices.Values(e.Texts(groupsField.Key)))); e.Has(groupsField.Key) && !slices.Equal(groups, s.Groups) {
+		s.Log(e.by, groupsField.Key, strings.Join(s.Groups, ", "), strings.Join(groups, ", "))
+		s.Groups = groups
 	}
-	return nil
+	if err := e.setEnd(s); err != nil {
+		return err
+	}
+	return e.setLimits(s)
 }
 
 var (
@@ -71,46 +63,44 @@ func (e edit) endsGiven() (n int) {
 }
 
 // switchesOff reports whether the request gives a flag as false.
-func (e edit) switchesOff(f schema.Field) bool { return e.Has(f.Key) && !e.Flag(f.Key) }
+func (e edit) switchesOff(f Field) bool { return e.Has(f.Key) && !e.Flag(f.Key) }
+
+func (e edit) term() entitlement.Term {
+	return entitlement.Term{Months: int(e.Int(monthsField.Key)), Days: int(e.Int(daysField.Key))}
+}
 
 func (e edit) setEnd(s *subscription.Subscription) error {
-	term := subscription.Term{Months: int(e.Int(monthsField.Key)), Days: int(e.Int(daysField.Key))}
-	hasTerm, before := term != subscription.Term{}, *s
-	mustWait := e.Flag(firstUseField.Key) || s.Waiting != nil && !e.switchesOff(firstUseField)
+	if !s.HasEnd() && entitlement.IsFarOff(e.Time(expiryField.Key)) {
+		e.Values = maps.Clone(e.Values)
+		delete(e.Values, expiryField.Key) // It is the subscription's own expireAt, sent back.
+	}
+	term, was := e.term(), s.Entitlement
+	hasTerm := term != entitlement.Term{}
+	mustWait := e.Flag(firstUseField.Key) || s.IsWaiting() && !e.switchesOff(firstUseField)
 	switch {
 	case e.endsGiven() > 1:
 		return fault.Fields(fault.At(monthsField.Key, needsOneEnd))
 	case hasTerm && mustWait:
-		s.WaitForFirstUse(term)
+		s.SetEnd(e.now, entitlement.End{Kind: entitlement.Waiting, Term: term})
 	case hasTerm:
 		s.EndAfter(e.now, term)
-	case e.Flag(firstUseField.Key) && (s.Waiting == nil || e.endsGiven() > 0):
+	case e.Flag(firstUseField.Key) && (!s.IsWaiting() || e.endsGiven() > 0):
 		return fault.Fields(fault.At(firstUseField.Key, needsATerm))
+	case e.Flag(neverField.Key), entitlement.IsFarOff(e.Time(expiryField.Key)):
+		s.SetEnd(e.now, entitlement.End{Kind: entitlement.Never})
 	case e.Has(expiryField.Key):
-		s.EndAt(e.Time(expiryField.Key))
-	case e.Flag(neverField.Key):
-		s.EndNever()
-	case s.Waiting != nil && !mustWait:
-		s.EndAfter(e.now, *s.Waiting)
+		s.SetEnd(e.now, entitlement.End{Kind: entitlement.Fixed, At: e.Time(expiryField.Key).Truncate(time.Millisecond)})
+	case s.IsWaiting() && !mustWait:
+		s.EndAfter(e.now, s.End().Term)
 	case s.NeverExpires() && e.switchesOff(neverField):
 		return fault.Fields(fault.At(neverField.Key, needsAnEnd))
 	}
-	return e.recordEnd(&before, s)
-}
-
-func (e edit) recordEnd(before, s *subscription.Subscription) error {
-	switch {
-	case s.Waiting != nil && (before.Waiting == nil || *before.Waiting != *s.Waiting):
-		e.record(firstUseField.Key, nil, nil)
-		return offering.Of(e.provider).MaySell()
-	case s.NeverExpires() && !before.NeverExpires():
-		e.record(neverField.Key, nil, nil)
-		return offering.Of(e.provider).MaySell()
-	case !s.ExpireAt.Equal(before.ExpireAt):
-		e.record(expiryField.Key, before.ExpireAt.UTC(), s.ExpireAt)
+	if s.End() == was.End() {
+		return nil
 	}
-	// The far date of a term that waits is no time that has been sold.
-	if s.ExpireAt.After(before.ExpireAt) || before.Waiting != nil && e.endsGiven() > 0 {
+	action := map[entitlement.EndKind]string{entitlement.Never: neverField.Key, entitlement.Waiting: firstUseField.Key, entitlement.Fixed: expiryField.Key}
+	s.Log(e.by, action[s.End().Kind], was.End().Shown(), s.End().Shown())
+	if s.DaysLeft(e.now) > was.DaysLeft(e.now) {
 		return offering.Of(e.provider).MaySell()
 	}
 	return nil
@@ -122,52 +112,43 @@ var (
 )
 
 // checkTariff returns the tariff that the request asks for, unless a limit that must be copied from it is in doubt.
-func (e edit) checkTariff() (offering.Tariff, error) {
+func (e edit) checkTariff() (entitlement.Tariff, error) {
 	t, err := offering.Of(e.provider).TariffAsked(e.Text(tariffField.Key))
 	for _, limit := range []string{devicesField.Key, trafficField.Key} {
 		if t.StoppedBy != "" && !e.Has(limit) {
-			return t, fault.Fields(fault.At(limit, termsInDoubt.F(t.StoppedBy)))
+			return t.Tariff, fault.Fields(fault.At(limit, termsInDoubt.F(t.StoppedBy)))
 		}
 	}
-	return t, err
+	return t.Tariff, err
 }
 
 func (e edit) setLimits(s *subscription.Subscription) error {
+	was := s.Entitlement
 	if e.Has(tariffField.Key) && e.Text(tariffField.Key) != s.TariffID() {
 		next, err := e.checkTariff()
 		if err != nil {
 			return err
 		}
-		e.record(tariffField.Key, s.TariffID(), next.ID)
-		old, _ := offering.Of(e.provider).Tariff(s.Tariff)
-		s.ChangeTariff(old, next, e.now)
+		s.SetTariff(e.now, next)
 	}
-	if groups := slices.Compact(slices.Sorted(slices.Values(e.Texts(groupsField.Key)))); e.Has(groupsField.Key) && !slices.Equal(groups, s.Groups) {
-		e.record(groupsField.Key, strings.Join(s.Groups, ", "), strings.Join(groups, ", "))
-		s.Groups = groups
+	if e.Has(trafficField.Key) {
+		s.SetTrafficLimit(e.Int(trafficField.Key))
 	}
-	set(e, "disabled", &s.Disabled)
-	set(e, trafficField.Key, &s.TrafficLimitBytes)
-	set(e, devicesField.Key, &s.DeviceLimit)
-	if excess := s.DropExcessDevices(); excess > 0 {
-		e.record(history.DevicesFreed, nil, int64(excess))
+	if e.Has(devicesField.Key) {
+		s.SetDeviceLimit(e.Int(devicesField.Key))
 	}
-	return e.setResets(s)
-}
-
-func (e edit) setResets(s *subscription.Subscription) error {
-	if period := e.Text(resetField.Key); period != "" && period != s.ResetPeriod() {
-		e.record(history.ResetPeriod, s.ResetPeriod(), period)
-		s.ResetEvery(period, s.CreatedAt, e.now)
+	if e.Has(resetField.Key) {
+		s.SetResetPeriod(e.now, e.Text(resetField.Key), s.CreatedAt)
 	}
+	s.LogLimits(e.by, was)
 	at := e.Time(resetAtField.Key).Truncate(time.Millisecond)
 	switch {
-	case !e.Has(resetAtField.Key), at.Equal(s.TrafficResetAt):
-	case s.TrafficReset == "":
+	case !e.Has(resetAtField.Key), at.Equal(s.NextReset()) && e.resetZone == time.UTC:
+	case s.NextReset().IsZero():
 		return fault.Fields(fault.At(resetAtField.Key, neverResets))
 	default:
-		e.record(resetAtField.Key, nil, at)
-		s.ResetNextAt(at, e.now)
+		s.Log(e.by, resetAtField.Key, nil, at)
+		s.SetNextReset(e.now, at.In(e.resetZone))
 	}
 	return nil
 }

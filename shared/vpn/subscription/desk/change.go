@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/rand"
 	"slices"
-	"time"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
@@ -16,33 +15,26 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/traffic"
 )
 
-// note adds an entry to the history of the subscription that is being changed.
-type note func(action string, from, to any)
+// editsKept outnumbers the edits that can land while one waits for the reply to its commit.
+const editsKept = 10
 
 // change applies act once, even if the reply to its commit is lost. Nodes learn of it through the feed.
-func (d Desk) change(ctx context.Context, id string, act func(*subscription.Subscription, note) error) (Detail, error) {
-	request := rand.Text()[:16]
+func (d Desk) change(ctx context.Context, id string, act func(*store.Batch, *subscription.Subscription) error) (Detail, error) {
+	request := rand.Text()[:12]
 	var s *subscription.Subscription
-	err := store.Retry(ctx, func() (err error) {
-		if s, err = d.load(ctx, id); err != nil || history.Has(s.History, request) {
+	err := store.Transact(ctx, d.DB, func(batch *store.Batch) (err error) {
+		if s, err = d.load(ctx, id); err != nil || slices.Contains(s.Edits, request) {
 			return err
 		}
 		// A new limit must be held against all that has been used.
-		batch, stored := store.NewBatch(d.DB), *s
 		if err := traffic.TakeUnwritten(ctx, d.DB, batch, s); err != nil {
 			return err
 		}
-		err = act(s, func(action string, from, to any) {
-			s.History = history.With(s.History, history.Entry{By: d.By, Action: action, From: from, To: to, Request: request})
-		})
-		if changed := history.Has(s.History, request); err != nil || !changed {
-			s = &stored
+		if err := act(batch, s); err != nil {
 			return err
 		}
-		if err := subscription.Save(ctx, d.DB, batch, s); err != nil {
-			return err
-		}
-		return batch.Commit(ctx)
+		s.Edits = append([]string{request}, s.Edits[:min(len(s.Edits), editsKept-1)]...)
+		return subscription.Save(ctx, d.DB, batch, s)
 	})
 	if err != nil {
 		return Detail{}, err
@@ -52,13 +44,47 @@ func (d Desk) change(ctx context.Context, id string, act func(*subscription.Subs
 
 // Edit changes the fields that a request gives. A lower device limit drops the devices seen longest ago.
 func (d Desk) Edit(ctx context.Context, id string, request map[string]any) (Detail, error) {
-	values, err := ReadEdit(request)
+	values, err := readEdit(request)
 	if err != nil {
 		return Detail{}, err
 	}
-	return d.change(ctx, id, func(s *subscription.Subscription, record note) error {
-		return edit{values, d.Provider, record, time.Now()}.apply(s)
+	return d.change(ctx, id, func(batch *store.Batch, s *subscription.Subscription) error {
+		e, was := d.edit(values, request), s.Entitlement
+		if err := d.applyChecked(ctx, batch, e, s); err != nil {
+			return err
+		}
+		return e.checkShortening(was, s.Entitlement)
 	})
+}
+
+// PreviewEdit returns what Edit would make of a subscription, and changes nothing.
+func (d Desk) PreviewEdit(ctx context.Context, id string, request map[string]any) (Item, error) {
+	values, err := readEdit(request)
+	if err != nil {
+		return Item{}, err
+	}
+	s, err := d.load(ctx, id)
+	if err != nil {
+		return Item{}, err
+	}
+	if s, err = traffic.WithUnwritten(ctx, d.DB, s); err != nil {
+		return Item{}, err
+	}
+	err = d.applyChecked(ctx, store.NewBatch(d.DB), d.edit(values, request), s)
+	return describe(s, ""), err
+}
+
+func (d Desk) applyChecked(ctx context.Context, batch *store.Batch, e edit, s *subscription.Subscription) error {
+	was := *s
+	if err := e.apply(s); err != nil {
+		return err
+	}
+	if d.IsSupport {
+		if err := checkSupport(&was, s, e.now); err != nil {
+			return err
+		}
+	}
+	return d.checkOwner(ctx, batch, e, was.Owner, s)
 }
 
 // Rotate replaces a subscription's link and credential, and forgets its devices.
@@ -67,18 +93,18 @@ func (d Desk) Rotate(ctx context.Context, id string) (Detail, error) {
 	if err != nil {
 		return Detail{}, err
 	}
-	return d.change(ctx, id, func(s *subscription.Subscription, record note) error {
+	return d.change(ctx, id, func(_ *store.Batch, s *subscription.Subscription) error {
 		directory.HandOut(s) // First, since Rotate forgets where the link was last fetched.
 		s.Rotate()
-		record(history.Rotated, nil, nil)
+		s.Log(d.By, history.Rotated, nil, nil)
 		return nil
 	})
 }
 
 // ResetTraffic starts a new traffic allowance.
 func (d Desk) ResetTraffic(ctx context.Context, id string) (Detail, error) {
-	return d.change(ctx, id, func(s *subscription.Subscription, record note) error {
-		record(history.TrafficReset, s.Upload+s.Download, nil)
+	return d.change(ctx, id, func(_ *store.Batch, s *subscription.Subscription) error {
+		s.Log(d.By, history.TrafficReset, s.UsedBytes(), nil)
 		s.ResetTraffic()
 		return nil
 	})
@@ -92,12 +118,12 @@ func (d Desk) FreeDevice(ctx context.Context, id string, hwid any) (Detail, erro
 	if err != nil {
 		return Detail{}, err
 	}
-	return d.change(ctx, id, func(s *subscription.Subscription, record note) error {
+	return d.change(ctx, id, func(_ *store.Batch, s *subscription.Subscription) error {
 		at := slices.IndexFunc(s.Devices, func(device subscription.Device) bool { return device.HWID == values.Text("hwid") })
 		if at < 0 {
 			return errNoDevice
 		}
-		record(history.DeviceFreed, cmp.Or(s.Devices[at].DeviceModel, s.Devices[at].Platform), nil)
+		s.Log(d.By, history.DeviceFreed, cmp.Or(s.Devices[at].DeviceModel, s.Devices[at].Platform), nil)
 		s.Devices = slices.Delete(s.Devices, at, at+1)
 		return nil
 	})

@@ -39,7 +39,7 @@ func (l lookup) placeOf(number int, s *subscription.Subscription) place {
 	case "createdAt":
 		at.Time = s.CreatedAt
 	case "expireAt":
-		at.Time = s.ExpireAt
+		at.Time = s.ExpireAt()
 	case "nameKey":
 		at.NameKey = s.NameKey
 	}

@@ -2,13 +2,16 @@
 // saying why one does not work, issuing and changing them. The provider API, the
 // panel and the commands all call it.
 //
-// It owns this collection:
+// It owns these collections:
 //
+//	ownSales/{random}  the prices of a provider's own renewals, added up as a reseller's sales are
 //	extensions/{id}   days that are being added to many of a provider's subscriptions, or taken back
 package desk
 
 import (
 	"context"
+	"encoding/json"
+	"slices"
 	"time"
 
 	"cloud.google.com/go/firestore"
@@ -17,6 +20,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/shared/provider"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/link"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
 )
@@ -28,39 +32,51 @@ type Desk struct {
 	Provider *provider.Provider
 	// By is who works at the desk, for the history.
 	By string
+	// IsSupport is set if that is not an owner.
+	IsSupport bool
 }
 
-// Item is a subscription in a list.
+// Item is a subscription in a list. Its JSON also has the value of each of Fields.
 type Item struct {
+	Values map[string]any `json:"-"`
+	// Entitlement has no grants, which a long list has no room for.
+	entitlement.Entitlement `json:"-"`
+
 	UUID      string              `json:"uuid"`
-	Name      string              `json:"name"`
 	Status    subscription.Status `json:"status"`
 	URL       string              `json:"subscriptionUrl"`
 	CreatedAt time.Time           `json:"createdAt"`
-	ExpireAt  time.Time           `json:"expireAt"`
-	Disabled  bool                `json:"disabled"`
-	// Reseller is empty if the provider issued the subscription itself.
-	Reseller          string `json:"reseller"`
-	TelegramID        int64  `json:"telegram_id"`
-	ClientKey         string `json:"client_key"`
-	Devices           int64  `json:"devices"`
-	DeviceLimit       int64  `json:"deviceLimit"`
-	UsedBytes         int64  `json:"usedBytes"`
-	TrafficLimitBytes int64  `json:"trafficLimitBytes"`
-
-	Tariff string `json:"tariff"`
-	// TrafficReset is never, day, week, month or year. With never, TrafficResetAt is nil.
-	TrafficReset     string     `json:"trafficReset"`
-	TrafficResetAt   *time.Time `json:"trafficResetAt"`
-	NeverExpires     bool       `json:"neverExpires"`
-	StartsOnFirstUse bool       `json:"startsOnFirstUse"`
+	Devices   int64               `json:"devices"`
+	Used      int64               `json:"usedBytes"`
 	// Term is what the first use will start.
-	Term *subscription.Term `json:"term,omitempty"`
-
+	Term *entitlement.Term `json:"term,omitempty"`
 	// OldLink is set while its app has the link of an imported panel.
 	OldLink bool `json:"oldLink,omitempty"`
 	// LastFetch is nil while no app has been seen to fetch it.
 	LastFetch *subscription.Fetch `json:"lastFetch"`
+
+	Name string `json:"-"`
+	// Owner has no ResellerID if the provider has issued the subscription itself.
+	subscription.Owner `json:"-"`
+}
+
+// MarshalJSON joins the item's own fields with its Values.
+func (item Item) MarshalJSON() ([]byte, error) {
+	type own Item
+	return joinObjects(own(item), item.Values)
+}
+
+// joinObjects writes two values, neither of which is empty, as one JSON object.
+func joinObjects(first, second any) ([]byte, error) {
+	start, err := json.Marshal(first)
+	if err != nil {
+		return nil, err
+	}
+	rest, err := json.Marshal(second)
+	if err != nil {
+		return nil, err
+	}
+	return slices.Concat(start[:len(start)-1], []byte(","), rest[1:]), nil
 }
 
 // Directory says where the provider's links are.
@@ -69,16 +85,15 @@ func (d Desk) Directory(ctx context.Context) (link.Directory, error) {
 }
 
 func describe(s *subscription.Subscription, url string) Item {
+	stored := s.Stored()
+	stored.Grants, stored.Replaced = nil, nil
 	item := Item{
-		UUID: s.UUID, Name: s.Name, Status: s.Status(time.Now()), URL: url,
-		CreatedAt: s.CreatedAt.UTC(), ExpireAt: s.ExpireAt.UTC(), Disabled: s.Disabled,
-		Reseller: s.Owner.ResellerID, TelegramID: s.Owner.TelegramID, ClientKey: s.Owner.ClientKey,
-		Devices: int64(len(s.Devices)), DeviceLimit: s.DeviceLimit, UsedBytes: s.Upload + s.Download, TrafficLimitBytes: s.TrafficLimitBytes,
-		Tariff: s.TariffID(), TrafficReset: s.ResetPeriod(), NeverExpires: s.NeverExpires(), StartsOnFirstUse: s.Waiting != nil, Term: s.Waiting,
-		LastFetch: s.LastFetch, OldLink: s.OnOldLink,
+		Values: valuesOf(s), Entitlement: entitlement.From(stored), Name: s.Name, Owner: s.Owner,
+		UUID: s.UUID, Status: s.Status(time.Now()), URL: url, CreatedAt: s.CreatedAt.UTC(),
+		Devices: int64(len(s.Devices)), Used: s.UsedBytes(), LastFetch: s.LastFetch, OldLink: s.OnOldLink,
 	}
-	if !s.TrafficResetAt.IsZero() {
-		item.TrafficResetAt = new(s.TrafficResetAt.UTC())
+	if s.IsWaiting() {
+		item.Term = new(s.End().Term)
 	}
 	return item
 }

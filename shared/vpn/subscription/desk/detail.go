@@ -13,9 +13,14 @@ import (
 // Detail is all that a provider sees of one subscription.
 type Detail struct {
 	Item
-	// Groups are the server groups that it has beside its tariff's.
-	Groups []string `json:"groups"`
-	Note   string   `json:"note"`
+	Particulars
+}
+
+// MarshalJSON takes the place of the Item's.
+func (d Detail) MarshalJSON() ([]byte, error) { return joinObjects(d.Item, d.Particulars) }
+
+// Particulars are what a list does not have of a subscription.
+type Particulars struct {
 	// Works is false if any of the Findings stops it. Verdict also tells whether that could be checked.
 	Works    bool             `json:"works"`
 	Verdict  health.Outcome   `json:"verdict"`
@@ -50,8 +55,8 @@ func (d Desk) detail(ctx context.Context, s *subscription.Subscription) (Detail,
 	if err != nil {
 		return Detail{}, err
 	}
-	detail := Detail{Item: describe(s, directory.URL(s)), DeviceList: append([]subscription.Device{}, s.LatestDevices()...), History: append([]history.Entry{}, s.History...)}
-	detail.Groups, detail.Note = append([]string{}, s.Groups...), s.Note
+	detail := Detail{Item: describe(s, directory.URL(s))}
+	detail.DeviceList, detail.History = append([]subscription.Device{}, s.LatestDevices()...), append([]history.Entry{}, s.History...)
 	detail.Works, detail.Verdict, detail.Findings = verdict.Outcome != health.Fails, verdict.Outcome, verdict.Findings
 	detail.LastTraffic, detail.LastRefusal = s.LastTraffic, s.LastRefusal
 	if from := directory.PlaceOf(s).Domain; s.MoveFrom(directory.Plan, from) != "" {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strconv"
 	"time"
 
 	"cloud.google.com/go/firestore"
@@ -15,6 +16,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/quota"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
+	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/receipt"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
@@ -26,6 +28,9 @@ const (
 	extensions = "extensions"
 	// extendedAtOnce is the most subscriptions in one commit.
 	extendedAtOnce = 200
+	// mostNamed keeps an extension within a document.
+	mostNamed      = 1000
+	extensionsPage = 20
 	// maxUnfinished bounds the work that a provider can leave to Watch.
 	maxUnfinished = 10
 	// RequestBudget is how long a request works on an extension. Watch finishes what is left.
@@ -35,7 +40,7 @@ const (
 // ExtendFields is the table of a request to Extend.
 var ExtendFields = []schema.Field{
 	{Key: "days", Type: schema.Int(1, 365), Required: true, Label: lang.T("Days to add", "Сколько дней добавить")},
-	tariffField,
+	tariffField.Field,
 	{Key: "reseller", Type: schema.Text(100), Label: lang.T("Reseller", "Реселлер")},
 	{
 		Key: "endedSince", Type: schema.Time, Label: lang.T("Also those that have ended since", "А также тем, что истекли после"),
@@ -66,6 +71,9 @@ type Extension struct {
 	// UndoneBy is who has asked for that. Cursor and Done are then those of the undoing, which TakenBack counts.
 	UndoneBy  string `firestore:"undoneBy,omitempty" json:"undoneBy,omitempty"`
 	TakenBack int64  `firestore:"takenBack,omitempty" json:"takenBack"`
+	// Kept counts the subscriptions that the undoing has passed over, since their end was set after they got the days. PassedOver names the first of them.
+	Kept       int64   `firestore:"kept,omitempty" json:"kept"`
+	PassedOver []Named `firestore:"passedOver,omitempty" json:"passedOver,omitempty"`
 }
 
 // DecodedFrom is called by store.Decode.
@@ -108,10 +116,27 @@ func (d Desk) mayExtend(ctx context.Context, batch *store.Batch, e Extension) er
 	return quota.Check(ctx, d.DB, batch, d.Provider.ID, unfinished, maxUnfinished, errTooManyExtensions)
 }
 
-// Extensions returns the provider's latest extensions, newest first.
-func (d Desk) Extensions(ctx context.Context) ([]Extension, error) {
-	list, _, err := store.List[Extension](ctx, ExtensionsOf(d.DB, d.Provider.ID).OrderBy("startedAt", firestore.Desc).Limit(5))
-	return list, err
+// Extensions is a page of a provider's extensions, newest first. Cursor is nil on the last.
+type Extensions struct {
+	Items  []Extension `json:"items"`
+	Cursor *string     `json:"cursor"`
+}
+
+// Extensions returns the page after a cursor.
+func (d Desk) Extensions(ctx context.Context, cursor string) (page Extensions, err error) {
+	q := ExtensionsOf(d.DB, d.Provider.ID).OrderBy("startedAt", firestore.Desc).Limit(extensionsPage + 1)
+	if cursor != "" {
+		micros, err := strconv.ParseInt(cursor, 10, 56)
+		if err != nil {
+			return page, errCursor
+		}
+		q = q.StartAfter(time.UnixMicro(micros))
+	}
+	if page.Items, _, err = store.List[Extension](ctx, q); len(page.Items) > extensionsPage {
+		page.Items = page.Items[:extensionsPage]
+		page.Cursor = new(strconv.FormatInt(page.Items[extensionsPage-1].StartedAt.UnixMicro(), 10))
+	}
+	return page, err
 }
 
 // FinishExtensions goes on with every extension that a request has left unfinished.
@@ -175,20 +200,26 @@ func (e *Extension) extendPage(ctx context.Context, db *firestore.Client, batch 
 
 // change adds the days to one subscription or takes them back, and reports whether it did.
 func (e *Extension) change(s *subscription.Subscription) bool {
-	entry, count := history.Entry{By: e.By, Action: history.DaysAdded, From: s.ExpireAt, Request: e.ID}, &e.Extended
-	end, changes := e.laterEnd(s)
-	if e.UndoneBy != "" {
-		entry.By, entry.Action, count = e.UndoneBy, history.DaysTakenBack, &e.TakenBack
-		end, changes = endWithout(s, e.ID)
+	was := s.End().Shown()
+	if e.UndoneBy == "" {
+		if !e.give(s) {
+			return false
+		}
+		e.Extended++
+		s.Log(e.By, history.DaysAdded, was, s.End().Shown())
+		return true
 	}
-	if !changes {
-		return false
+	switch s.TakeBack(time.Now(), e.ID) {
+	case entitlement.TakenBack:
+		e.TakenBack++
+		s.Log(e.UndoneBy, history.DaysTakenBack, was, s.End().Shown())
+		return true
+	case entitlement.PassedOver:
+		if e.Kept++; len(e.PassedOver) < mostNamed {
+			e.PassedOver = append(e.PassedOver, Named{s.UUID, s.Name})
+		}
 	}
-	s.EndAt(end)
-	entry.To = s.ExpireAt
-	s.History = history.With(s.History, entry)
-	*count++
-	return true
+	return false
 }
 
 // ExtensionsOf is the query for a provider's extensions.

@@ -12,6 +12,7 @@ import (
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/receipt"
 	"github.com/signpost-vpn/signpost/shared/vpn/subscription"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/history"
 )
 
 var endedInFuture = lang.T("expected a time in the past", "ожидается время в прошлом")
@@ -36,25 +37,16 @@ func (e Extension) Request() string {
 // endsAfter is the time after which a subscription must end to get the days.
 func (e Extension) endsAfter() time.Time { return cmp.Or(e.EndedSince, e.StartedAt) }
 
-// laterEnd returns the end that the extension gives a subscription, if it covers it.
-func (e Extension) laterEnd(s *subscription.Subscription) (end time.Time, covered bool) {
+// give adds the days to a subscription, and reports whether the extension covers it.
+func (e Extension) give(s *subscription.Subscription) bool {
 	switch {
-	case s.Disabled, s.CreatedAt.After(e.StartedAt):
-		return end, false
-	case !s.HasEnd(), !s.ExpireAt.After(e.endsAfter()):
-		return end, false
+	case s.Disabled, s.CreatedAt.After(e.StartedAt), s.HasEnded(e.endsAfter()):
+		return false
 	case !Search{Tariff: e.Tariff, Reseller: e.Reseller}.passes(s, e.StartedAt):
-		return end, false
+		return false
+	default:
+		return s.GiveDays(e.StartedAt, e.ID, int(e.Days))
 	}
-	end = latest(s.ExpireAt, e.StartedAt).UTC().AddDate(0, 0, int(e.Days))
-	return end, end.Year() <= subscription.LastYear
-}
-
-func latest(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
 }
 
 // CountExtended returns how many subscriptions Extend would give days to now. It reads each that could be among them.
@@ -70,7 +62,7 @@ func (d Desk) CountExtended(ctx context.Context, request map[string]any) (n int6
 		if err != nil {
 			return 0, err
 		}
-		if _, covered := e.laterEnd(s); covered {
+		if e.give(s) {
 			n++
 		}
 	}
@@ -97,4 +89,36 @@ func (d Desk) checkReach(ctx context.Context, e Extension) error {
 		return nil
 	}
 	return check("reseller", "owner.resellerId", e.Reseller)
+}
+
+var (
+	errNoExtension = fault.Say(fault.NotFound, lang.T("no days were added under this id", "дни с таким идентификатором не добавлялись"))
+	errCannotUndo  = fault.Say(fault.Conflict, lang.T(
+		"these days were added by an earlier release, and cannot be taken back", "эти дни добавлены прежней версией, и отменить их нельзя"))
+)
+
+// UndoExtension takes back the days of an extension, finished or not, working for up to
+// budget. A repeat takes nothing more, and goes on with what is left.
+func (d Desk) UndoExtension(ctx context.Context, id string, budget time.Duration) (Extension, error) {
+	if !store.ValidID(id) {
+		return Extension{}, errNoExtension
+	}
+	ref := d.DB.Collection(extensions).Doc(id)
+	_, err := store.Change(ctx, d.DB, ref, func(batch *store.Batch, e *Extension, snap *store.Snapshot) error {
+		switch {
+		case e.ProviderID != d.Provider.ID:
+			return errNoExtension
+		case e.UndoneBy != "":
+			return nil
+		case !e.CanUndo:
+			return errCannotUndo
+		}
+		e.CanUndo, e.UndoneBy, e.Cursor, e.Done = false, cmp.Or(d.By, history.ByOperator), "", false
+		batch.Put(snap, e)
+		return nil
+	})
+	if err != nil {
+		return Extension{}, err
+	}
+	return work(ctx, d.DB, ref, time.Now().Add(budget))
 }

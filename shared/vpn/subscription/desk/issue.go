@@ -29,12 +29,13 @@ var (
 const (
 	IssueKind  = "issue"
 	ExtendKind = "extend"
+	renewKind  = "renew"
 )
 
 // Issue makes a subscription that has no reseller and costs nothing. The limits
 // are those of its tariff unless given. A repeat with the same key gives the same subscription.
 func (d Desk) Issue(ctx context.Context, key string, request map[string]any) (Detail, error) {
-	values, err := schema.Check(IssueFields, request)
+	values, err := schema.Check(Table(FieldsOfIssue()...), request)
 	if err != nil {
 		return Detail{}, err
 	}
@@ -48,7 +49,7 @@ func (d Desk) Issue(ctx context.Context, key string, request map[string]any) (De
 		if id, err = d.issuedInFormat2(ctx, key, once.Request); id != "" || err != nil {
 			return id, err
 		}
-		if s, err = d.newSubscription(values); err != nil {
+		if s, err = d.newSubscription(d.edit(values, request)); err != nil {
 			return "", err
 		}
 		directory.HandOut(s)
@@ -90,30 +91,26 @@ func (d Desk) issuedInFormat2(ctx context.Context, key, request string) (string,
 	return "", nil
 }
 
-func (d Desk) newSubscription(values schema.Values) (*subscription.Subscription, error) {
+func (d Desk) newSubscription(e edit) (*subscription.Subscription, error) {
 	if err := offering.Of(d.Provider).MaySell(); err != nil {
 		return nil, err
 	}
-	s := subscription.New(d.Provider.ID, subscription.Owner{}, 0, 0)
-	e := edit{values, d.Provider, func(string, any, any) {}, s.CreatedAt}
 	if e.endsGiven() != 1 {
 		return nil, fault.Fields(fault.At(monthsField.Key, needsOneEnd))
 	}
-	if values.Has(expiryField.Key) && !values.Time(expiryField.Key).After(e.now) {
+	if e.Has(expiryField.Key) && !e.Time(expiryField.Key).After(e.now) {
 		return nil, fault.Fields(fault.At(expiryField.Key, endIsPast))
 	}
 	t, err := e.checkTariff()
 	if err != nil {
 		return nil, err
 	}
-	s.TakeTariff(t, e.now)
+	s := subscription.New(d.Provider.ID, subscription.Owner{}, t)
+	e.now = s.CreatedAt
 	if err := e.apply(s); err != nil {
 		return nil, err
 	}
-	issued := history.Entry{By: d.By, Action: history.Issued}
-	if s.HasEnd() {
-		issued.To = s.ExpireAt
-	}
-	s.History = history.With(nil, issued)
+	s.History = nil
+	s.Log(d.By, history.Issued, nil, s.End().Shown())
 	return s, nil
 }

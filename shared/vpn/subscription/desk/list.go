@@ -2,14 +2,18 @@ package desk
 
 import (
 	"context"
+	"fmt"
 	"io"
-	"strconv"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/sheet"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/offering"
+	"github.com/signpost-vpn/signpost/shared/vpn/subscription/feed"
 )
 
 const (
@@ -87,16 +91,71 @@ const MaxExport = 50_000
 // Items are all the subscriptions that a search has found.
 type Items []Item
 
+// firstColumns keep their places, and the rest of Fields follow them.
+var firstColumns = strings.Split("uuid,name,status,createdAt,expireAt,reseller,telegram_id,client_key,devices,deviceLimit,usedBytes,trafficLimitBytes,subscriptionUrl,tariff", ",")
+
 // WriteCSV writes them for a spreadsheet.
 func (items Items) WriteCSV(w io.Writer) error {
-	const header = "uuid,name,status,createdAt,expireAt,reseller,telegram_id,client_key,devices,deviceLimit,usedBytes,trafficLimitBytes,subscriptionUrl,tariff"
-	number := func(n int64) string { return strconv.FormatInt(n, 10) }
-	return sheet.Write(w, header, items, func(item Item) []string {
-		return []string{
-			item.UUID, sheet.Text(item.Name), string(item.Status), item.CreatedAt.Format(time.RFC3339), item.ExpireAt.Format(time.RFC3339),
-			sheet.Text(item.Reseller), sheet.Text(sheet.Optional(item.TelegramID)), sheet.Text(item.ClientKey),
-			number(item.Devices), number(item.DeviceLimit), number(item.UsedBytes), number(item.TrafficLimitBytes), item.URL,
-			sheet.Text(item.Tariff),
+	columns := slices.Clone(firstColumns)
+	for _, f := range Fields {
+		if f.get != nil && !slices.Contains(columns, f.Key) {
+			columns = append(columns, f.Key)
 		}
+	}
+	return sheet.Write(w, strings.Join(columns, ","), items, func(item Item) (row []string) {
+		for _, column := range columns {
+			row = append(row, cell(item.inColumn(column)))
+		}
+		return row
 	})
+}
+
+func (item Item) inColumn(column string) any {
+	switch column {
+	case "uuid":
+		return verbatim(item.UUID)
+	case "status":
+		return verbatim(item.Status)
+	case "subscriptionUrl":
+		return verbatim(item.URL)
+	case "createdAt":
+		return item.CreatedAt
+	case "devices":
+		return item.Devices
+	case "usedBytes":
+		return item.Used
+	case expiryField.Key:
+		return item.End().Shown()
+	case telegramField.Key:
+		return sheet.Optional(item.TelegramID) // As a number, it would lose digits.
+	default:
+		return item.Values[column]
+	}
+}
+
+// verbatim is text of Signpost's own, which no spreadsheet takes for anything else.
+type verbatim string
+
+func cell(value any) string {
+	switch v := value.(type) {
+	case nil:
+		return ""
+	case time.Time:
+		return v.Format(time.RFC3339)
+	case string:
+		return sheet.Text(v)
+	case []string:
+		return sheet.Text(strings.Join(v, " "))
+	default:
+		return fmt.Sprint(v)
+	}
+}
+
+// TariffIDs returns the ids of the provider's tariffs, and then those of its removed ones, which subscriptions may still have.
+func (d Desk) TariffIDs(ctx context.Context) (ids []string, err error) {
+	for _, t := range offering.Of(d.Provider).Tariffs() {
+		ids = append(ids, t.ID)
+	}
+	f, _, err := feed.Load(ctx, d.DB, d.Provider.ID)
+	return append(ids, slices.DeleteFunc(f.TariffIDs(), func(id string) bool { return slices.Contains(ids, id) })...), err
 }

@@ -56,7 +56,7 @@ func (m moves) isAnnounced(from string) bool { return m.MoveFrom(from, migration
 func (m moves) mustBeTold(s *subscription.Subscription, now time.Time) bool {
 	on := m.PlaceOf(s).Domain
 	to, _ := s.Lead(m.Plan, on)
-	if s.Disabled || !s.ExpireAt.After(now) || to == on {
+	if s.Disabled || !s.ExpireAt().After(now) || to == on {
 		return false
 	}
 	return !m.isAnnounced(m.entryFor(on)) || !slices.Contains(m.told, s.Owner.ResellerID)

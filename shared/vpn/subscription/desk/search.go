@@ -49,7 +49,7 @@ var searchFields = []schema.Field{
 	{Key: "domain", Type: schema.Domain},
 	{Key: "toTell", Type: schema.Flag},
 	{Key: "oldLink", Type: schema.Flag},
-	tariffField,
+	tariffField.Field,
 	{Key: "endingInDays", Type: schema.Int(1, 365)},
 }
 
@@ -68,7 +68,7 @@ func (f Search) resellerID() string { return strings.TrimPrefix(f.Reseller, NoRe
 func (f Search) endingBy(now time.Time) time.Time { return now.AddDate(0, 0, int(f.EndingInDays)) }
 
 func (f Search) isEnding(s *subscription.Subscription, now time.Time) bool {
-	return !s.Disabled && s.ExpireAt.After(now) && !s.ExpireAt.After(f.endingBy(now))
+	return !s.Disabled && s.ExpireAt().After(now) && !s.ExpireAt().After(f.endingBy(now))
 }
 
 // passes tests all but Text and ToTell.

@@ -153,7 +153,7 @@ func (w *walk) lists(s *subscription.Subscription, earlier []lookup, current loo
 func (w *walk) mayHaveMet(s *subscription.Subscription, l lookup) bool {
 	return slices.ContainsFunc(s.History, func(e history.Entry) bool {
 		_, movedTheEnd := e.From.(time.Time)
-		movedTheEnd = movedTheEnd || e.Action == neverField.Key || e.Action == firstUseField.Key
+		movedTheEnd = movedTheEnd || slices.Contains([]string{expiryField.Key, neverField.Key, firstUseField.Key}, e.Action)
 		reordered := l.order == "expireAt" && movedTheEnd || l.order == "nameKey" && e.Action == nameField.Key
 		return reordered && e.At.After(w.at.Since)
 	})

@@ -9,11 +9,14 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"cloud.google.com/go/firestore"
 
+	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/provider/reading"
@@ -38,6 +41,27 @@ type Feed struct {
 	// TariffGroups lets an edit of a tariff reach nodes without a write to any subscription.
 	// A tariff that has been removed stays here, so that its subscriptions keep their servers.
 	TariffGroups nodeapi.TariffGroups `firestore:"tariffGroups,omitempty"`
+	// Tariffs has the id of each tariff beside the default, with when it was removed, or else the zero time.
+	Tariffs map[string]time.Time `firestore:"tariffs,omitempty"`
+	// HasHadPrices outlives the provider's document, whose status goes with a deletion or a whole write.
+	HasHadPrices bool `firestore:"hasHadPrices,omitempty"`
+}
+
+// TariffIDs returns the ids of the tariffs that the provider has or has had, sorted.
+func (f Feed) TariffIDs() []string {
+	ids := slices.AppendSeq(slices.Collect(maps.Keys(f.Tariffs)), maps.Keys(f.TariffGroups))
+	slices.Sort(ids)
+	return slices.Compact(ids)
+}
+
+// RetiredID returns the id that a removed tariff goes by once a new one has taken its own, such as plus-old.
+func (f Feed) RetiredID(id string) string {
+	for n, suffix := 2, "-old"; ; n, suffix = n+1, fmt.Sprint("-old", n) {
+		retired := schema.Shorten(id, 24) + suffix
+		if removedAt, isTaken := f.Tariffs[retired]; !isTaken || removedAt.Equal(f.Tariffs[id]) {
+			return retired
+		}
+	}
 }
 
 // FiledUnder returns the ids under which a provider's traffic reports may be filed, the present one first.
@@ -133,6 +157,9 @@ func Close(ctx context.Context, b provider.Belongings, to string) error {
 		maps.Copy(groups, old.TariffGroups)
 		maps.Copy(groups, next.TariffGroups)
 		next.TariffGroups = groups
+		if len(old.Tariffs) > 0 {
+			next.Tariffs = old.Tariffs
+		}
 		next.FirstID, next.MergedIDs = filedUnder[0], filedUnder[1:]
 		batch.Put(oldSnap, old)
 		batch.Put(nextSnap, next)

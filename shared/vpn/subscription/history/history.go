@@ -1,4 +1,4 @@
-// Package history is a subscription's short record of who changed what.
+// Package history is a subscription's short record of who changed what. It only shows what happened.
 package history
 
 import (
@@ -16,6 +16,7 @@ const (
 	Imported      = "imported"
 	Renewed       = "renewed"
 	TrialGiven    = "trial"
+	Refunded      = "refunded"
 	DaysAdded     = "daysAdded"
 	DaysTakenBack = "daysTakenBack"
 	Rotated       = "rotated"
@@ -51,7 +52,7 @@ type Entry struct {
 	// From and To are the values before and after, where the action has any.
 	From any `firestore:"from,omitempty" json:"from,omitempty"`
 	To   any `firestore:"to,omitempty" json:"to,omitempty"`
-	// Request lets a change be recognised if the reply to its commit was lost.
+	// Request is what format 2 kept of an issue's request. No later entry has one.
 	Request string `firestore:"request,omitempty" json:"-"`
 }
 
@@ -61,7 +62,7 @@ func With(entries []Entry, e Entry) []Entry {
 	return append([]Entry{e}, entries[:min(len(entries), kept-1)]...)
 }
 
-// Has reports whether a request has left an entry.
+// Has reports whether a request of format 2 has left an entry.
 func Has(entries []Entry, request string) bool {
 	return slices.ContainsFunc(entries, func(e Entry) bool { return e.Request == request })
 }

@@ -3,7 +3,7 @@
 //
 // It owns these collections:
 //
-//	webhooks/{resellerId}            a reseller's address and secret, and how its last deliveries went
+//	webhooks/{resellerId}            a reseller's address and secret, and how its last deliveries went; or under @{random} a provider's own
 //	webhookEvents/{resellerId}~{id}  an event that has yet to be delivered, under a TTL policy
 package outbox
 
@@ -125,6 +125,45 @@ func Listens(ctx context.Context, db *firestore.Client, resellerID string) (bool
 		return false, err
 	}
 	return snap.Data()["enabled"] == true, nil
+}
+
+// ownPrefix begins the id of a provider's own webhook. No reseller's id can.
+const ownPrefix = "@"
+
+// IsOwn reports whether a webhook's id is that of a provider's own.
+func IsOwn(id string) bool { return strings.HasPrefix(id, ownPrefix) }
+
+// NewOwnID returns an id for a provider's own webhook. It does not name the provider, so it outlasts a rename.
+func NewOwnID() string { return ownPrefix + rand.Text() }
+
+// OwnHookOf is the query for a provider's own webhook.
+func OwnHookOf(db *firestore.Client, providerID string) firestore.Query {
+	return AllHooks(db).Where("providerId", "==", providerID)
+}
+
+// HookOf returns the id of the webhook that hears of a reseller's subscriptions. For those that have
+// no reseller, or a deleted one, that is the provider's own, or "" if it has none.
+func HookOf(ctx context.Context, db *firestore.Client, providerID, resellerID string) (string, error) {
+	if resellerID != "" && !strings.Contains(resellerID, "~") {
+		return resellerID, nil
+	}
+	own, err := OwnHookOf(db, providerID).Select().Limit(1).Documents(ctx).GetAll()
+	if len(own) == 0 {
+		return "", err
+	}
+	return own[0].Ref.ID, nil
+}
+
+// Listener is HookOf for a webhook that is switched on. Otherwise it returns "".
+func Listener(ctx context.Context, db *firestore.Client, providerID, resellerID string) (string, error) {
+	id, err := HookOf(ctx, db, providerID, resellerID)
+	if err != nil {
+		return "", err
+	}
+	if listens, err := Listens(ctx, db, id); !listens {
+		return "", err
+	}
+	return id, nil
 }
 
 // AllEvents is every reseller's events.

@@ -34,7 +34,7 @@ func prune(ctx context.Context, db *firestore.Client, providerID string, ids []s
 		}
 		var latest int64
 		for _, s := range found {
-			if s.ProviderID == providerID && s.ExpireAt.Before(endedBy) {
+			if s.ProviderID == providerID && s.ExpireAt().Before(endedBy) {
 				latest = max(latest, s.Version)
 				batch.Update(s.snap, store.Fields{"version": 0})
 			}
@@ -77,4 +77,25 @@ func forEachPage(ctx context.Context, all firestore.Query, deadline time.Time, w
 		q = all.StartAfter(snaps[len(snaps)-1])
 	}
 	return errors.Join(errs...)
+}
+
+// StoreResets writes the subscriptions that were out of traffic and have had their reset, until a
+// deadline. That takes them off the list of the limited, and tells the nodes of earlier releases.
+func StoreResets(ctx context.Context, db *firestore.Client, deadline time.Time) error {
+	due := All(db).Where("usedUp", "==", true).Where("trafficResetAt", "<=", time.Now()).OrderBy("trafficResetAt", firestore.Asc)
+	return forEachPage(ctx, due.Select("providerId", "trafficResetAt"), deadline, func(providerID string, ids []string) error {
+		return store.Transact(ctx, db, func(batch *store.Batch) error {
+			found, err := BriefByID(ctx, db, ids)
+			if err != nil {
+				return err
+			}
+			var reset []*Subscription
+			for _, s := range found {
+				if s.ProviderID == providerID && s.UsedUp != s.IsUsedUp() {
+					reset = append(reset, s)
+				}
+			}
+			return Save(ctx, db, batch, reset...)
+		})
+	})
 }
