@@ -178,8 +178,7 @@ func (e *Entitlement) joinTwo() {
 // forget remembers that added days have stayed without their id.
 func (e *Entitlement) forget(g Grant) {
 	if g.Source == Given && g.ID != "" {
-		ids := e.r.Replaced
-		e.r.Replaced = append(ids[max(0, len(ids)+1-maxReplaced):], g.ID)
+		e.r.Replaced = append(e.r.Replaced[max(0, len(e.r.Replaced)+1-maxReplaced):], g.ID)
 	}
 }
 

@@ -32,10 +32,9 @@ func (l *life) holding(id string) (h holding) {
 	r := l.e.Stored()
 	spent := float64(max(0, between(r.Start, l.now))) / day
 	for _, g := range r.Grants {
-		whole, left := float64(g.Term.Days), float64(g.Term.Days)
-		share := 1.0
+		left, share := float64(g.Term.Days), 1.0
 		if !l.e.IsWaiting() {
-			whole = float64(g.Millis) / day
+			whole := float64(g.Millis) / day
 			left, spent = max(0, whole-spent), max(0, spent-whole)
 			if share = left / whole; whole == 0 {
 				share = 0

@@ -98,10 +98,10 @@ func typed[T any](t schema.Type, fields func(*document, *lastGood) (field, good 
 }
 
 var typedFields = map[string]typedField{
-	"expireAt":          typed(schema.End, func(s *document, g *lastGood) (_, _ *time.Time) { return &s.Record.ExpireAt, &g.ExpireAt }),
+	"expireAt":          typed(schema.End, func(s *document, g *lastGood) (_, _ *time.Time) { return &s.ExpireAt, &g.ExpireAt }),
 	"disabled":          typed(schema.Flag, func(s *document, g *lastGood) (_, _ *bool) { return &s.Disabled, &g.Disabled }),
 	"deviceLimit":       typed(schema.Int(0, entitlement.MaxDevices), func(s *document, g *lastGood) (_, _ *int64) { return &s.Record.DeviceLimit, &g.DeviceLimit }),
-	"trafficLimitBytes": typed(schema.Bytes, func(s *document, g *lastGood) (_, _ *int64) { return &s.Record.TrafficLimitBytes, &g.TrafficLimitBytes }),
+	"trafficLimitBytes": typed(schema.Bytes, func(s *document, g *lastGood) (_, _ *int64) { return &s.TrafficLimitBytes, &g.TrafficLimitBytes }),
 }
 
 // Slips are the fields whose last good value was put back, and when.
@@ -138,7 +138,7 @@ func decodeTyped(snap *store.Snapshot) document {
 // senseless returns the fields that have the right type and still no meaning: a negative limit, or a value that was erased.
 func (s *document) senseless(snap *store.Snapshot) (fields []string) {
 	good := cmp.Or(s.LastGood, &lastGood{})
-	if s.Record.ExpireAt.IsZero() && !good.ExpireAt.IsZero() {
+	if s.ExpireAt.IsZero() && !good.ExpireAt.IsZero() {
 		fields = append(fields, "expireAt")
 	}
 	if flag, _ := snap.DataAt("disabled"); flag == nil {
@@ -155,7 +155,7 @@ func (s *document) senseless(snap *store.Snapshot) (fields []string) {
 		}
 	}
 	checkLimit("deviceLimit", s.Record.DeviceLimit, good.DeviceLimit)
-	checkLimit("trafficLimitBytes", s.Record.TrafficLimitBytes, good.TrafficLimitBytes)
+	checkLimit("trafficLimitBytes", s.TrafficLimitBytes, good.TrafficLimitBytes)
 	return fields
 }
 

@@ -99,12 +99,12 @@ func (d Desk) saleOf(s *subscription.Subscription, e edit) (sale entitlement.Sal
 	sale = entitlement.Sale{Tariff: entitlement.Tariff{ID: s.TariffID()}, Term: e.term(), Kopecks: e.Money(priceField.Key)}
 	sale.IsPriced = sale.Kopecks > 0
 	id := cmp.Or(e.Text(tariffField.Key), s.TariffID())
-	t, err := offered.TariffAsked(id)
-	switch {
-	case id == s.TariffID() && (err != nil || id == offering.ImportedTariff):
+	if _, found := offered.Tariff(id); id == s.TariffID() && (!found || id == offering.ImportedTariff) {
 		sale.KeepsLimits = true
 		return sale, nil
-	case t.StoppedBy != "":
+	}
+	t, err := offered.TariffAsked(id)
+	if t.StoppedBy != "" {
 		return sale, fault.Fields(fault.At(tariffField.Key, tariffInDoubt.F(t.StoppedBy)))
 	}
 	sale.Tariff = t.Tariff
