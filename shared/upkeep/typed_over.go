@@ -42,7 +42,11 @@ func FindReplacement(ctx context.Context, db *firestore.Client, before, after *p
 		if to == "" || slices.ContainsFunc(after.Migrations, settlesIt) {
 			continue
 		}
-		occupied, err := isOccupied(ctx, db, after.ID, name, name == before.Domains[0])
+		last, _, err := reading.LoadBrief(ctx, db, after.ID)
+		if err != nil {
+			return Replacement{}, false, err
+		}
+		occupied, err := isOccupied(ctx, db, after.ID, name, name == cmp.Or(last.Links.At, before.Domains[0]))
 		if err != nil {
 			return Replacement{}, false, err
 		}

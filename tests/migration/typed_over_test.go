@@ -99,6 +99,16 @@ func TestTypingOverTheDomainOfALapsedCustomerMovesItsLink(t *testing.T) {
 	Equal(t, "the link after a renewal", DomainOf(Text(s.Renew(id), "subscriptionUrl")), ThirdDomain)
 }
 
+func TestTypingASilentDomainAndTypingItBackLeavesNoMigration(t *testing.T) {
+	s := NewReseller(t, 500, nil)
+	s.Buy()
+	s.Block(ThirdDomain)
+	for _, first := range []string{ThirdDomain, OldDomain} {
+		s.Edit("providers/acme", Object{"domains": []string{first, NewDomain}})
+	}
+	Equal(t, "entries", entries(s.World), nil)
+}
+
 func TestLinksStayWhileNoDomainIsListed(t *testing.T) {
 	s := NewReseller(t, 500, nil)
 	s.Buy()

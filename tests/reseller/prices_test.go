@@ -123,6 +123,10 @@ func TestRestoringAVersionFromBeforeTheFirstSaleKeepsSelling(t *testing.T) {
 	s.Settle()
 	s.At(s.Instance()).Renew(id)
 	Equal(t, "the balance", s.Balance(), 1000-2*129)
+
+	s.Edit("providers/acme", Object{"vpn.prices": Object{"12": 1}})
+	s.CLI("provider", "restore", "acme", first, "--yes").OK(t)
+	Equal(t, "a mistyped price", Dig(s.Doc("providers/acme"), "vpn.prices"), nil)
 }
 
 func TestAnEarlierReleasesSalesKeepTheBuiltInPrices(t *testing.T) {

@@ -1,6 +1,7 @@
 package reseller_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"path"
@@ -8,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/signpost-vpn/signpost/shared/vpn/reseller"
 	. "github.com/signpost-vpn/signpost/tests/internal/harness"
 )
 
@@ -130,4 +132,10 @@ func TestARemovedTariffsCustomersKeepTheirServers(t *testing.T) {
 	Lacks(t, Fetch(t, Text(s.Call("/vpn/buy", With(OneMonth, Object{"tariff": "plus"})).OK(t), "subscriptionUrl")).Links, "#Moscow")
 	Equal(t, "found", d.Found("tariff=plus-old"), []string{id})
 	Equal(t, "given days", Number(d.API("POST", "/subscriptions/extend", Object{"days": 1, "tariff": "plus-old"}, "Idempotency-Key", "k").OK(t), "extended"), 1)
+}
+
+func TestAReceiptOfACreditKeepsItsHash(t *testing.T) {
+	text, err := json.Marshal(reseller.Entry{Kind: "credit", Amount: 77_00})
+	Must(t, err)
+	Equal(t, "what format 3 hashed", string(text), `{"number":0,"at":"0001-01-01T00:00:00Z","kind":"credit","amount_rub":77,"balance_rub":0}`)
 }

@@ -127,6 +127,16 @@ func TestALatePurchaseThatWasDeletedIsNotReplayed(t *testing.T) {
 	Equal(t, "purchases", s.CheckLedger()["buy"], 2)
 }
 
+func TestALateRenewalThatWasRefundedIsNotReplayed(t *testing.T) {
+	s := quietReseller(t, 1000)
+	id, _ := s.Buy()
+	renew := func() Reply { return s.Call("/vpn/renew", With(OneMonth, Object{"uuid": id})) }
+	stall(s.World, true, renew)().OK(t)
+	s.Call("/vpn/refund", lastCharge(s)).OK(t)
+	Equal(t, "the next is a replay", isReplay(renew()), false)
+	Equal(t, "the balance", s.Balance(), 1000-2*129)
+}
+
 func TestAReplayHasTheLinkAsItIsNow(t *testing.T) {
 	s := NewReseller(t, 1000, nil)
 	buy := func() Object { return s.Call("/vpn/buy", OneMonth, "Idempotency-Key", "order").OK(t) }

@@ -31,7 +31,7 @@ func TestAProviderRenewsItsOwnCustomer(t *testing.T) {
 	d.API("POST", path+"/renew", Object{"days": 31}, "Idempotency-Key", "k").Refused(t, 409)
 	Equal(t, "days left", daysLeft(d, path), 40)
 	for range 2 {
-		d.Form("/panel/customers/"+id, "action", "renew", "requestKey", "form", "days", "30", "price_rub", "600", "tariff", "plus", "was.tariff", "default")
+		d.Form("/panel/customers/"+id, "action", "renew", "requestKey", "form", "days", "30", "price_rub", "600", "tariff", "plus", "was.tariff", "default", "confirmed", "")
 		s.CLI("subscription", "renew", id, "--days", "5", "--key", "command").OK(t)
 	}
 	Equal(t, "days left on a tariff that costs double", daysLeft(d, path), 10+15+30+5)
@@ -41,6 +41,26 @@ func TestAProviderRenewsItsOwnCustomer(t *testing.T) {
 	d.API("POST", path+"/renew", renewal, "Idempotency-Key", "k").OK(t)
 	Equal(t, "days left after a rename", daysLeft(d, path), 60)
 	Contains(t, d.Page("/panel/").Body, `id="revenue">900`)
+}
+
+func TestAProvidersChangeOverGoesByTheListedPrice(t *testing.T) {
+	s := NewReseller(t, 1000, With(UsualPrices(), Object{"tariffs": []any{PlusTariff(), Object{"id": "free", "prices": Object{"1": 0}}}}))
+	d := s.Desk("acme")
+	id := Text(s.Call("/vpn/buy", Object{"tariff": "plus", "period_months": 1}).OK(t), "uuid")
+	path := "/subscriptions/" + id
+	d.API("POST", path+"/renew", Object{"months": 1, "tariff": "free"}, "Idempotency-Key", "a").Refused(t, 409, "paid time")
+	Contains(t, d.Form("/panel/customers/"+id, "action", "renew", "requestKey", "b", "days", "1", "tariff", "default").Body, "become 61.9")
+	s.CLI("subscription", "renew", id, "--days", "1", "--tariff", "default").Refused(t, "become 61.9")
+	d.API("POST", path+"/renew", Object{"days": 1, "tariff": "default"}, "Idempotency-Key", "c").OK(t)
+	Equal(t, "days left", daysLeft(d, path), 62)
+}
+
+func TestALimitThatIsTypedInTheConsoleOutlastsARenewal(t *testing.T) {
+	s := NewReseller(t, 1000, Object{"deviceLimit": 5})
+	id, _ := s.Buy()
+	s.Write("subscriptions/"+id, Object{"deviceLimit": 1})
+	s.Renew(id)
+	Equal(t, "the limit", Number(s.Doc("subscriptions/"+id), "deviceLimit"), 1)
 }
 
 func TestCustomersAreHandedToAResellerAndTakenBack(t *testing.T) {
@@ -119,6 +139,8 @@ func TestSupportAddsAMonthAndRemovesNoLimit(t *testing.T) {
 	support.API("POST", path+"/renew", Object{"days": 1}, "Idempotency-Key", "k").Refused(t, 403)
 	Equal(t, "the panel", support.Form("/panel/customers/"+id, "action", "edit", "neverExpires", "true").Status, 403)
 	support.API("PATCH", path, Object{"days": 41}).OK(t)
+	d.API("PATCH", path, Object{"reseller": "bot"}).OK(t)
+	support.API("PATCH", path, Object{"reseller": "bot", "telegram_id": 99}).Refused(t, 403)
 }
 
 func TestAnUndoNamesWhomItPassesOverAndEveryAdditionIsListed(t *testing.T) {

@@ -134,6 +134,13 @@ func (a *app) renewCommand() *cobra.Command {
 	var key string
 	var request func() map[string]any
 	cmd := a.connected("renew UUID", "Add time to a subscription, with no charge to a reseller", with(a.subscriptionDesk, func(ctx context.Context, d desk.Desk, args []string) (*output, error) {
+		effect, err := d.PreviewChangeOver(ctx, args[0], request())
+		if err == nil && effect.EN != "" {
+			err = a.ask("This renews it on another tariff:", effect.EN)
+		}
+		if err != nil {
+			return nil, err
+		}
 		key = cmp.Or(strings.TrimSpace(key), rand.Text())
 		detail, err := d.Renew(ctx, args[0], key, request())
 		if err != nil && fault.Public(err).Code == fault.Unavailable {
@@ -143,7 +150,7 @@ func (a *app) renewCommand() *cobra.Command {
 	}))
 	request = addFlags(cmd, desk.RenewFields)
 	cmd.Flags().StringVar(&key, "key", "", "a payment's id; a repeat with it adds nothing")
-	return cmd
+	return a.asking(cmd)
 }
 
 func (a *app) deleteSubscription(ctx context.Context, d desk.Desk, args []string) (*output, error) {

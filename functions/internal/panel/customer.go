@@ -40,12 +40,8 @@ func (pg customerPages) customer() (err error) {
 	pg.chooseTariff(v.Renew, lang.Text{})
 	devices := lang.T("Devices that it cuts off: %s", "Устройств, которые это отключит: %s").F(pg.Number(v.Devices))
 	return pg.act(map[string]action{
-		"edit": func() (string, error) { return pg.done("changed"), pg.editCustomer(v) },
-		"renew": func() (string, error) {
-			values, _ := v.Renew.changes()
-			_, err := ownDesk.Renew(ctx, id, pg.Typed("requestKey"), values)
-			return pg.done("renew"), err
-		},
+		"edit":  func() (string, error) { return pg.done("changed"), pg.editCustomer(v) },
+		"renew": func() (string, error) { return pg.done("renew"), pg.renew(v) },
 		"free": func() (string, error) {
 			_, err := ownDesk.FreeDevice(ctx, id, pg.Typed("hwid"))
 			return pg.done("free"), err
@@ -71,6 +67,21 @@ func (pg customerPages) customer() (err error) {
 			return "/panel/customers?done=delete", err
 		},
 	}, func() error { return pg.render("customer", lang.Text{EN: pg.Customer(v.Item)}, v) })
+}
+
+func (pg customerPages) renew(v *customerView) error {
+	values, err := v.Renew.changes()
+	if err != nil {
+		return err
+	}
+	effect, err := pg.customers().PreviewChangeOver(pg.r.Context(), v.UUID, values)
+	if err == nil && effect.EN != "" {
+		err = pg.ask(lang.T("Renew it on another tariff?", "Продлить по другому тарифу?"), effect)
+	}
+	if err == nil {
+		_, err = pg.customers().Renew(pg.r.Context(), v.UUID, pg.Typed("requestKey"), values)
+	}
+	return err
 }
 
 // Customer is what a subscription is called.

@@ -20,13 +20,13 @@ type summary struct {
 	// Tariff is the name of any but the default.
 	Tariff string
 
-	// ExpiryISO is empty while there is no end. Expiry then says why.
-	TimeLeft, Expiry lang.Text
-	ExpiryISO        string
+	// End is zero while there is none. NoEnd then says why.
+	TimeLeft, NoEnd lang.Text
+	End             time.Time
 
 	TrafficLeft, TrafficNote lang.Text
-	// Reset is empty unless the traffic comes back by itself.
-	Reset lang.Text
+	// Reset is zero unless the traffic comes back by itself.
+	Reset time.Time
 	// BytesLeft of ByteLimit fill the bar. There is none if the limit is 0.
 	BytesLeft, ByteLimit int64
 }
@@ -36,7 +36,7 @@ func summarize(s *subscription.Subscription, now time.Time) summary {
 	used := s.UsedBytes()
 	sum := summary{
 		Status: subscription.Reasons[status], Active: status == subscription.Active, Expired: !now.Before(s.ExpireAt()),
-		TimeLeft: span(s.ExpireAt().Sub(now)), Expiry: date(s.ExpireAt()), ExpiryISO: s.ExpireAt().Format(time.RFC3339),
+		TimeLeft: span(s.ExpireAt().Sub(now)), End: s.ExpireAt(),
 		TrafficLeft: lang.T("No limit", "Безлимит"), TrafficNote: lang.T("%s used", "потрачено %s").F(size(used)),
 	}
 	if sum.Active {
@@ -44,18 +44,24 @@ func summarize(s *subscription.Subscription, now time.Time) summary {
 	}
 	switch {
 	case s.IsWaiting():
-		sum.TimeLeft, sum.Expiry, sum.ExpiryISO = length(s.End().Term), lang.T("from the first connection", "с первого подключения"), ""
+		sum.TimeLeft, sum.NoEnd, sum.End = length(s.End().Term), lang.T("from the first connection", "с первого подключения"), time.Time{}
 	case s.NeverExpires():
-		sum.TimeLeft, sum.Expiry, sum.ExpiryISO = lang.T("No limit", "Бессрочно"), lang.Text{}, ""
-	}
-	if s.TrafficLimit() > 0 && !s.NextReset().IsZero() && !s.IsWaiting() {
-		sum.Reset = lang.T("resets on %s", "сброс %s").F(date(s.NextReset()))
+		sum.TimeLeft, sum.NoEnd, sum.End = lang.T("No limit", "Бессрочно"), lang.Text{}, time.Time{}
 	}
 	if s.TrafficLimit() > 0 {
+		sum.Reset = nextReset(s)
 		sum.BytesLeft, sum.ByteLimit = max(0, s.TrafficLimit()-used), s.TrafficLimit()
 		sum.TrafficLeft, sum.TrafficNote = size(sum.BytesLeft), lang.T("of %s", "из %s").F(size(sum.ByteLimit))
 	}
 	return sum
+}
+
+// nextReset is zero if the subscription has ended by then, or ends with it.
+func nextReset(s *subscription.Subscription) time.Time {
+	if s.IsWaiting() || s.NextReset().Add(time.Hour).After(s.ExpireAt()) {
+		return time.Time{}
+	}
+	return s.NextReset()
 }
 
 // These keep the page small, whatever devices say of themselves.
@@ -72,6 +78,8 @@ type deviceList struct {
 	More lang.Text
 	// Freeing says how many the customer may remove. It is empty if the provider allows none.
 	Freeing lang.Text
+	// NextFreeing is set while the customer has to wait for that.
+	NextFreeing time.Time
 }
 
 type deviceRow struct {
@@ -106,7 +114,7 @@ func listDevices(s *subscription.Subscription, freeing subscription.Freeing, now
 		list.Freeing = lang.T("You can remove %s yourself. Each removal counts for 30 days.",
 			"Самостоятельно можно удалить ещё %s. Каждое удаление учитывается 30 дней.").F(devices.count(freeing.Left))
 	case !freeing.NextAt.IsZero():
-		list.Freeing = lang.T("You can remove another device on %s.", "Следующее устройство можно будет удалить %s.").F(date(freeing.NextAt))
+		list.Freeing, list.NextFreeing = lang.T("You can remove another device on", "Следующее устройство можно будет удалить"), freeing.NextAt
 	}
 	return list
 }
@@ -148,7 +156,9 @@ const endsSoon = 3 * day
 type advice struct {
 	Heading    lang.Text
 	Paragraphs []lang.Text
-	Actions    []button
+	// Reset is zero unless waiting for it helps too.
+	Reset   time.Time
+	Actions []button
 }
 
 var (
@@ -165,10 +175,7 @@ var (
 	notYourFault = lang.T("Your subscription is in order, and you need not change anything. Try again later, or write to support.",
 		"С вашей подпиской всё в порядке, менять ничего не нужно. Попробуйте позже или напишите в поддержку.")
 	removeBelow = lang.T("To add another device, remove an old one from the list below.", "Чтобы добавить ещё одно устройство, удалите старое в списке ниже.")
-	comesBack   = lang.T("You get all of your traffic again on %s, and the VPN works by itself. Renewing does not bring that forward.",
-		"Трафик восстановится %s, и VPN заработает сам. Продление этого не ускорит.")
-	endsFirst  = lang.T("The subscription ends by then. %s", "К этому времени подписка закончится. %s").F(renew)
-	askForRoom = lang.T("To add another device, remove an old one or buy one more slot where you bought the subscription. Then open this page again.",
+	askForRoom  = lang.T("To add another device, remove an old one or buy one more slot where you bought the subscription. Then open this page again.",
 		"Чтобы добавить ещё одно устройство, удалите старое или докупите место там, где покупали подписку. Затем откройте эту страницу снова.")
 )
 
@@ -186,15 +193,9 @@ func advise(s *subscription.Subscription, verdict health.Outcome, settings schem
 	case status == subscription.Expired:
 		a.Heading = lang.T("Renew to connect again", "Продлите, чтобы подключиться")
 		a.Paragraphs = []lang.Text{renew, refresh}
-	case status == subscription.Limited && !s.NextReset().IsZero():
-		a.Heading = lang.T("Wait for the next reset", "Дождитесь сброса трафика")
-		a.Paragraphs, a.Actions = []lang.Text{comesBack.F(date(s.NextReset()))}, contacts(settings, support, bot, webSite)
-		if !s.NextReset().Before(s.ExpireAt()) {
-			a.Paragraphs = append(a.Paragraphs, endsFirst)
-		}
 	case status == subscription.Limited:
 		a.Heading = lang.T("Renew to get more traffic", "Продлите, чтобы получить трафик")
-		a.Paragraphs = []lang.Text{renewTraffic, refresh}
+		a.Paragraphs, a.Reset = []lang.Text{renewTraffic, refresh}, nextReset(s)
 	case verdict == health.Fails:
 		a.Heading = lang.T("The servers are not working now", "Серверы сейчас не работают")
 		a.Paragraphs, a.Actions = []lang.Text{notYourFault}, contacts(settings, support, channel, bot)

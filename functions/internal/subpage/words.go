@@ -2,6 +2,7 @@ package subpage
 
 import (
 	"fmt"
+	"html/template"
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
@@ -71,6 +72,8 @@ func size(bytes int64) lang.Text {
 	return lang.Size(bytes)
 }
 
-func date(t time.Time) lang.Text {
-	return lang.T(t.UTC().Format("2 Jan 2006, 15:04 UTC"), t.UTC().Format("02.01.2006, 15:04 UTC"))
+// Time is in UTC, until the page's script puts it in the visitor's zone.
+func (v view) Time(t time.Time) template.HTML {
+	layout := v.Say(lang.T("2 Jan 2006, 15:04 UTC", "02.01.2006, 15:04 UTC"))
+	return template.HTML(`<time datetime="` + t.UTC().Format(time.RFC3339) + `">` + t.UTC().Format(layout) + `</time>`) //nolint:gosec // It holds only a formatted time.
 }

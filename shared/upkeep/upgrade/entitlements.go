@@ -75,7 +75,7 @@ func (u Upgrader) pastOf(ctx context.Context, old *unitemized) (past entitlement
 		isByHand := !strings.HasPrefix(e.By, history.ByReseller)
 		switch e.Action {
 		case history.TrialGiven, history.Renewed:
-			old.IsTrial = e.Action == history.TrialGiven
+			old.IsTrial, past.PaidUntil = e.Action == history.TrialGiven, time.Time{}
 		case history.DaysAdded:
 			from, _ := e.From.(time.Time)
 			to, _ := e.To.(time.Time)
@@ -90,6 +90,11 @@ func (u Upgrader) pastOf(ctx context.Context, old *unitemized) (past entitlement
 				past.Replaced = append(past.Replaced, g.ID)
 			}
 			past.Gifts = nil
+			for _, end := range []any{e.From, e.To} {
+				if at, isTime := end.(time.Time); isTime && (past.PaidUntil.IsZero() || at.Before(past.PaidUntil)) {
+					past.PaidUntil = at
+				}
+			}
 		case "deviceLimit":
 			old.DevicesByHand = old.DevicesByHand || isByHand
 		case "trafficLimitBytes", history.ResetPeriod:

@@ -22,7 +22,6 @@ func (e *Entitlement) DevicesOn(t Tariff) int64 {
 func (e *Entitlement) SetDeviceLimit(limit int64) {
 	if limit != e.r.DeviceLimit {
 		e.r.DeviceLimit, e.r.DevicesByHand = limit, true
-		e.forgetRenewals()
 	}
 }
 

@@ -124,6 +124,9 @@ func later(a, b time.Time) time.Time {
 
 func (t Term) plus(other Term) Term { return Term{t.Months + other.Months, t.Days + other.Days} }
 
+// InMonths returns the term in months of the mean length.
+func (t Term) InMonths() float64 { return t.meanLength() / meanMonth }
+
 func (t Term) meanLength() float64 { return float64(t.Months)*meanMonth + float64(t.Days)*day }
 
 // after returns the term's end, counted in UTC.

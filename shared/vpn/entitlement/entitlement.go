@@ -106,13 +106,8 @@ func (e *Entitlement) TariffID() string { return cmp.Or(e.r.Tariff, nodeapi.Defa
 // HasOwnTariff is false on the default tariff.
 func (e *Entitlement) HasOwnTariff() bool { return e.r.Tariff != "" }
 
-// SetTariff is a provider's edit: it copies a tariff's limits, and converts no time.
+// SetTariff copies a tariff's limits, and converts no time.
 func (e *Entitlement) SetTariff(now time.Time, t Tariff) {
-	e.takeTariff(now, t)
-	e.forgetRenewals()
-}
-
-func (e *Entitlement) takeTariff(now time.Time, t Tariff) {
 	r := &e.r
 	if r.Tariff, r.TariffAt = t.ID, now.UTC().Truncate(time.Millisecond); t.ID == nodeapi.DefaultTariff {
 		r.Tariff = ""
@@ -128,6 +123,5 @@ func (e *Entitlement) Retire(removedAt time.Time, newID string) (moved bool) {
 		return false
 	}
 	e.r.Tariff = newID
-	e.forgetRenewals()
 	return true
 }

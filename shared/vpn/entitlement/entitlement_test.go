@@ -274,3 +274,75 @@ func TestTheGrantsAreBounded(t *testing.T) {
 	equal(t, "grants", len(e.Stored().Grants), maxGrants)
 	hasDays(t, e, start, 30+200*31)
 }
+
+func TestARefundUnderALaterRenewalLeavesNoTraffic(t *testing.T) {
+	carrying := cheap
+	carrying.CarryTraffic = true
+	e := bought(t, sale("a", carrying, 30, 100))
+	sell(t, e, start, sale("b", carrying, 30, 100))
+	refund, _ := e.RefundSale(start, "a")
+	equal(t, "built on", refund.BuiltOn, true)
+	equal(t, "the limit", e.TrafficLimit(), 100*gb)
+}
+
+func TestRefundsInAnyOrderBringTheTimeBack(t *testing.T) {
+	for _, order := range [][]string{{"b", "c"}, {"c", "b"}} {
+		e := bought(t, sale("a", dear, 360, 6000))
+		sell(t, e, start, sale("b", cheap, 30, 100))
+		sell(t, e, start, sale("c", dear, 30, 1000))
+		for _, id := range order {
+			e.RefundSale(start, id)
+		}
+		hasDays(t, e, start, 360)
+	}
+}
+
+func TestARefundKeepsOnlyWhatWasEditedSince(t *testing.T) {
+	e := bought(t, sale("a", cheap, 360, 1200))
+	sell(t, e, start, sale("b", dear, 30, 1000))
+	e.SetDeviceLimit(9)
+	e.RefundSale(daysOn(2), "b")
+	equal(t, "the terms", e.r.terms(), terms{Devices: 9, Bytes: 100 * gb, Allowance: e.Allowance()})
+	hasDays(t, e, daysOn(2), 340)
+}
+
+func TestPaidTimeOutlastsASpellWithNoEnd(t *testing.T) {
+	e := bought(t, sale("a", dear, 360, 3600))
+	e.SetEnd(start, End{Kind: Never})
+	e.SetEnd(daysOn(10), End{Kind: Fixed, At: daysOn(360)})
+	refund, _ := e.RefundSale(daysOn(60), "a")
+	equal(t, "the refund", refund.Kopecks, 3000_00)
+}
+
+func TestAnImportFollowsThePanelPastAddedDays(t *testing.T) {
+	e, first := New(start, cheap), Backup{End: End{Kind: Fixed, At: daysOn(30)}}
+	e.SetEnd(start, first.End)
+	e.GiveDays(start, "outage", 3)
+	equal(t, "it has the panel's end", e.StillEnds(start, first.End), true)
+	e.Import(start, first, Backup{End: End{Kind: Fixed, At: daysOn(10)}}, 0)
+	hasDays(t, &e, start, 13)
+	e.TakeBack(start, "outage")
+	hasDays(t, &e, start, 10)
+}
+
+func TestAnEarlierFormatsChargeIsRefundedByItsMoney(t *testing.T) {
+	released := func(past Past) *Entitlement {
+		e := From(Record{ExpireAt: start.AddDate(0, 1, 0), Limits: Limits{Tariff: dear.ID}})
+		e.Itemize(start, past)
+		return &e
+	}
+	purchase := Charge{At: start, Kopecks: 1000_00, Months: 1, IsPurchase: true}
+	e := released(Past{MonthlyKopecks: 1000_00})
+	sell(t, e, start, sale("b", cheap, 30, 100))
+	refund, _ := e.RefundReleased(start, purchase)
+	equal(t, "the refund after a conversion", (refund.Kopecks+50)/100, 1000)
+	hasDays(t, e, start, 30)
+
+	e = released(Past{MonthlyKopecks: 1000_00})
+	use(e, start, 1)
+	refund, _ = e.RefundReleased(start, purchase)
+	equal(t, "unused", refund.Unused, false)
+
+	_, found := released(Past{MonthlyKopecks: 1000_00, PaidUntil: daysOn(-1)}).RefundReleased(start, purchase)
+	equal(t, "anything is left of a sale whose end was replaced", found, false)
+}

@@ -29,11 +29,13 @@ type Grant struct {
 	Term   Term  `firestore:"term,omitempty"`
 	// Kopecks is what was paid for that length. Fractions are kept, so that changes of tariff round nothing away.
 	Kopecks float64 `firestore:"kopecks,omitempty"`
+	// Rate is the Released grant's, in kopecks a millisecond, before any conversion.
+	Rate float64 `firestore:"rate,omitempty"`
 	// Opens is set if the subscription had no time before it. Begun is set once a spent part has been cut off, and Used once it has had traffic.
 	Opens bool `firestore:"opens,omitempty"`
 	Begun bool `firestore:"begun,omitempty"`
 	Used  bool `firestore:"used,omitempty"`
-	// Was is what its renewal has replaced. It is kept for as long as a reseller may ask for a refund.
+	// Was is what its renewal has replaced. Unless that was the tariff, it is kept only while a reseller may ask for a refund.
 	Was *replaced `firestore:"was,omitempty"`
 }
 
@@ -76,13 +78,13 @@ func (e *Entitlement) settle(now time.Time) {
 	r := &e.r
 	r.Grants, r.Replaced = slices.Clone(r.Grants), slices.Clone(r.Replaced)
 	for i, g := range r.Grants {
-		if g.Was != nil && now.Sub(g.Was.At) > RefundWithin {
+		if g.Was != nil && now.Sub(g.Was.At) > RefundWithin && !g.Was.changedTariff() {
 			r.Grants[i].Was = nil
 		}
 	}
 	end := e.End()
 	isLaid := end.Kind == Fixed && !r.Start.IsZero() && between(e.laidEnd(), end.At) == 0 ||
-		end.Kind == Waiting && e.laidTerm() == end.Term || end.Kind == Never && len(r.Grants) == 0
+		end.Kind == Waiting && e.laidTerm() == end.Term || end.Kind == Never && e.laidTerm() == Term{}
 	if !isLaid {
 		r.Start = cmp.Or(r.Start, now)
 		r.ExpireAt, r.Waiting = e.laidEnd(), nil
@@ -90,7 +92,7 @@ func (e *Entitlement) settle(now time.Time) {
 		e.forgetGifts()
 		e.moveEnd(now, end)
 	}
-	if e.HasEnd() {
+	if !e.IsWaiting() {
 		e.dropSpent(now)
 	}
 }
@@ -106,7 +108,7 @@ func (e *Entitlement) dropSpent(now time.Time) {
 // restart cuts off the spent part of the first grant, so that all grants are wholly ahead.
 func (e *Entitlement) restart(now time.Time) {
 	r := &e.r
-	if spent := between(r.Start, now); e.HasEnd() && len(r.Grants) > 0 && spent > 0 {
+	if spent := between(r.Start, now); !e.IsWaiting() && len(r.Grants) > 0 && spent > 0 {
 		r.Grants[0] = r.Grants[0].cut(r.Grants[0].Millis - spent)
 		r.Grants[0].Begun, r.Start = true, plusMillis(r.Start, spent)
 	}
@@ -118,10 +120,11 @@ func (e *Entitlement) clear(end time.Time) {
 	r.Grants, r.Waiting, r.ExpireAt, r.Start, r.Before = nil, nil, end, end, end
 }
 
-// follow makes the end that of the grants.
+// follow makes the end that of the grants. Those of a subscription that never expires are spent unseen.
 func (e *Entitlement) follow() {
 	r := &e.r
 	switch {
+	case e.NeverExpires():
 	case len(r.Grants) == 0:
 		e.clear(r.Before)
 	case r.Waiting == nil:
@@ -134,6 +137,9 @@ func (e *Entitlement) follow() {
 // add puts a grant after the others, or from now if there are none.
 func (e *Entitlement) add(now time.Time, g Grant) {
 	r := &e.r
+	if e.NeverExpires() {
+		return
+	}
 	if len(r.Grants) == 0 && r.Waiting == nil {
 		g.Opens, r.Before, r.Start = true, r.ExpireAt, later(r.ExpireAt, now).UTC().Truncate(time.Millisecond)
 	}
@@ -189,7 +195,6 @@ func (e *Entitlement) forgetGifts() {
 			e.r.Grants[i].ID = ""
 		}
 	}
-	e.forgetRenewals()
 }
 
 // moveEnd cuts the grants short at an end, or fills up to it with time of no known price.
@@ -197,12 +202,13 @@ func (e *Entitlement) moveEnd(now time.Time, end End) {
 	if e.IsWaiting() {
 		e.startTerm(now)
 	}
-	if !e.HasEnd() {
+	if len(e.r.Grants) > 0 {
+		e.r.ExpireAt = e.laidEnd()
+	} else if !e.HasEnd() {
 		e.clear(now)
 	}
 	switch end.Kind {
 	case Never:
-		e.clear(now)
 		e.r.ExpireAt = farOff
 	case Waiting:
 		e.moveEndTo(now, end.Term.after(now))

@@ -1,6 +1,9 @@
 package entitlement
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // Backup is a customer's entitlement as a backup of another panel has it.
 type Backup struct {
@@ -34,6 +37,21 @@ func (e *Entitlement) Import(now time.Time, was, is Backup, allowance int64) {
 	}
 }
 
+// StillEnds reports whether the subscription has a given end, but for added days.
+func (e *Entitlement) StillEnds(now time.Time, end End) bool {
+	own := *e
+	if own.settle(now); own.End() == end || !own.HasEnd() || end.Kind != Fixed {
+		return own.End() == end
+	}
+	at := own.ExpireAt()
+	for _, g := range own.r.Grants {
+		if g.Source == Given && g.ID != "" {
+			at = plusMillis(at, -g.Millis)
+		}
+	}
+	return at.Equal(end.At)
+}
+
 // importEnd keeps both, where time has been sold in the panel and in Signpost.
 func (e *Entitlement) importEnd(now time.Time, was, is End) {
 	own := later(e.ExpireAt(), now)
@@ -43,6 +61,17 @@ func (e *Entitlement) importEnd(now time.Time, was, is End) {
 		e.SetEnd(now, is)
 	case e.End() == was:
 		e.moveEnd(now, is)
+	case is.Kind == Fixed && e.StillEnds(now, was):
+		e.restart(now)
+		gifts := slices.DeleteFunc(slices.Clone(e.r.Grants), func(g Grant) bool { return g.Source != Given })
+		e.r.Grants = slices.DeleteFunc(e.r.Grants, func(g Grant) bool { return g.Source == Given })
+		if e.follow(); was.At.After(now) {
+			is.At = plusMillis(is.At, between(was.At, e.ExpireAt())) // Added days may have been spent ahead of the panel's.
+		}
+		e.moveEnd(now, is)
+		for _, g := range gifts {
+			e.add(now, g)
+		}
 	case !e.HasEnd():
 	case is.Kind == Waiting:
 		e.moveEndTo(now, is.Term.after(own))

@@ -10,13 +10,29 @@ const RefundWithin = 24 * time.Hour
 
 // replaced is what a renewal has changed besides adding time.
 type replaced struct {
-	At     time.Time `firestore:"at"`
-	Limits Limits    `firestore:"limits"`
+	At time.Time `firestore:"at"`
+	// Limits are those before the renewal. Gave is what it left in their place.
+	Limits Limits `firestore:"limits"`
+	Gave   terms  `firestore:"gave"`
 	// NewAllowance is set if the renewal has ended the allowance in Limits.
 	NewAllowance bool `firestore:"newAllowance,omitempty"`
-	// Rate is what the paid time was worth, in kopecks a millisecond. FreeMillis is the free time that was dropped.
+	// Converted is set if it has converted the paid time, whose Rate was so many kopecks a millisecond. FreeMillis is the free time that it dropped.
+	Converted  bool    `firestore:"converted,omitempty"`
 	Rate       float64 `firestore:"rate,omitempty"`
 	FreeMillis int64   `firestore:"freeMillis,omitempty"`
+}
+
+// terms tell whether somebody has changed a limit since a renewal. They leave out bought devices and carried traffic.
+type terms struct {
+	Tariff    string `firestore:"tariff,omitempty"`
+	Devices   int64  `firestore:"devices"`
+	Bytes     int64  `firestore:"bytes"`
+	Reset     string `firestore:"reset,omitempty"`
+	Allowance int64  `firestore:"allowance"`
+}
+
+func (l Limits) terms() terms {
+	return terms{l.Tariff, max(0, l.DeviceLimit-l.BoughtDevices), l.TrafficLimitBytes - l.CarriedBytes, l.TrafficReset, l.TrafficResets}
 }
 
 func (e *Entitlement) remember(now time.Time) *replaced {
@@ -32,13 +48,7 @@ func (e *Entitlement) remember(now time.Time) *replaced {
 	return &replaced{At: now.UTC().Truncate(time.Millisecond), Limits: e.r.Limits, Rate: kopecks / max(length, 1)}
 }
 
-// forgetRenewals comes with a provider's edit, which no refund should undo.
-func (e *Entitlement) forgetRenewals() {
-	e.r.Grants = slices.Clone(e.r.Grants)
-	for i := range e.r.Grants {
-		e.r.Grants[i].Was = nil
-	}
-}
+func (was replaced) changedTariff() bool { return was.Limits.Tariff != was.Gave.Tariff }
 
 // Refund is what was left of a charge.
 type Refund struct {
@@ -46,6 +56,8 @@ type Refund struct {
 	Kopecks int64
 	// Unused is set if the customer has had nothing of the charge, so that all of it is owed.
 	Unused bool
+	// BuiltOn is set if a later renewal keeps the tariff or the traffic that the charge brought.
+	BuiltOn bool
 }
 
 // RefundSale takes back what is left of a sale. If no later one stands on it, the tariff, the limits and the allowance are as before.
@@ -57,18 +69,30 @@ func (e *Entitlement) RefundSale(now time.Time, id string) (refund Refund, found
 		return refund, false
 	}
 	refund = Refund{Kopecks: int64(left.Kopecks), Unused: !left.Used && (left.Opens || !left.Begun && (at > 0 || e.IsWaiting()))}
-	if left.Was == nil {
+	was := left.Was
+	if was == nil {
 		return refund, true
 	}
 	for i := at; i < len(e.r.Grants); i++ {
 		if next := e.r.Grants[i].Was; next != nil {
-			e.r.Grants[i].Was = left.Was.through(*next)
+			e.r.Grants[i].Was = was.through(*next)
+			refund.BuiltOn = was.Converted || was.NewAllowance && was.Gave.Bytes > 0
+			if was.NewAllowance {
+				e.uncarry(was.Gave.Bytes)
+			}
 			return refund, true
 		}
 	}
-	hasUsedAllowance := e.restore(now, *left.Was)
+	hasUsedAllowance := e.restoreLimits(now, *was)
+	e.restoreTime(now, *was)
 	refund.Unused = refund.Unused && !hasUsedAllowance
 	return refund, true
+}
+
+// uncarry takes up to so many bytes of the traffic that has been carried over.
+func (e *Entitlement) uncarry(bytes int64) {
+	bytes = min(bytes, e.r.CarriedBytes)
+	e.r.CarriedBytes, e.r.TrafficLimitBytes = e.r.CarriedBytes-bytes, e.r.TrafficLimitBytes-bytes
 }
 
 // through joins what a renewal has replaced with what the next one has.
@@ -79,23 +103,41 @@ func (was replaced) through(next replaced) *replaced {
 	if next.NewAllowance {
 		was.Limits.Upload, was.Limits.Download = PlusBytes(was.Limits.Upload, next.Limits.Upload), PlusBytes(was.Limits.Download, next.Limits.Download)
 	}
-	was.At, was.NewAllowance, was.FreeMillis = next.At, was.NewAllowance || next.NewAllowance, was.FreeMillis+next.FreeMillis
+	was.At, was.Gave, was.FreeMillis = next.At, next.Gave, was.FreeMillis+next.FreeMillis
+	was.NewAllowance, was.Converted = was.NewAllowance || next.NewAllowance, was.Converted || next.Converted
 	return &was
 }
 
-// restore undoes a renewal's other changes, and reports whether traffic has been used that only the renewal allowed.
-func (e *Entitlement) restore(now time.Time, was replaced) (hasUsedAllowance bool) {
-	r, since := &e.r, e.r.Limits
-	r.Limits, r.TrafficResets = was.Limits, since.TrafficResets
-	e.addDevices(since.BoughtDevices - was.Limits.BoughtDevices)
-	if was.NewAllowance {
-		r.Upload, r.Download = PlusBytes(r.Upload, since.Upload), PlusBytes(r.Download, since.Download)
-	} else {
-		r.Upload, r.Download, r.TrafficResetAt = since.Upload, since.Download, since.TrafficResetAt
+// restoreLimits undoes a renewal's limits, apart from those that have been changed since.
+// It reports whether traffic has been used that only the renewal allowed.
+func (e *Entitlement) restoreLimits(now time.Time, was replaced) (hasUsedAllowance bool) {
+	r, since, old := &e.r, e.r.Limits, was.Limits
+	is := since.terms()
+	if is.Tariff != was.Gave.Tariff {
+		return was.NewAllowance && e.UsedBytes() > 0
 	}
-	hasUsedAllowance = since.Upload+since.Download > 0 && r.TrafficLimitBytes > 0 && e.UsedBytes() > r.TrafficLimitBytes
+	r.Tariff, r.TariffAt, r.IsTrial = old.Tariff, old.TariffAt, old.IsTrial
+	if is.Devices == was.Gave.Devices {
+		r.DeviceLimit, r.DevicesByHand, r.BoughtDevices = old.DeviceLimit, old.DevicesByHand, old.BoughtDevices
+		e.addDevices(since.BoughtDevices - old.BoughtDevices)
+	}
+	if is.Bytes == was.Gave.Bytes {
+		r.TrafficLimitBytes, r.CarriedBytes, r.TrafficByHand = old.TrafficLimitBytes, old.CarriedBytes, old.TrafficByHand
+	}
+	if was.NewAllowance && is.Reset == was.Gave.Reset {
+		r.TrafficReset, r.TrafficResetAt, r.ResetDay, r.ResetZone = old.TrafficReset, old.TrafficResetAt, old.ResetDay, old.ResetZone
+	}
+	if was.NewAllowance && is.Allowance == was.Gave.Allowance {
+		r.Upload, r.Download = PlusBytes(old.Upload, since.Upload), PlusBytes(old.Download, since.Download)
+	}
+	hasUsedAllowance = since.Upload+since.Download > 0 && old.TrafficLimitBytes > 0 && was.NewAllowance && e.UsedBytes() > old.TrafficLimitBytes
 	e.PassResets(now)
-	if r.Tariff != since.Tariff && was.Rate > 0 {
+	return hasUsedAllowance
+}
+
+// restoreTime undoes a renewal's conversion.
+func (e *Entitlement) restoreTime(now time.Time, was replaced) {
+	if was.Converted && was.Rate > 0 {
 		e.restart(now)
 		e.convert(was.Rate)
 	}
@@ -106,29 +148,4 @@ func (e *Entitlement) restore(now time.Time, was replaced) (hasUsedAllowance boo
 		}
 		e.add(now, free)
 	}
-	return hasUsedAllowance
-}
-
-// Released is the id of the one grant that has all the time which was sold up to format 3.
-const Released = "released"
-
-// RefundReleased is RefundSale for a sale that has no grant of its own. laterMonths were sold after it in the same way, and are spent after it.
-func (e *Entitlement) RefundReleased(now time.Time, kopecks int64, months, laterMonths int) (refund Refund, found bool) {
-	e.settle(now)
-	e.restart(now)
-	r := &e.r
-	at := slices.IndexFunc(r.Grants, func(g Grant) bool { return g.ID == Released })
-	if at < 0 {
-		return refund, false
-	}
-	g, whole := r.Grants[at], Term{Months: months}.meanLength()
-	left := min(float64(g.Millis)-Term{Months: laterMonths}.meanLength(), whole)
-	if left <= 0 {
-		return refund, false
-	}
-	if r.Grants[at] = g.cut(g.Millis - int64(left)); e.IsWaiting() {
-		r.Grants[at].Term = Term{Days: int(r.Grants[at].Millis / day)}
-	}
-	e.follow()
-	return Refund{Kopecks: int64(float64(kopecks) * left / whole), Unused: left == whole}, true
 }

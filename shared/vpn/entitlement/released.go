@@ -9,6 +9,8 @@ import (
 type Past struct {
 	// MonthlyKopecks is what a month cost at its last sale, or 0.
 	MonthlyKopecks int64
+	// PaidUntil is set if the end has been moved by hand since the last sale. No time after it was paid for.
+	PaidUntil time.Time
 	// Gifts are the days that were added and can be taken back, the oldest first. Replaced are the ids of those that cannot.
 	Gifts    []Gift
 	Replaced []string
@@ -35,12 +37,58 @@ func (e *Entitlement) Itemize(now time.Time, past Past) {
 			sold.Millis, gifts = sold.Millis-g.Millis, slices.Insert(gifts, 0, g)
 		}
 	}
+	if unpaid := sold.Millis - max(0, between(r.Start, past.PaidUntil)); !past.PaidUntil.IsZero() && e.HasEnd() && unpaid > 0 {
+		sold.Millis, gifts = sold.Millis-unpaid, slices.Insert(gifts, 0, Grant{Source: Unknown, Millis: unpaid})
+	}
 	sold.ID, sold.Begun, sold.Opens = Released, e.HasEnd(), false
 	switch {
 	case r.IsTrial:
 		sold.Source = Trial
 	case past.MonthlyKopecks > 0:
-		sold.Source, sold.Kopecks = Paid, float64(past.MonthlyKopecks)*float64(sold.Millis)/meanMonth
+		sold.Source, sold.Rate = Paid, float64(past.MonthlyKopecks)/meanMonth
+		sold.Kopecks = sold.Rate * float64(sold.Millis)
 	}
 	r.Grants, r.Replaced, r.Before, r.ExpireAt = append([]Grant{sold}, gifts...), past.Replaced, r.Start, end
+}
+
+// Released is the id of the one grant that has all the time which was sold up to format 3.
+const Released = "released"
+
+// Charge is a sale that has no grant of its own. LaterMonths were sold after it in the same way, and are spent after it.
+type Charge struct {
+	At                  time.Time
+	Kopecks             int64
+	Months, LaterMonths int
+	IsPurchase          bool
+}
+
+// RefundReleased is RefundSale for such a charge.
+func (e *Entitlement) RefundReleased(now time.Time, c Charge) (refund Refund, found bool) {
+	e.settle(now)
+	e.restart(now)
+	r := &e.r
+	at := slices.IndexFunc(r.Grants, func(g Grant) bool { return g.ID == Released })
+	if at < 0 {
+		return refund, false
+	}
+	g := r.Grants[at]
+	asSold := float64(g.Millis)
+	if g.Rate > 0 {
+		asSold = g.Kopecks / g.Rate // It may have been converted since.
+	}
+	ends := Term{Months: c.Months}.after(c.At)
+	whole := float64(between(c.At, ends))
+	left := min(asSold-float64(between(ends, Term{Months: c.LaterMonths}.after(ends))), whole)
+	if left <= 0 {
+		return refund, false
+	}
+	if r.Grants[at] = g.cut(int64(float64(g.Millis) * (1 - left/asSold))); e.IsWaiting() {
+		r.Grants[at].Term = Term{Days: int(r.Grants[at].Millis / day)}
+	}
+	e.follow()
+	hasLater := slices.ContainsFunc(r.Grants, func(g Grant) bool { return g.Was != nil })
+	return Refund{
+		Kopecks: int64(float64(c.Kopecks) * left / whole), Unused: e.UsedBytes() == 0 && !hasLater && (left == whole || c.IsPurchase),
+		BuiltOn: hasLater,
+	}, true
 }

@@ -19,6 +19,8 @@ type Sale struct {
 	// Kopecks is its price, if IsPriced. A provider may renew without naming one.
 	Kopecks  int64
 	IsPriced bool
+	// ListKopecks is what the provider asks for the term. A sale that names no price converts paid time by that.
+	ListKopecks float64
 	// KeepsLimits is for a renewal on a tariff that has no limits to give: one that is removed, or that of imported customers.
 	KeepsLimits bool
 }
@@ -54,12 +56,13 @@ func (e *Entitlement) Sell(now time.Time, s Sale) error {
 	next.PassResets(now)
 	was := next.remember(now)
 	changesTariff := s.Tariff.ID != e.TariffID()
-	if changesTariff && s.IsPriced {
+	if changesTariff && (s.IsPriced || s.ListKopecks > 0) {
 		if err := next.changeOver(now, s, was); err != nil {
 			return err
 		}
 	}
 	was.NewAllowance = next.renewLimits(now, s, e.HasEnded(now))
+	was.Gave = next.r.terms()
 	next.addTerm(now, Grant{ID: s.ID, Source: s.source(), Term: s.Term, Kopecks: float64(s.Kopecks), Was: was})
 	if next.r.ExpireAt.After(lastEnd) || next.IsWaiting() && next.r.Waiting.after(now).After(lastEnd) {
 		return ErrEndsTooLate
@@ -86,7 +89,8 @@ func (e *Entitlement) changeOver(now time.Time, s Sale, was *replaced) error {
 	if len(e.r.Grants) == 0 && !e.IsWaiting() && !e.HasEnded(now) {
 		e.clear(now.UTC().Truncate(time.Millisecond))
 	}
-	e.convert(float64(s.Kopecks) / s.Term.meanLength())
+	was.Converted = true
+	e.convert(cmp.Or(float64(s.Kopecks), s.ListKopecks) / s.Term.meanLength())
 	return nil
 }
 
@@ -125,14 +129,14 @@ func (e *Entitlement) renewLimits(now time.Time, s Sale, hasEnded bool) (newAllo
 	switch {
 	case s.KeepsLimits:
 	case hasEnded, changesTariff:
-		e.takeTariff(now, t)
+		e.SetTariff(now, t)
 	default:
 		e.raiseLimits(t)
 	}
 	if !newAllowance {
 		return false
 	}
-	e.startAllowance()
+	e.ResetTraffic()
 	e.countResetsFrom(now)
 	switch {
 	case hasEnded, r.TrafficLimitBytes == 0:

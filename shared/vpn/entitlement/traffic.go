@@ -77,17 +77,11 @@ func (e *Entitlement) Count(now time.Time, report Report) {
 func (e *Entitlement) SetTrafficLimit(bytes int64) {
 	if r := &e.r; bytes != r.TrafficLimitBytes {
 		r.TrafficLimitBytes, r.CarriedBytes, r.TrafficByHand = bytes, 0, true
-		e.forgetRenewals()
 	}
 }
 
-// ResetTraffic is a provider's start of a new allowance. The next reset stays where it is.
+// ResetTraffic starts a new allowance. The next reset stays where it is.
 func (e *Entitlement) ResetTraffic() {
-	e.startAllowance()
-	e.forgetRenewals()
-}
-
-func (e *Entitlement) startAllowance() {
 	e.r.Upload, e.r.Download = 0, 0
 	e.r.TrafficResets++
 }
@@ -97,7 +91,6 @@ func (e *Entitlement) SetResetPeriod(now time.Time, period string, from time.Tim
 	if period != e.ResetPeriod() {
 		e.resetEvery(period, from, now)
 		e.r.TrafficByHand = true
-		e.forgetRenewals()
 	}
 }
 
@@ -119,7 +112,6 @@ func (e *Entitlement) SetNextReset(now, at time.Time) {
 		r.ResetZone = strings.TrimPrefix(at.Format("Z07:00"), "Z")
 	}
 	r.TrafficResetAt, r.ResetDay = at.UTC().Truncate(time.Millisecond), dayToKeep(at, r.ResetDay)
-	e.forgetRenewals()
 	e.PassResets(now)
 }
 

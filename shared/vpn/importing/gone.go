@@ -73,7 +73,7 @@ func (d Importer) turnOff(ctx context.Context, r Gone) (results Results, err err
 				continue
 			}
 			terms := s.Imported.Terms
-			if terms.Disabled || s.End() != terms.Backup().End {
+			if terms.Disabled || !s.StillEnds(time.Now(), terms.Backup().End) {
 				continue
 			}
 			terms.Disabled = true

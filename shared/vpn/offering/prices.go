@@ -108,13 +108,14 @@ func typedKey(doc map[string]any, key string) string {
 	return key
 }
 
-// keepPrices leaves the price lists in place when a version that set no price is restored. That version sold at the built-in ones, which do not come back.
+// keepPrices is for the restore of a version that set no price, and so sold at the built-in ones. Where a sale has written those, they stay.
 func keepPrices(stored, version map[string]any) map[string]any {
 	if !Of(provider.Parse("", version)).UsesBuiltInPrices(MonthList) {
 		return version
 	}
+	written := provider.Parse("", stored).Values.Object("vpn")
 	for _, list := range PriceFields {
-		if prices := schema.ValueAt(schema.ValueAt(stored, "vpn"), list.Key); prices != nil {
+		if prices := schema.ValueAt(schema.ValueAt(stored, "vpn"), list.Key); maps.Equal(written.Kopecks(list.Key), BuiltInPrices(list.Key)) {
 			version = provider.MergePatch(version, map[string]any{typedKey(version, "vpn"): map[string]any{list.Key: prices}})
 		}
 	}

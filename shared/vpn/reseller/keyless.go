@@ -111,8 +111,12 @@ func (s *API) commitKeyless(ctx context.Context, call *Call, ref *firestore.Docu
 	}
 	at := slices.IndexFunc(k.Orders, func(o keylessOrder) bool { return o.isSameAs(call.arrivedAt, k.Answered) })
 	if at >= 0 {
-		// A purchase that has been deleted since has no repeat. Its reply would hand out a dead link.
-		if _, err := s.linkIn(ctx, k.Orders[at].Reply); fault.Is(err, fault.NotFound) {
+		// An order that has been refunded or deleted since has no repeat. Its reply would promise what is gone.
+		isRefunded, err := s.isRefundedSince(ctx, k.Orders[at].Reply, k.Orders[at].Calls[0].At)
+		if err == nil {
+			_, err = s.linkIn(ctx, k.Orders[at].Reply)
+		}
+		if isRefunded || fault.Is(err, fault.NotFound) {
 			k.Orders, at = slices.Delete(k.Orders, at, at+1), -1
 		} else if err != nil {
 			return nil, err

@@ -20,7 +20,7 @@ import (
 // Entry is one line of a ledger.
 type Entry struct {
 	// ID is the Number, by which a refund names a charge.
-	ID     int64     `firestore:"-" json:"id"`
+	ID     int64     `firestore:"-" json:"id,omitempty"`
 	Number int64     `firestore:"number" json:"number"`
 	At     time.Time `firestore:"at" json:"at"`
 	// Kind is credit, debit, buy, renew, increase or refund.
@@ -93,6 +93,7 @@ func (s *API) Adjust(ctx context.Context, id string, amount Kopecks, note, key s
 	if amount < 0 {
 		e.Kind = "debit"
 	}
+	// Stored receipts have the hash of this entry's JSON, so a new field of Entry must be omitted when empty.
 	// The reseller chooses its own keys, and must not be able to use up the operator's.
 	return s.once(ctx, id, "operator", key, e, func(batch *store.Batch, r *Reseller) (_ any, err error) {
 		var p *provider.Provider

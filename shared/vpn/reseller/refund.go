@@ -27,6 +27,7 @@ var (
 		"nothing is left of what this charge gave: it is spent, or its subscription has been deleted or given another end",
 		"от оплаченного ничего не осталось: время вышло, либо подписку удалили или изменили её срок"))
 	errTooLate = fault.New(fault.Conflict, "a charge can be refunded for 24 hours; after that, ask the provider")
+	errBuiltOn = fault.New(fault.Conflict, "a later renewal keeps the tariff or the traffic that this charge gave; refund that one first")
 	errUsed    = fault.New(fault.Conflict, "the customer has used what this charge gave; the provider can refund what is left of it")
 )
 
@@ -40,6 +41,8 @@ func (s *API) Refund(ctx context.Context, r Request) (any, error) {
 			return subscription.ErrNotFound
 		case time.Since(t.charge.At) > entitlement.RefundWithin:
 			return errTooLate
+		case t.BuiltOn:
+			return errBuiltOn
 		case !t.Unused:
 			return errUsed
 		default:
@@ -154,7 +157,25 @@ func (t *takenBack) take(related []Entry, now time.Time) (found bool) {
 				laterMonths += int(e.Quantity)
 			}
 		}
-		t.Refund, found = sub.RefundReleased(now, int64(-charge.Amount), int(charge.Quantity), laterMonths)
+		t.Refund, found = sub.RefundReleased(now, entitlement.Charge{
+			At: charge.At, Kopecks: int64(-charge.Amount), Months: int(charge.Quantity), LaterMonths: laterMonths, IsPurchase: charge.Kind == "buy",
+		})
 	}
 	return found
+}
+
+// isRefundedSince reports whether a charge for the subscription in a reply, made after some time, has been refunded.
+func (s *API) isRefundedSince(ctx context.Context, reply json.RawMessage, since time.Time) (bool, error) {
+	var about struct {
+		UUID string `json:"uuid"`
+	}
+	if err := json.Unmarshal(reply, &about); err != nil || about.UUID == "" {
+		return false, err
+	}
+	sub, err := subscription.LoadBrief(ctx, s.DB, about.UUID)
+	if err != nil || sub.Owner.ResellerID == "" {
+		return false, fault.Except(err, fault.NotFound)
+	}
+	related, _, err := store.List[Entry](ctx, Entries(s.DB, sub.Owner.ResellerID).Where("subscription", "==", about.UUID))
+	return slices.ContainsFunc(related, func(e Entry) bool { return e.RefundsAt.After(since) }), err
 }

@@ -103,6 +103,9 @@ func (s *API) sell(ctx context.Context, r Request, kind string, fields []schema.
 		asked := o.Text(tariffField.Key)
 		if asked == "" && sub != nil && sub.HasOwnTariff() {
 			asked = sub.TariffID()
+			if own, _ := offering.Of(p).Tariff(asked); asked == offering.ImportedTariff && len(own.Prices) == 0 {
+				asked = "" // A customer who has been handed over goes on the first tariff that is on sale.
+			}
 		}
 		if asked == "" && kind == "trial" && offering.Of(p).VPN().Int("trialDays") > 0 {
 			asked = offering.DefaultTariff // Its trial is on offer, even if it has no prices.

@@ -25,6 +25,10 @@ func decode(snap *store.Snapshot, unread ...string) *Subscription {
 	if err != nil || len(doc.senseless(snap)) > 0 {
 		doc = decodeTyped(snap)
 	}
+	if good := doc.LastGood; good != nil { // A limit that differs from the saved one has been typed in the console.
+		doc.DevicesByHand = doc.DevicesByHand || good.DeviceLimit != doc.Record.DeviceLimit
+		doc.TrafficByHand = doc.TrafficByHand || good.TrafficLimitBytes != doc.TrafficLimitBytes
+	}
 	s := doc.Subscription
 	s.Entitlement = entitlement.From(doc.Record)
 	s.UUID, s.snap, s.unread = snap.Ref.ID, snap, unread

@@ -23,7 +23,7 @@ var (
 func checkSupport(was, is *subscription.Subscription, now time.Time) error {
 	const slack = 2.0 / (24 * 60) // A form's times are whole minutes.
 	switch {
-	case is.Owner.ResellerID != was.Owner.ResellerID, is.Owner.ClientKey != was.Owner.ClientKey:
+	case is.Owner.ResellerID != was.Owner.ResellerID, is.Owner.ClientKey != was.Owner.ClientKey, was.Owner.ResellerID != "" && is.Owner != was.Owner:
 		return token.ErrOwnersOnly
 	case is.DaysLeft(now) > was.DaysLeft(now)+supportAddsDays+slack:
 		return errSupportAdds

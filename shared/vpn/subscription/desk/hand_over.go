@@ -96,7 +96,7 @@ func (d Desk) HandOver(ctx context.Context, search, request map[string]any, budg
 	h.WithoutTelegramID = []Named{}
 	for _, item := range items {
 		switch {
-		case item.ResellerID == to:
+		case isWith(item.Owner, to, values.Text(clientKeyField.Key)):
 		case to != "" && item.TelegramID == 0:
 			h.WithoutTelegramID = append(h.WithoutTelegramID, Named{item.UUID, item.Name})
 		default:
@@ -129,7 +129,7 @@ func (d Desk) handOver(ctx context.Context, ids []string, to, clientKey string) 
 			switch {
 			case s.ProviderID != d.Provider.ID:
 				return reading.ErrAway
-			case s.Deleted, s.Owner.ResellerID == to, to != "" && s.Owner.TelegramID == 0:
+			case s.Deleted, isWith(s.Owner, to, clientKey), to != "" && s.Owner.TelegramID == 0:
 				continue
 			case to != "":
 				s.Owner.ClientKey = cmp.Or(clientKey, s.Owner.ClientKey, strconv.FormatInt(s.Owner.TelegramID, 10))
@@ -139,4 +139,9 @@ func (d Desk) handOver(ctx context.Context, ids []string, to, clientKey string) 
 		}
 		return subscription.Save(ctx, d.DB, batch, changed...)
 	})
+}
+
+// isWith reports whether a hand-over would leave an owner as it is.
+func isWith(o subscription.Owner, resellerID, clientKey string) bool {
+	return o.ResellerID == resellerID && (resellerID == "" || clientKey == "" || clientKey == o.ClientKey)
 }

@@ -3,6 +3,8 @@ package desk
 import (
 	"cmp"
 	"context"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -38,21 +40,47 @@ var RenewFields = []Field{
 
 var needsOneTerm = lang.T("give either the months or the days", "укажите либо месяцы, либо дни")
 
-// Renew is the provider's own renewal, which charges nobody. A repeat with the same key adds nothing more.
-func (d Desk) Renew(ctx context.Context, id, key string, request map[string]any) (Detail, error) {
+func (d Desk) readRenewal(request map[string]any) (edit, error) {
 	values, problems := schema.Read(Table(RenewFields...), request)
 	e := d.edit(values, request)
 	if len(problems) == 0 && e.endsGiven() != 1 {
 		problems = append(problems, fault.At(monthsField.Key, needsOneTerm))
 	}
-	if key == "" {
-		problems = append(problems, fault.At("Idempotency-Key", lang.Text{EN: "required, so that a repeat adds no more time"}))
+	return e, fault.Fields(problems...)
+}
+
+var converts = lang.T("The days that it has left are converted. With the renewal, %.1f become %.1f.", "Оставшиеся дни пересчитываются. Вместе с продлением вместо %.1f будет %.1f.")
+
+// PreviewChangeOver says what a renewal on another tariff would make of the time that is left. It is empty for any other renewal.
+func (d Desk) PreviewChangeOver(ctx context.Context, id string, request map[string]any) (lang.Text, error) {
+	e, err := d.readRenewal(request)
+	if err != nil {
+		return lang.Text{}, err
 	}
-	if err := fault.Fields(problems...); err != nil {
+	s, err := d.load(ctx, id)
+	if err != nil {
+		return lang.Text{}, err
+	}
+	sale, err := d.saleOf(s, e)
+	if err != nil || sale.Tariff.ID == s.TariffID() || s.HasEnded(e.now) {
+		return lang.Text{}, err
+	}
+	before := s.DaysLeft(e.now)
+	err = s.Renew(e.now, d.By, sale)
+	return converts.F(before, s.DaysLeft(e.now)), err
+}
+
+// Renew is the provider's own renewal, which charges nobody. A repeat with the same key adds nothing more.
+func (d Desk) Renew(ctx context.Context, id, key string, request map[string]any) (Detail, error) {
+	e, err := d.readRenewal(request)
+	if err != nil {
 		return Detail{}, err
 	}
-	once := receipt.Key{ProviderID: d.Provider.ID, Kind: renewKind, Hash: domain.Hash(key), Request: receipt.Sum([]any{strings.ToLower(id), values.Plain()})}
-	_, err := once.Once(ctx, d.DB, func(batch *store.Batch) (string, error) {
+	if key == "" {
+		return Detail{}, fault.Fields(fault.At("Idempotency-Key", lang.Text{EN: "required, so that a repeat adds no more time"}))
+	}
+	once := receipt.Key{ProviderID: d.Provider.ID, Kind: renewKind, Hash: domain.Hash(key), Request: receipt.Sum([]any{strings.ToLower(id), e.Plain()})}
+	_, err = once.Once(ctx, d.DB, func(batch *store.Batch) (string, error) {
 		s, err := d.load(ctx, id)
 		if err != nil {
 			return "", err
@@ -76,7 +104,7 @@ func (d Desk) renew(ctx context.Context, batch *store.Batch, s *subscription.Sub
 	if err := s.Renew(time.Now(), d.By, sale); err != nil {
 		return err
 	}
-	if err := subscription.Save(ctx, d.DB, batch, s); err != nil || !sale.IsPriced {
+	if err := subscription.Save(ctx, d.DB, batch, s); err != nil || sale.Kopecks == 0 {
 		return err
 	}
 	// Save has read the feed, so of two first sales that race only one makes the record.
@@ -107,7 +135,14 @@ func (d Desk) saleOf(s *subscription.Subscription, e edit) (sale entitlement.Sal
 	if t.StoppedBy != "" {
 		return sale, fault.Fields(fault.At(tariffField.Key, tariffInDoubt.F(t.StoppedBy)))
 	}
-	sale.Tariff = t.Tariff
+	if sale.Tariff = t.Tariff; !sale.IsPriced && len(t.Prices) > 0 {
+		months := slices.Min(slices.Collect(maps.Keys(t.Prices)))
+		if _, isListed := t.Prices[int64(sale.Term.Months)]; isListed {
+			months = int64(sale.Term.Months)
+		}
+		sale.ListKopecks = float64(t.Prices[months]) * sale.Term.InMonths() / float64(months)
+		sale.IsPriced = sale.ListKopecks == 0 // The tariff is free.
+	}
 	return sale, err
 }
 
