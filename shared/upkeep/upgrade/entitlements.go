@@ -73,6 +73,10 @@ func (u Upgrader) pastOf(ctx context.Context, old *unitemized) (past entitlement
 	old.DevicesByHand, old.TrafficByHand = old.ImportedFrom != "", old.ImportedFrom != ""
 	for _, e := range slices.Backward(old.History) {
 		isByHand := !strings.HasPrefix(e.By, history.ByReseller)
+		if e.Action == history.Bought || e.Action == history.Renewed || e.Action == "tariff" {
+			// Tariffs came with the format that stores a sale's price, so a sale on one that left none was free.
+			past.IsFree = !isByHand && old.Tariff != "" && old.MonthlyKopecks == 0
+		}
 		switch e.Action {
 		case history.TrialGiven, history.Renewed:
 			old.IsTrial, past.PaidUntil = e.Action == history.TrialGiven, time.Time{}

@@ -346,3 +346,49 @@ func TestAnEarlierFormatsChargeIsRefundedByItsMoney(t *testing.T) {
 	_, found := released(Past{MonthlyKopecks: 1000_00, PaidUntil: daysOn(-1)}).RefundReleased(start, purchase)
 	equal(t, "anything is left of a sale whose end was replaced", found, false)
 }
+
+func TestRenewalsThatAreRefundedLeaveNoTraffic(t *testing.T) {
+	e := bought(t, sale("a", cheap, 30, 100))
+	use(e, start, 100*gb)
+	sell(t, e, start, sale("b", cheap, 30, 100))
+	use(e, start, gb)
+	sell(t, e, start, sale("c", cheap, 30, 100))
+	later, _ := e.RefundSale(start, "c")
+	earlier, _ := e.RefundSale(start, "b")
+	equal(t, "unused", [2]bool{later.Unused, earlier.Unused}, [2]bool{true, false})
+	equal(t, "the usage", e.UsedBytes(), 101*gb)
+}
+
+func TestALateRefundLeavesALaterRenewalItsTariff(t *testing.T) {
+	e := bought(t, sale("a", cheap, 30, 100))
+	sell(t, e, start, sale("b", dear, 30, 1000))
+	sell(t, e, start, sale("c", dear, 360, 6000))
+	e.RefundSale(daysOn(2), "b")
+	equal(t, "the tariff", e.TariffID(), dear.ID)
+	hasDays(t, e, daysOn(2), 361)
+}
+
+func TestARenewalIsUsedOnceItIsCutOrItsTariffHasHadTraffic(t *testing.T) {
+	for name, touch := range map[string]func(*Entitlement){
+		"cut":     func(e *Entitlement) { e.SetEnd(start, End{Kind: Fixed, At: daysOn(40)}) },
+		"traffic": func(e *Entitlement) { use(e, start, 1) },
+	} {
+		e := bought(t, Sale{Tariff: open, Term: Term{Days: 30}})
+		sell(t, e, start, sale("b", dear, 360, 6000))
+		touch(e)
+		refund, _ := e.RefundSale(start, "b")
+		equal(t, "unused after "+name, refund.Unused, false)
+	}
+}
+
+func TestAnEarlierFormatsConversionsAndFreeTime(t *testing.T) {
+	converted := From(Record{ExpireAt: plusMillis(start, 11*meanMonth)})
+	converted.Itemize(start, Past{MonthlyKopecks: 100_00})
+	converted.RefundReleased(start, Charge{At: start, Kopecks: 1000_00, Months: 1, LaterKopecks: 100_00, LaterMonths: 1, WasConverted: true})
+	hasDays(t, &converted, start, meanMonth/day)
+
+	free := From(Record{ExpireAt: daysOn(365)})
+	free.Itemize(start, Past{IsFree: true})
+	sell(t, &free, start, sale("b", dear, 30, 1000))
+	hasDays(t, &free, start, 30)
+}

@@ -31,7 +31,7 @@ type Grant struct {
 	Kopecks float64 `firestore:"kopecks,omitempty"`
 	// Rate is the Released grant's, in kopecks a millisecond, before any conversion.
 	Rate float64 `firestore:"rate,omitempty"`
-	// Opens is set if the subscription had no time before it. Begun is set once a spent part has been cut off, and Used once it has had traffic.
+	// Opens is set if the subscription had no time before it. Begun is set once a spent part has been cut off, and Used once it has had traffic or lost its end.
 	Opens bool `firestore:"opens,omitempty"`
 	Begun bool `firestore:"begun,omitempty"`
 	Used  bool `firestore:"used,omitempty"`
@@ -78,9 +78,10 @@ func (e *Entitlement) settle(now time.Time) {
 	r := &e.r
 	r.Grants, r.Replaced = slices.Clone(r.Grants), slices.Clone(r.Replaced)
 	for i, g := range r.Grants {
-		if g.Was != nil && now.Sub(g.Was.At) > RefundWithin && !g.Was.changedTariff() {
-			r.Grants[i].Was = nil
+		if g.Was != nil && (now.Sub(g.Was.At) <= RefundWithin || g.Was.changedTariff()) {
+			break // A refund of this one must know of all later ones.
 		}
+		r.Grants[i].Was = nil
 	}
 	end := e.End()
 	isLaid := end.Kind == Fixed && !r.Start.IsZero() && between(e.laidEnd(), end.At) == 0 ||
@@ -238,6 +239,7 @@ func (e *Entitlement) moveEndTo(now, end time.Time) {
 	room := max(0, between(r.Start, end))
 	for i, g := range r.Grants {
 		r.Grants[i] = g.cut(room)
+		r.Grants[i].Used = g.Used || room < g.Millis
 		if room -= r.Grants[i].Millis; room == 0 {
 			r.Grants = r.Grants[:i+1]
 			break

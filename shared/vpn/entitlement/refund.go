@@ -129,10 +129,22 @@ func (e *Entitlement) restoreLimits(now time.Time, was replaced) (hasUsedAllowan
 	}
 	if was.NewAllowance && is.Allowance == was.Gave.Allowance {
 		r.Upload, r.Download = PlusBytes(old.Upload, since.Upload), PlusBytes(old.Download, since.Download)
+		e.renumberAllowance(old.TrafficResets)
 	}
-	hasUsedAllowance = since.Upload+since.Download > 0 && old.TrafficLimitBytes > 0 && was.NewAllowance && e.UsedBytes() > old.TrafficLimitBytes
+	isPastOldLimit := was.NewAllowance && old.TrafficLimitBytes > 0 && e.UsedBytes() > old.TrafficLimitBytes
+	hasUsedAllowance = since.Upload+since.Download > 0 && (isPastOldLimit || was.changedTariff())
 	e.PassResets(now)
 	return hasUsedAllowance
+}
+
+// renumberAllowance tells the renewal that started an allowance that this goes on as the present one.
+func (e *Entitlement) renumberAllowance(number int64) {
+	for i, g := range e.r.Grants {
+		if g.Was != nil && g.Was.Gave.Allowance == number {
+			e.r.Grants[i].Was = new(*g.Was)
+			e.r.Grants[i].Was.Gave.Allowance = e.r.TrafficResets
+		}
+	}
 }
 
 // restoreTime undoes a renewal's conversion.

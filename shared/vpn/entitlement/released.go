@@ -9,6 +9,8 @@ import (
 type Past struct {
 	// MonthlyKopecks is what a month cost at its last sale, or 0.
 	MonthlyKopecks int64
+	// IsFree is set if its last sale was on a free tariff.
+	IsFree bool
 	// PaidUntil is set if the end has been moved by hand since the last sale. No time after it was paid for.
 	PaidUntil time.Time
 	// Gifts are the days that were added and can be taken back, the oldest first. Replaced are the ids of those that cannot.
@@ -44,6 +46,8 @@ func (e *Entitlement) Itemize(now time.Time, past Past) {
 	switch {
 	case r.IsTrial:
 		sold.Source = Trial
+	case past.IsFree:
+		sold.Source = Free
 	case past.MonthlyKopecks > 0:
 		sold.Source, sold.Rate = Paid, float64(past.MonthlyKopecks)/meanMonth
 		sold.Kopecks = sold.Rate * float64(sold.Millis)
@@ -54,12 +58,13 @@ func (e *Entitlement) Itemize(now time.Time, past Past) {
 // Released is the id of the one grant that has all the time which was sold up to format 3.
 const Released = "released"
 
-// Charge is a sale that has no grant of its own. LaterMonths were sold after it in the same way, and are spent after it.
+// Charge is a sale that has no grant of its own. The later ones were made in the same way, and are spent after it.
 type Charge struct {
-	At                  time.Time
-	Kopecks             int64
-	Months, LaterMonths int
-	IsPurchase          bool
+	At                    time.Time
+	Kopecks, LaterKopecks int64
+	Months, LaterMonths   int
+	// WasConverted is set if a later one has changed the tariff.
+	IsPurchase, WasConverted bool
 }
 
 // RefundReleased is RefundSale for such a charge.
@@ -77,8 +82,11 @@ func (e *Entitlement) RefundReleased(now time.Time, c Charge) (refund Refund, fo
 		asSold = g.Kopecks / g.Rate // It may have been converted since.
 	}
 	ends := Term{Months: c.Months}.after(c.At)
-	whole := float64(between(c.At, ends))
-	left := min(asSold-float64(between(ends, Term{Months: c.LaterMonths}.after(ends))), whole)
+	whole, afterIt := float64(between(c.At, ends)), float64(between(ends, Term{Months: c.LaterMonths}.after(ends)))
+	if c.WasConverted && g.Rate > 0 {
+		whole, afterIt = float64(c.Kopecks)/g.Rate, float64(c.LaterKopecks)/g.Rate
+	}
+	left := min(asSold-afterIt, whole)
 	if left <= 0 {
 		return refund, false
 	}

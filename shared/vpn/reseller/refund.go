@@ -100,7 +100,7 @@ type takenBack struct {
 }
 
 func (t takenBack) amount() Kopecks {
-	if t.Unused {
+	if t.Unused && time.Since(t.charge.At) <= entitlement.RefundWithin {
 		return -t.charge.Amount
 	}
 	return min(Kopecks(t.Kopecks), -t.charge.Amount)
@@ -151,15 +151,16 @@ func (t *takenBack) take(related []Entry, now time.Time) (found bool) {
 	case charge.Grant != "":
 		t.Refund, found = sub.RefundSale(now, charge.Grant)
 	default:
-		laterMonths := 0
+		c := entitlement.Charge{At: charge.At, Kopecks: int64(-charge.Amount), Months: int(charge.Quantity), IsPurchase: charge.Kind == "buy"}
 		for _, e := range related {
-			if e.Number > charge.Number && e.Kind == "renew" && e.Grant == "" && !isRefunded(e, related) {
-				laterMonths += int(e.Quantity)
+			if e.Number <= charge.Number || e.Kind != "renew" || e.Grant != "" {
+				continue
+			}
+			if c.WasConverted = c.WasConverted || e.Tariff != charge.Tariff; !isRefunded(e, related) {
+				c.LaterMonths, c.LaterKopecks = c.LaterMonths+int(e.Quantity), c.LaterKopecks-int64(e.Amount)
 			}
 		}
-		t.Refund, found = sub.RefundReleased(now, entitlement.Charge{
-			At: charge.At, Kopecks: int64(-charge.Amount), Months: int(charge.Quantity), LaterMonths: laterMonths, IsPurchase: charge.Kind == "buy",
-		})
+		t.Refund, found = sub.RefundReleased(now, c)
 	}
 	return found
 }
