@@ -73,11 +73,13 @@ func TestNoProviderGetsAnythingOfAnothers(t *testing.T) {
 	bodies := map[string]Object{
 		"PATCH /notifications/{id}": {"status": "cancelled"}, "PATCH /subscriptions/{uuid}": {"disabled": true}, "POST /subscriptions/{uuid}/free-device": {"hwid": "secretive"},
 		"PATCH /resellers/{id}": {"prices": Object{"1": 1}}, "POST /resellers/{id}/credit": {"amount_rub": 1}, "POST /resellers/{id}/debit": {"amount_rub": 1},
+"POST /resellers/{id}/refund": {"id": 2}, "POST /subscriptions/{uuid}/renew": {"days": 1},
 
 		"PATCH ": {"name": "Ours"}, "POST /domains": {"domain": secretDomain}, "POST /notifications": {"title": "a", "body": "b"},
 		"POST /migrations": {"from": secretDomain, "to": OldDomain}, "POST /migrations/preview": {"from": secretDomain, "to": OldDomain},
 		"POST /notifications/preview": {"targetSegment": Object{"domain": secretDomain}},
 		"POST /subscriptions":         {"months": 1}, "POST /subscriptions/extend": {"days": 1},
+		"POST /subscriptions/hand-over": {"reseller": nil, "confirm": true}, "POST /webhook": {"url": nil},
 		"POST /access": {"name": "ours", "role": "owner"}, "POST /alerts": {"telegramBotToken": botToken, "telegramChatId": 7}, "POST /alerts/test": {},
 		"POST /import":    {"step": "list", "provider": "acme", "fingerprint": strings.Repeat("0", 64), "dryRun": true},
 		"POST /resellers": {"name": "secretive"}, "POST /nodes": {"name": "secretive"}, "POST /relays": {"domain": secretDomain},
@@ -90,7 +92,7 @@ func TestNoProviderGetsAnythingOfAnothers(t *testing.T) {
 			switch {
 			case f.Caller != serve.Provider:
 			case strings.Contains(path, "{"):
-				d.API(route.Method, theirIDs.Replace(path), With(body, nil)).Refused(t, 404)
+				d.API(route.Method, theirIDs.Replace(path), With(body, nil), "Idempotency-Key", "key").Refused(t, 404)
 			case path == "/subscriptions/extend/count":
 				d.API(route.Method, path+"?days=1&reseller="+s.reseller, nil).Refused(t, 400, "none of your subscriptions")
 			case route.Method == http.MethodGet, route.Method == http.MethodDelete:
@@ -99,7 +101,11 @@ func TestNoProviderGetsAnythingOfAnothers(t *testing.T) {
 				t.Errorf("%s %s has no request to try", route.Method, path)
 			default:
 				writes = append(writes, func() {
-					r := d.API(route.Method, path+smuggled, body, "Idempotency-Key", "key")
+					query := smuggled
+					if strings.HasSuffix(path, "hand-over") {
+						query = "?reseller=" + s.reseller // It refuses any filter that it does not know.
+					}
+					r := d.API(route.Method, path+query, body, "Idempotency-Key", "key")
 					isAboutTheirDomain := regexp.MustCompile(`migrations|preview`).MatchString(path)
 					Equal(t, route.Method+" "+path+" succeeds", r.Status == http.StatusOK, !isAboutTheirDomain)
 				})

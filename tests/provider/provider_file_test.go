@@ -26,7 +26,7 @@ func TestProviderFiles(t *testing.T) {
 	clean := w.Doc("providers/acme")
 	Equal(t, "stored with proper types", clean, Object{
 		"name": "Быстрый VPN", "isPremium": true, "premiumUntil": time.Date(2099, 1, 31, 23, 59, 59, 0, time.UTC), "maxDevices": int64(1000),
-		"domains": []any{OldDomain, NewDomain}, "theme": Object{"accent": "#001122"}, "status": Object{"problems": []any{}, "hasHadPrices": true},
+		"domains": []any{OldDomain, NewDomain}, "theme": Object{"accent": "#001122"}, "status": Object{"problems": []any{}},
 	})
 	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(providerYAML, "\n", "\r\n"))
 	legacy, _ := charmap.Windows1251.NewEncoder().String(providerYAML)
@@ -72,7 +72,7 @@ vpn:
 `
 	w.CLI("provider", "apply", WriteFile(t, "acme.yaml", file)).OK(t)
 	want := Object{
-		"name": "Acme", "domains": []any{OldDomain}, "theme": Object{"accent": "#001122"}, "status": Object{"problems": []any{}},
+		"name": "Acme", "domains": []any{OldDomain}, "theme": Object{"accent": "#001122"}, "status": Object{"problems": []any{}, "hasHadPrices": true},
 		"vpn": Object{"title": "Лиса VPN #1", "deviceLimit": int64(3), "trafficLimitBytes": int64(3 << 29), "prices": Object{"1": 149.5, "3": 349.5}},
 	}
 	Equal(t, "stored", w.Doc("providers/acme"), want)

@@ -176,7 +176,7 @@ func (pg customerPages) handOver() error {
 	}
 	f.drop("confirm")
 	f.Control("reseller").choose(lang.T("None: take them back", "Нет: вернуть себе"), resellers)
-	filter := cmp.Or(pg.Typed("filter"), pg.r.URL.RawQuery)
+	filter := cmp.Or(pg.Typed("filter"), pg.place().Encode())
 	return pg.act(map[string]action{"handOver": func() (string, error) {
 		query, _ := url.ParseQuery(filter)
 		request, _ := f.values()

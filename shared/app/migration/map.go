@@ -32,7 +32,7 @@ func NewMap(p *provider.Provider, held []string, plan Plan, past reading.LinkDom
 	listed := slices.DeleteFunc(slices.Clone(p.Domains), func(name string) bool { return !m.Holds(name) })
 	if len(listed) == 0 {
 		if m.Holds(past.Home) && m.Holds(past.At) { // Links stay where they are until there is a domain to go to.
-			m.Home, m.start = past.Home, past.At
+			m.first, m.Home, m.start = past.First, past.Home, past.At
 		}
 		return m
 	}
