@@ -2245,6 +2245,7 @@ components:
             works: {type: boolean, description: False if any finding stops it. verdict also says whether that could be checked.}
             verdict: {$ref: "#/components/schemas/Verdict"}
             findings: {$ref: "#/components/schemas/Findings"}
+            deviceRefused: {type: boolean, description: A device that has tried in the last 3 days would be refused again.}
             lastTraffic: {type: object, nullable: true, required: [at, node], properties: {at: {type: string, format: date-time}, node: {type: string}}}
             lastRefusal:
               type: object

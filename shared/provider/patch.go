@@ -11,6 +11,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
+	"github.com/signpost-vpn/signpost/internal/lazy"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
@@ -84,7 +85,13 @@ func (p *Provider) patched(patch map[string]any) (merged map[string]any, after *
 		known = append(known, oversized(merged)...) // Smaller is a step in the right direction.
 	}
 	after = Parse(p.ID, merged)
-	added := slices.DeleteFunc(slices.Clone(after.Problems), func(problem fault.Problem) bool { return slices.Contains(known, problem) })
+	added := slices.DeleteFunc(slices.Clone(after.Problems), func(problem fault.Problem) bool {
+		at := slices.IndexFunc(known, func(old fault.Problem) bool { return isSameProblem(old, problem) })
+		if at >= 0 {
+			known = slices.Delete(known, at, at+1)
+		}
+		return at >= 0
+	})
 	if err := fault.Fields(added...); err != nil {
 		return nil, nil, err
 	}
@@ -92,6 +99,13 @@ func (p *Provider) patched(patch map[string]any) (merged map[string]any, after *
 		return nil, nil, fault.Fields(after.Problems...) // The list is full, and could be hiding a new one.
 	}
 	return merged, after, nil
+}
+
+var listPlace = lazy.Pattern(`\[\d+\]`)
+
+// isSameProblem allows for an item that has moved in its list.
+func isSameProblem(a, b fault.Problem) bool {
+	return a.Message == b.Message && listPlace().ReplaceAllString(a.Field, "") == listPlace().ReplaceAllString(b.Field, "")
 }
 
 func mayPatch(key string) error {

@@ -45,8 +45,12 @@ func InspectAlone(p *provider.Provider) Report {
 }
 
 // Inspect works out what a document would come to, and changes nothing.
-func Inspect(ctx context.Context, db *firestore.Client, p *provider.Provider) (Report, error) {
-	return inspect(ctx, db, store.NewBatch(db), p, reading.Record{}, lastFailures)
+func Inspect(ctx context.Context, db *firestore.Client, p *provider.Provider) (report Report, err error) {
+	err = store.Retry(ctx, func() (err error) { // The trigger may claim a domain in the middle of it.
+		report, err = inspect(ctx, db, store.NewBatch(db), p, reading.Record{}, lastFailures)
+		return err
+	})
+	return report, err
 }
 
 // InspectStored is Inspect for a provider as it is stored.

@@ -41,6 +41,7 @@ type sale struct {
 	// onPlus is set for the tariff whose traffic resets. used is what the present allowance has spent.
 	onPlus    bool
 	used      int
+	isTrial   bool
 	ownGroups []string
 	// owed are the events that the shop must hear, unless they stop being true first.
 	owed map[string]bool
@@ -179,10 +180,10 @@ func (m *model) renew(b *business, s *sale) {
 		return
 	}
 	if r := b.bot.Call("/vpn/renew", With(OneMonth, s.naming())); m.charged(b, s.onPlus, r) {
-		if !s.onPlus || s.end.Before(time.Now()) {
+		if !s.onPlus || s.end.Before(time.Now()) || s.usedUp || s.isTrial {
 			s.newAllowance()
 		}
-		s.end = endOf(r.Data())
+		s.end, s.isTrial = endOf(r.Data()), false
 	}
 }
 

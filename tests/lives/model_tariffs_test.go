@@ -93,7 +93,7 @@ func (m *model) askForTrial(b *business) {
 		}
 		b.tried = append(b.tried, client)
 		s := m.noteSale(b, r.Data())
-		s.onPlus, s.byShop, s.client = true, true, r.Data()["client"].(Object)
+		s.onPlus, s.isTrial, s.byShop, s.client = true, true, true, r.Data()["client"].(Object)
 	}
 }
 
@@ -111,7 +111,7 @@ func (m *model) changeOver(b *business, s *sale) {
 	if has := endOf(r.Data()).Sub(before).Hours() / 24; has < 27.99+0.9*left*min(1, ratio) || has > 31.01+1.1*left*max(1, ratio) {
 		m.t.Fatalf("%s had %.2f days, and has %.2f after a month on another tariff", s.id, left, has)
 	}
-	s.onPlus, s.end = !s.onPlus, endOf(r.Data())
+	s.onPlus, s.isTrial, s.end = !s.onPlus, false, endOf(r.Data())
 	s.newAllowance()
 }
 

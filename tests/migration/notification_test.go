@@ -71,7 +71,7 @@ func TestNothingUnapprovedIsSent(t *testing.T) {
 		"no-status":   {Object{"status": nil}, "pending", ""},
 		"self-marked": {Object{"autoApproved": true}, "pending", ""},
 		"not-admin":   {Object{"targetSegment": Object{"hwid": HWIDOf("bob")}}, "pending", ""},
-		"other-case":  {Object{"targetSegment": Object{"hwid": strings.ToUpper(HWIDOf("ann"))}}, "pending", ""},
+		"other-case":  {Object{"targetSegment": Object{"hwid": strings.ToUpper(HWIDOf("ann"))}}, "failed", "none of your devices"},
 		"rejected":    {Object{"status": "Rejected"}, "rejected", ""},
 		"cancelled":   {Object{"status": "cancelled"}, "cancelled", ""},
 		"slip":        {Object{"status": "aproved"}, "failed", "status: expected"},

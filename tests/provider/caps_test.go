@@ -77,6 +77,7 @@ func TestAReloadedPageChangesNothing(t *testing.T) {
 	s.Edit("providers/acme", Object{"settings.adminHwids": []string{"admin"}})
 	id, _ := s.Buy()
 	d := s.Desk("acme")
+	s.App(s.URL, "ann", "register", With(Registration("ann", OldDomain), Object{"hwid": "admin", "hwidHash": nil})).OK(t)
 	stored := func() []any {
 		s.Settle()
 		tokens := s.All("tokens")

@@ -97,8 +97,7 @@ func TestAProviderSellsFromThePanel(t *testing.T) {
 	Contains(t, b.Text(), "Not heard from yet")
 	b.Click(`[value=retire]`)
 	b.Click("#confirm")
-	b.Click("#edit")
-	fill(b, "vpn.servers", ShareLink)
+	b.Eval(`document.querySelectorAll("[name$='.remove']:not([type=hidden])").forEach(e => e.checked = e.closest(".item").textContent.includes("Spare"))`)
 	b.Click("#save")
 	Contains(t, b.Text(), "drop at their next update: Spare", "Subscriptions that this can affect: 1")
 	b.Click("#confirm")
@@ -125,8 +124,8 @@ func TestPriceRowsAreSavedAsTheyStand(t *testing.T) {
 		return Send(t, "POST", s.URL+"/panel/edit/vpn", body, "Cookie", d.Cookie, "Content-Type", "application/x-www-form-urlencoded")
 	}
 	Contains(t, save("q1p100q1p200").Body, "1 has two prices")
-	Contains(t, save("q1p100qp200").Body, "Subscription prices</a>: expected a whole number")
-	Equal(t, "status", save("q1pqp").Status, 303)
+	Contains(t, save("q1p100qp200").Body, "Subscription prices</a>: the price 200 does not say for how many")
+	Equal(t, "status", save("qpqp").Status, 303)
 	Equal(t, "with no row left", s.Call("/vpn/quote", nil).OK(t), Object{})
 }
 

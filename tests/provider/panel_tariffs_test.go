@@ -1,7 +1,6 @@
 package provider_test
 
 import (
-	"regexp"
 	"strings"
 	"testing"
 
@@ -42,20 +41,10 @@ func TestAServerThatIsSwitchedOffIsKept(t *testing.T) {
 	Equal(t, "after another edit", stored(), []any{"# " + riga, moscow})
 	Equal(t, "switched off", Text(d.API("GET", "/servers", nil).OK(t), "switchedOff.0.name"), "Riga")
 
-	set := func(row int, fields ...string) Reply {
-		keys := regexp.MustCompile(`name="server" value="(\w+)"`).FindAllStringSubmatch(d.Page("/panel/servers").Body, -1)
-		return d.Form("/panel/servers", append([]string{"action", "server", "server", keys[row][1]}, fields...)...)
-	}
-	Contains(t, set(0, "enabled", "on", "group", "my group").Body, "letters, digits")
-	set(0, "group", " Mobile ")
-	set(0, "enabled", "on")
-	Equal(t, "after the switches", stored(), []any{riga, Object{"link": moscow, "group": "mobile", "enabled": false}})
-
-	was := riga + "\n# " + moscow
-	Contains(t, d.Page("/panel/edit/servers").Body, was)
+	Contains(t, saveServers(d, "1.group", "my group").Body, "Group</a>: ", "letters, digits")
 	moved := strings.Replace(moscow, "ru.example", "ru2.example", 1)
-	d.Form("/panel/edit/servers", "was.vpn.servers", was, "vpn.servers", moved+"\r\n"+riga)
-	Equal(t, "after an edit of the links", stored(), []any{Object{"link": moved, "group": "mobile"}, riga})
+	saveServers(d, "0.enabled", "true", "1.group", " Mobile ", "1.enabled", "", "1.link", moved)
+	Equal(t, "after one save", stored(), []any{riga, Object{"link": moved, "group": "mobile", "enabled": false}})
 }
 
 func TestASlipInAServerGivesItToNobodyNew(t *testing.T) {

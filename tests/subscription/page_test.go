@@ -60,7 +60,7 @@ func TestThePageSaysWhatToDoNext(t *testing.T) {
 		{HWID: "first-secret", Platform: "android", OSVersion: "15", DeviceModel: "Pixel 8", UserAgent: "INCY/3.3", UpdatedAt: now.Add(-5 * 24 * time.Hour)},
 		{HWID: "second-secret", Platform: "ios", OSVersion: "18.2", DeviceModel: "iPhone 15", UserAgent: "Happ/3.1/second-secret", UpdatedAt: now.Add(-2 * time.Hour)},
 	}
-	sound := Object{"disabled": false, "expireAt": now.Add(22 * 24 * time.Hour), "download": 75 << 29, "trafficLimitBytes": 100 << 30, "deviceLimit": 3, "devices": devices}
+	sound := Object{"createdAt": now.AddDate(0, -1, 0), "disabled": false, "expireAt": now.Add(22 * 24 * time.Hour), "download": 75 << 29, "trafficLimitBytes": 100 << 30, "deviceLimit": 3, "devices": devices}
 	b := NewBrowser(t, s.URL)
 	b.Resize(Widths["phone"])
 	for _, c := range []struct {

@@ -132,7 +132,7 @@ for (const field of ["uid", "hwid", "hwidHash", "subscriptionDomainHash", "platf
   mayNot[`register without ${field}`] = create({ [field]: undefined });
 }
 for (const [field, value] of [
-  ["platform", "beos"], ["appVersion", 1], ["osVersion", "x".repeat(129)], ["locale", {}], ["fcmToken", "x".repeat(4097)],
+  ["platform", "beos"], ["appVersion", 1], ["osVersion", "x".repeat(513)], ["locale", {}], ["fcmToken", "x".repeat(4097)],
   ["lastActive", "today"],
   ["seated", true], ["providerId", "rival"], ["createdAt", hours(-9000)], ["holder", "acme/x"], ["knownActive", hours(1)],
   ["movedTo", "x.example"], ["subscriptionNewDomain", "x.example"], ["keptDomainHash", hash("x")], ["offered", ["x.example"]],

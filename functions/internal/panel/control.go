@@ -155,17 +155,18 @@ func (c *control) read(form url.Values) {
 	var rows []string
 	switch c.Widget() {
 	case widgetStops:
-		rows = joinRows(form[c.Path+".color"], stopJoint, form[c.Path+".position"], 0)
+		rows = joinRows(form[c.Path+".color"], stopJoint, form[c.Path+".position"])
+		rows = slices.DeleteFunc(rows, func(row string) bool { return strings.HasPrefix(row, stopJoint) }) // A slider cannot be emptied.
 	case widgetPrices:
-		rows = joinRows(form[c.Path+".quantity"], priceJoint, form[c.Path+".price"], 1)
+		rows = joinRows(form[c.Path+".quantity"], priceJoint, form[c.Path+".price"])
 	}
 	c.Value = c.tidy(strings.Join(rows, "\n"))
 }
 
-// joinRows makes a line of each row whose needed half, 0 or 1, is filled in.
-func joinRows(firsts []string, joint string, seconds []string, needed int) (rows []string) {
+// joinRows makes a line of each row that has anything in it.
+func joinRows(firsts []string, joint string, seconds []string) (rows []string) {
 	for i := range min(len(firsts), len(seconds)) {
-		if row := []string{strings.TrimSpace(firsts[i]), strings.TrimSpace(seconds[i])}; row[needed] != "" {
+		if row := []string{strings.TrimSpace(firsts[i]), strings.TrimSpace(seconds[i])}; row[0]+row[1] != "" {
 			rows = append(rows, strings.Join(row, joint))
 		}
 	}
@@ -174,8 +175,13 @@ func joinRows(firsts []string, joint string, seconds []string, needed int) (rows
 
 func (c *control) changed() bool { return c.Value != c.Was }
 
+// IsEdited is set while the control shows what has not been saved.
+func (c *control) IsEdited() bool { return c.changed() }
+
 // put sets the control's typed value in a document.
-func (c *control) put(doc map[string]any) {
+func (c *control) put(doc map[string]any) { c.putValue(doc, c.typed()) }
+
+func (c *control) putValue(doc map[string]any, value any) {
 	keys := strings.Split(c.Path, ".")
 	for _, key := range keys[:len(keys)-1] {
 		nested, _ := doc[key].(map[string]any)
@@ -185,7 +191,7 @@ func (c *control) put(doc map[string]any) {
 		}
 		doc = nested
 	}
-	doc[c.Key] = c.typed()
+	doc[c.Key] = value
 }
 
 // in returns what a document holds at the control's path.

@@ -46,9 +46,6 @@ func (c *control) show(value any) string {
 		if c.Widget() == widgetStops {
 			return c.show(v["color"]) + stopJoint + c.show(v["position"])
 		}
-		if c.Path == serversPath {
-			return serverLine(v)
-		}
 		if c.Type.Kind == schema.KindPairs {
 			for _, name := range slices.Sorted(maps.Keys(v)) {
 				rows = append(rows, fmt.Sprintf("%s: %v", name, v[name]))
@@ -170,8 +167,13 @@ func (c *control) slip() (problem lang.Text, found bool) {
 	case widgetPrices:
 		seen := map[string]bool{}
 		for _, line := range lines(c.Value) {
-			quantity, _ := cutPrice(line)
-			if seen[quantity] {
+			quantity, price := cutPrice(line)
+			switch {
+			case quantity == "":
+				return lang.T("the price %s does not say for how many", "не указано, за какое количество цена %s").F(price), true
+			case price == "":
+				return lang.T("%s has no price; to take it off sale, clear the whole row", "для %s нет цены; чтобы снять с продажи, очистите всю строку").F(quantity), true
+			case seen[quantity]:
 				return lang.T("%s has two prices", "для %s указаны две цены").F(quantity), true
 			}
 			seen[quantity] = true

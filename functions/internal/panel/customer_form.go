@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/vpn/entitlement"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
@@ -98,6 +99,13 @@ func (pg customerPages) editCustomer(v *customerView) error {
 	changes, err := v.Edit.edits() // A renewal since the page was drawn must not be overwritten.
 	if err != nil {
 		return err
+	}
+	if changes["expireAt"] != nil {
+		for _, c := range v.Edit.Controls {
+			if (c.Path == "neverExpires" || c.Path == "startsOnFirstUse") && c.Value != "" {
+				return fault.Fields(fault.At("expireAt", lang.T("turn “%s” off to set an end", "чтобы задать окончание, выключите «%s»").F(c.Label)))
+			}
+		}
 	}
 	if changes["neverExpires"] == "true" && changes["expireAt"] == nil {
 		delete(changes, "expireAt")

@@ -150,7 +150,10 @@ func (pg customerPages) extend() error {
 }
 
 func (pg customerPages) addDays(f *form) (next string, err error) {
-	request, _ := f.values()
+	request, err := f.values()
+	if err != nil {
+		return "", err
+	}
 	if !pg.confirmed() {
 		n, err := pg.customers().CountExtended(pg.r.Context(), request)
 		if err != nil {
@@ -179,7 +182,10 @@ func (pg customerPages) handOver() error {
 	filter := cmp.Or(pg.Typed("filter"), pg.place().Encode())
 	return pg.act(map[string]action{"handOver": func() (string, error) {
 		query, _ := url.ParseQuery(filter)
-		request, _ := f.values()
+		request, err := f.values()
+		if err != nil {
+			return "", err
+		}
 		request["reseller"], request["confirm"] = f.Control("reseller").typed(), pg.confirmed()
 		h, err := pg.customers().HandOver(ctx, searchIn(query), request, desk.RequestBudget)
 		if err != nil {

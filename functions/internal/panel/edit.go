@@ -2,11 +2,13 @@ package panel
 
 import (
 	"html/template"
+	"maps"
 	"net/http"
 	"net/url"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/signpost-vpn/signpost/functions/internal/palette"
 	"github.com/signpost-vpn/signpost/internal/fault"
@@ -32,7 +34,7 @@ var editors = map[string]subject{
 	"settings": {Title: lang.T("App settings", "Настройки приложения"), paths: []string{"name", "logoUrl", "settings"}, Looks: true},
 	"theme":    {Title: lang.T("Theme", "Тема"), paths: []string{"theme"}, Looks: true},
 	"vpn":      {Title: lang.T("Terms and prices", "Условия и цены"), paths: []string{"vpn"}, except: []string{serversPath, "vpn.routing", tariffsPath}},
-	"servers":  {Title: lang.T("Links and routing", "Ссылки и маршрутизация"), paths: []string{serversPath, "vpn.routing"}},
+	"servers":  {Title: lang.T("Routing", "Маршрутизация"), paths: []string{"vpn.routing"}},
 }
 
 func (s subject) has(path string) bool {
@@ -69,7 +71,7 @@ func newEditor(s subject, p *provider.Provider, name string) *editor {
 func (pg editorPages) editor() (*editor, error) {
 	s, known := editors[pg.r.PathValue("form")]
 	name := pg.r.FormValue("domain")
-	if !known || name != "" && (!s.Looks || !pg.Provider.Uses(name)) {
+	if !known || name != "" && (!s.Looks || !pg.Provider.Uses(name) && !slices.Contains(pg.StrayOverrides(), name)) {
 		return nil, errNoPage
 	}
 	return newEditor(s, pg.Provider, name), nil
@@ -82,7 +84,9 @@ func (e *editor) stored(p *provider.Provider, c *control) string {
 		return c.show(c.in(p.Raw))
 	}
 	look := appearance.On(p, e.Domain)
-	value := c.in(schema.Values{"logoUrl": look.LogoURL, "settings": look.Settings, "theme": look.Theme}.Over(p.Values).Plain())
+	values := maps.Clone(p.Values)
+	values["logoUrl"], values["settings"], values["theme"] = look.LogoURL, look.Settings, look.Theme
+	value := c.in(values.Plain())
 	// A price list that is saved replaces the built-in one whole, so its rows must hold that.
 	if c.Widget() == widgetPrices && offering.Of(p).UsesBuiltInPrices(c.Key) {
 		return c.Preset()
@@ -101,6 +105,7 @@ func (pg editorPages) edit() error {
 	e.Card = newCard(pg.Provider, e.Domain)
 	e.Tab, _ = strconv.Atoi(pg.r.FormValue("tab"))
 	if pg.r.Method != http.MethodPost {
+		pg.sayWhatAppsGet(e)
 		e.mark(pg.Provider.Problems)
 		for _, c := range e.Controls {
 			c.Focus = c.Path == pg.r.FormValue("field")
@@ -109,6 +114,9 @@ func (pg editorPages) edit() error {
 	}
 	pg.take(e.form)
 	return pg.carryOut(func() (string, error) {
+		if slices.Contains(pg.StrayOverrides(), e.Domain) && pg.r.PostForm.Has("inherit") {
+			return pg.done("changed"), pg.store(e)
+		}
 		return pg.Path() + "?" + url.Values{"done": {"saved"}, "domain": {e.Domain}, "tab": {strconv.Itoa(e.Tab)}}.Encode(), pg.store(e)
 	}, func() error {
 		e.Card = e.draft(pg.Provider)
@@ -128,19 +136,15 @@ func (pg editorPages) drawEditor(e *editor) error {
 }
 
 // patch is the merge patch that makes the changes, for the whole provider or in one domain's override.
-func (e *editor) patch(p *provider.Provider, changes map[string]any, reset bool) map[string]any {
+func (e *editor) patch(p *provider.Provider, changes map[string]any) map[string]any {
 	if e.Domain == "" {
-		return keepShownPrices(p, keepGroups(p, changes))
+		return keepShownPrices(p, changes)
 	}
-	overrides := slices.Clone(schema.AsList(p.Raw["overrides"]))
-	at := slices.IndexFunc(provider.Parse(p.ID, p.Raw).Values.Objects("overrides"), func(o schema.Values) bool { return o.Text("domain") == e.Domain })
+	overrides, at := typedOverrides(p, e.Domain)
 	if at < 0 {
 		at, overrides = len(overrides), append(overrides, map[string]any{"domain": e.Domain})
 	}
-	entry, _ := overrides[at].(map[string]any)
-	if overrides[at] = provider.MergePatch(entry, changes); reset {
-		overrides = slices.Delete(overrides, at, at+1)
-	}
+	overrides[at] = e.overrideWith(overrides[at], changes, func(c *control) bool { return c.typed() == nil && (&editor{}).stored(p, c) != "" })
 	return map[string]any{"overrides": overrides}
 }
 
@@ -149,16 +153,32 @@ func (pg providerPage) store(e *editor) error {
 	if err != nil {
 		return err
 	}
-	reset := pg.r.PostForm.Has("inherit")
-	if reset {
-		effect := lang.T("Its own settings and its own theme are both dropped.", "Будут убраны и его особые настройки, и его особая тема.")
-		if err := pg.ask(lang.T("Make %s like the other domains?", "Сделать %s таким же, как остальные домены?").F(e.Domain), effect); err != nil {
-			return err
-		}
+	if pg.r.PostForm.Has("inherit") {
+		return pg.dropOverride(e.Domain)
 	}
 	return pg.patch(func(current *provider.Provider) (map[string]any, error) {
-		return e.patch(current, changes, reset), e.clashes(func(c *control) string { return e.stored(current, c) })
+		if err := e.clashes(func(c *control) string { return e.stored(current, c) }); err != nil {
+			return nil, err
+		}
+		return pg.withOwnValuesSettled(e, current, e.patch(current, changes))
 	})
+}
+
+// sayWhatAppsGet replaces the notice after a save, unless apps now get what the form shows.
+func (pg providerPage) sayWhatAppsGet(e *editor) {
+	if pg.r.URL.Query().Get("done") != "saved" {
+		return
+	}
+	switch {
+	case !e.Looks:
+		pg.Notice = pg.Say(notices["served"])
+	case !pg.Provider.Premium(time.Now()):
+		pg.Notice, pg.Caution = "", pg.T("Saved. Premium is off, so apps get only your fallback hosts and mirrors until the operator turns it on.",
+			"Сохранено. Premium выключен, поэтому, пока оператор его не включит, приложения получают только запасные хосты и зеркала.")
+	case e.has("theme") && !appearance.On(pg.Provider, e.Domain).Theme.Flag("enabled"):
+		pg.Notice, pg.Caution = "", pg.T("Saved. Apps keep their own colours until you turn on “Use this theme”.",
+			"Сохранено. Пока не включено «Использовать эту тему», приложения используют свои цвета.")
+	}
 }
 
 // card is the preview of a subscription in the app.
@@ -189,7 +209,7 @@ func (pg editorPages) preview() error {
 
 func (e *editor) draft(p *provider.Provider) card {
 	changes, _ := e.changes() // A value with a problem is left out of the card.
-	return newCard(provider.Parse(p.ID, provider.MergePatch(p.Raw, e.patch(p, changes, false))), e.Domain)
+	return newCard(provider.Parse(p.ID, provider.MergePatch(p.Raw, e.patch(p, changes))), e.Domain)
 }
 
 // patch edits the provider's document, and asks first if that can cut customers off.

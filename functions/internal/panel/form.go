@@ -27,6 +27,8 @@ type form struct {
 	Unsaved bool
 	// stored is what was read for this request, by path.
 	stored map[string]any
+	// posted is what was sent, also for controls that the form no longer has.
+	posted url.Values
 }
 
 // Typed returns what was in a field of the form that was just sent.
@@ -58,7 +60,7 @@ func (pg *page) take(f *form) {
 	for _, c := range f.Controls {
 		c.read(pg.r.PostForm)
 	}
-	f.Unsaved, pg.sent = true, f
+	f.Unsaved, f.posted, pg.sent = true, pg.r.PostForm, f
 }
 
 // Control returns the control at a path.
@@ -92,7 +94,26 @@ func (f *form) collect(wanted func(*control) bool) (map[string]any, error) {
 			problems = append(problems, fault.At(c.Path, problem))
 		}
 	}
-	return doc, fault.Fields(problems...)
+	return doc, cmp.Or(f.refuseOrphans(), fault.Fields(problems...))
+}
+
+var fieldIsGone = lang.T(
+	"something has changed since you opened this page, so “%s” (%s) no longer applies. Nothing was saved; look at the page again",
+	"с тех пор как вы открыли страницу, что-то изменилось, и «%s» (%s) больше не применимо. Ничего не сохранено; посмотрите страницу ещё раз")
+
+// refuseOrphans refuses what was typed into a control that has gone since the form was drawn.
+func (f *form) refuseOrphans() error {
+	for _, name := range slices.Sorted(maps.Keys(f.posted)) {
+		path, isControl := strings.CutPrefix(name, "was.")
+		if !isControl || slices.ContainsFunc(f.Controls, func(c *control) bool { return c.Path == path }) {
+			continue
+		}
+		gone := control{Path: path}
+		if gone.read(f.posted); gone.changed() {
+			return fault.Say(fault.Conflict, fieldIsGone.F(schema.Shorten(gone.Value, 100), schema.Shorten(path[strings.LastIndex(path, ".")+1:], 40)))
+		}
+	}
+	return nil
 }
 
 var changedMeanwhile = lang.T(
@@ -214,6 +235,8 @@ func (pg *page) done(notice string) string { return pg.Path() + "?done=" + notic
 type question struct {
 	Title   lang.Text
 	Effects []lang.Text
+	// Option, if set, is a switch that goes with the answer.
+	Option lang.Text
 	// Fields are the form as it was sent, to be sent again.
 	Fields url.Values
 }

@@ -167,7 +167,9 @@ func leadsSomewhere(destination, folder string) bool {
 // key that is no field's stays as it was typed, since that is what must be found.
 func complain(p fault.Problem) complaint {
 	c := complaint{Label: lang.Text{EN: p.Field}, Text: p.Text()}
-	p.Field = overridePath.ReplaceAllString(p.Field, "")
+	if !strings.HasSuffix(p.Field, "].domain") {
+		p.Field = overridePath.ReplaceAllString(p.Field, "")
+	}
 	for _, control := range controls("", lang.Text{}, provider.Fields) {
 		if p.Within(control.Path) {
 			c.Label, c.Link = control.Label, pageOfField(control.Path)
@@ -184,6 +186,12 @@ func pageOfField(path string) string {
 		if editors[name].has(path) {
 			return "/panel/edit/" + name + "?field=" + path
 		}
+	}
+	if path == serversPath {
+		return "/panel/servers"
+	}
+	if path == "overrides" {
+		return "/panel/edit/settings"
 	}
 	if path == tariffsPath {
 		return "/panel/tariffs"

@@ -1,7 +1,9 @@
 package panel
 
 import (
+	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/app/appearance"
@@ -76,4 +78,15 @@ func (pg notificationPages) notifications() error {
 		}
 		return pg.render("notifications", lang.T("Notifications", "Уведомления"), v)
 	})
+}
+
+// Audience says in words whom a notification is for.
+func (pg notificationPages) Audience(n notification.Notification) string {
+	var filters []string
+	for _, c := range controls("", lang.Text{}, notification.Fields) {
+		if value := c.show(c.in(map[string]any{"targetSegment": n.TargetSegment})); value != "" {
+			filters = append(filters, pg.Say(c.Label)+": "+strings.ReplaceAll(value, "\n", ", "))
+		}
+	}
+	return cmp.Or(strings.Join(filters, " · "), pg.T("All devices", "Все устройства"))
 }

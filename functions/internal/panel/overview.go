@@ -34,7 +34,7 @@ type overviewView struct {
 	Service          health.Outcome
 	Attention, Notes []complaint
 
-	// Business is nil until there is a customer, and App until there is a device.
+	// Business is nil until there is a customer or revenue, and App until there is a device.
 	Business *businessView
 	App      *appView
 }
@@ -118,7 +118,7 @@ func attention(survey alert.Survey, hasCustomer bool) (complaints []complaint) {
 
 func (pg overviewPages) business(ctx context.Context, survey alert.Survey) (*businessView, error) {
 	hasCustomer, err := pg.customers().HasAny(ctx)
-	if err != nil || !hasCustomer {
+	if err != nil {
 		return nil, err
 	}
 	former, err := reseller.FormerOf(ctx, pg.DB, pg.Provider.ID)
@@ -131,6 +131,9 @@ func (pg overviewPages) business(ctx context.Context, survey alert.Survey) (*bus
 	}
 	nodes := survey.Report.Nodes()
 	v := &businessView{Revenue: pg.revenueOf(slices.Concat(survey.Resellers, former, own)), Traffic: pg.trafficChart(nodes...)}
+	if !hasCustomer && v.Revenue.Total == 0 {
+		return nil, nil //nolint:nilnil // The page has no such part yet.
+	}
 	for _, n := range nodes {
 		v.Bytes += n.Health.Traffic(time.Now(), 30)
 		if n.Health.Vitals != nil && n.State != health.Silent {

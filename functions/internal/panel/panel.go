@@ -31,7 +31,8 @@ import (
 //go:embed assets templates
 var files embed.FS
 
-const maxForm = 256 << 10
+// maxForm has room for the largest provider's document twice, as it was and as it is typed, with every byte escaped.
+const maxForm = 2 << 20
 
 var templates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(helpers).ParseFS(files, "templates/*.html"))
@@ -75,12 +76,12 @@ type page struct {
 
 	Nonce    string
 	Provider *provider.Provider
-	// Notice is good news, and Error the reason why a form was not taken.
-	Notice     string
-	Error      *fault.Error
-	Complaints []complaint
-	Question   *question
-	Secret     *secret
+	// Notice is good news, Caution is news with a catch, and Error the reason why a form was not taken.
+	Notice, Caution string
+	Error           *fault.Error
+	Complaints      []complaint
+	Question        *question
+	Secret          *secret
 
 	Title lang.Text
 	Data  any

@@ -28,7 +28,10 @@ func (pg resellerPages) showResellerToken(access roster.Access, err error) error
 func (pg resellerPages) listResellers() error {
 	f := pg.newForm("create", roster.CreateFields, nil)
 	return pg.act(map[string]action{"create": pg.once(func() (string, error) {
-		values, _ := f.values()
+		values, err := f.values()
+		if err != nil {
+			return "", err
+		}
 		return "", pg.showResellerToken(pg.resellers().Create(pg.r.Context(), values))
 	})}, func() error {
 		list, err := pg.resellers().List(pg.r.Context(), pg.Cursor())
@@ -60,8 +63,11 @@ func (pg resellerPages) reseller() (err error) {
 			if pg.r.PostForm.Has("debit") {
 				adjust = ownDesk.Debit
 			}
-			values, _ := v.Adjust.values()
-			_, err := adjust(ctx, id, pg.Typed("requestKey"), values)
+			values, err := v.Adjust.values()
+			if err != nil {
+				return "", err
+			}
+			_, err = adjust(ctx, id, pg.Typed("requestKey"), values)
 			return pg.done("adjust"), err
 		},
 		"prices": func() (string, error) {

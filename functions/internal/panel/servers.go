@@ -1,21 +1,15 @@
 package panel
 
 import (
-	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
-	"github.com/signpost-vpn/signpost/internal/schema"
-	"github.com/signpost-vpn/signpost/shared/provider"
 	"github.com/signpost-vpn/signpost/shared/vpn/node"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
 	"github.com/signpost-vpn/signpost/shared/vpn/offering"
 	"github.com/signpost-vpn/signpost/shared/vpn/profile"
-	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
-	"github.com/signpost-vpn/signpost/shared/wire/domain"
 	"github.com/signpost-vpn/signpost/shared/wire/nodeapi"
 )
 
@@ -25,7 +19,7 @@ func (pg providerPage) servers() node.Machines {
 
 type serversView struct {
 	node.Offer
-	Rows  []serverRow
+	List  *serverList
 	Nodes []nodeView
 	Add   *form
 	// Update is the command that brings a node up to date.
@@ -43,10 +37,13 @@ type nodeView struct {
 
 func (pg serverPages) showServers() error {
 	ctx, desk := pg.r.Context(), pg.servers()
-	v := serversView{Add: pg.newForm("node", node.NodeFields, nil), Update: desk.Install() + " &&\nsignpost node setup --update --out /etc/signpost"}
+	v := serversView{List: pg.newServerList(), Add: pg.newForm("node", node.NodeFields, nil), Update: desk.Install() + " &&\nsignpost node setup --update --out /etc/signpost"}
 	return pg.act(map[string]action{
 		"node": pg.once(func() (string, error) {
-			values, _ := v.Add.values()
+			values, err := v.Add.values()
+			if err != nil {
+				return "", err
+			}
 			access, err := desk.AddNode(ctx, values)
 			if err == nil {
 				pg.Secret = &secret{Title: lang.T("Set up %s", "Настройка узла %s").F(access.Name), Text: access.Install + " &&\n" + access.Setup, Advice: lang.T(
@@ -67,8 +64,8 @@ func (pg serverPages) showServers() error {
 			}
 			return "", err
 		}),
-		"server": func() (string, error) { return pg.done("saved"), pg.setServer() },
-		"list":   func() (string, error) { return pg.done("listed"), pg.listNode() },
+		"servers": func() (string, error) { return pg.done("served"), pg.saveServers(v.List) },
+		"list":    func() (string, error) { return pg.done("listed"), pg.listNode() },
 		"retire": func() (string, error) {
 			if err := pg.askAboutNode(lang.T("Retire %s?", "Удалить узел %s?")); err != nil {
 				return "", err
@@ -81,9 +78,7 @@ func (pg serverPages) showServers() error {
 			return err
 		}
 		v.Offer = survey.Offer
-		for i, s := range slices.Concat(v.Servers, v.SwitchedOff) {
-			v.Rows = append(v.Rows, serverRow{Server: s, Enabled: i < len(v.Servers)})
-		}
+		v.List.describe(survey.Offer)
 		for _, n := range survey.Nodes {
 			v.Nodes = append(v.Nodes, pg.describeNode(n, survey))
 		}
@@ -115,105 +110,8 @@ func (pg serverPages) describeNode(n health.Node, survey node.Survey) nodeView {
 	return v
 }
 
-const serversPath = "vpn.servers"
-
-// serverLine is a server as the editor of links shows it. Its group is set on the page of servers.
-func serverLine(item map[string]any) string {
-	link, _ := item["link"].(string)
-	values, _ := schema.Read([]schema.Field{{Key: "enabled", Type: schema.Flag}}, map[string]any{"enabled": item["enabled"]})
-	if values["enabled"] != nil && !values.Flag("enabled") {
-		link, _ = protocol.Uncomment(link)
-		return protocol.CommentOut(link)
-	}
-	return link
-}
-
-// keepGroups gives each line of an edited list of links the group of the server that it was.
-func keepGroups(p *provider.Provider, changes map[string]any) map[string]any {
-	vpn, _ := changes["vpn"].(map[string]any)
-	typed, edited := vpn["servers"].([]any)
-	before := profile.Entries(offering.Of(p).VPN())
-	if !edited || !slices.ContainsFunc(before, func(e profile.Entry) bool { return e.Group != "" }) {
-		return changes
-	}
-	items := offering.Of(provider.Parse(p.ID, vpnPatch("servers", typed))).TypedServers()
-	for i, item := range items {
-		line, _ := item.(string)
-		link, off := protocol.Uncomment(line)
-		if group := groupOf(link, before); group != "" {
-			items[i] = profile.Entry{Link: link, Group: group, Enabled: !off}.Stored()
-		}
-	}
-	vpn = maps.Clone(vpn)
-	vpn["servers"] = items
-	return map[string]any{"vpn": vpn}
-}
-
-// groupOf finds a link's server by the link, else by its name, else by its address.
-func groupOf(link string, entries []profile.Entry) string {
-	s, _ := protocol.Parse(link)
-	for _, same := range []func(protocol.Server) bool{
-		func(old protocol.Server) bool { return old.Link == s.Link },
-		func(old protocol.Server) bool { return s.Name != "" && old.Name == s.Name },
-		func(old protocol.Server) bool { return s.Host != "" && old.Host == s.Host && old.Port == s.Port },
-	} {
-		if at := slices.IndexFunc(entries, func(e profile.Entry) bool { return same(e.Server()) }); at >= 0 {
-			return entries[at].Group
-		}
-	}
-	return ""
-}
-
 func vpnPatch(key string, value any) map[string]any {
 	return map[string]any{"vpn": map[string]any{key: value}}
-}
-
-// serverRow is a server with its switch.
-type serverRow struct {
-	node.Server
-	Enabled bool
-}
-
-// Key names the server in its form. One link can be listed for several groups.
-func (r serverRow) Key() string {
-	return domain.Hash(r.Link + "/" + r.Group)[:16]
-}
-
-var errServerChanged = fault.Say(fault.Conflict, lang.T(
-	"somebody has changed or removed this server meanwhile; look at the list again", "этот сервер уже изменили или удалили; посмотрите список ещё раз"))
-
-// setServer saves one server's switch and group.
-func (pg serverPages) setServer() error {
-	return pg.patch(func(current *provider.Provider) (map[string]any, error) {
-		items := slices.Clone(offering.Of(current).TypedServers())
-		for i, item := range items {
-			for _, e := range profile.Entries(offering.Of(provider.Parse(current.ID, vpnPatch("servers", []any{item}))).VPN()) {
-				if row := (serverRow{Server: node.Server{Link: e.Server().Link, Group: e.Group}}); row.Key() == pg.Typed("server") {
-					e.Group, e.Enabled = strings.TrimSpace(pg.Typed("group")), pg.r.PostForm.Has("enabled")
-					items[i] = e.Stored()
-					return vpnPatch("servers", items), nil
-				}
-			}
-		}
-		return nil, errServerChanged
-	})
-}
-
-// listNode adds a node's links to the servers.
-func (pg serverPages) listNode() error {
-	n, err := pg.servers().Node(pg.r.Context(), pg.Typed("node"))
-	if err != nil {
-		return err
-	}
-	return pg.patch(func(current *provider.Provider) (map[string]any, error) {
-		items, listed := slices.Clone(offering.Of(current).TypedServers()), profile.Entries(offering.Of(current).VPN())
-		for _, e := range n.Servers() {
-			if !slices.ContainsFunc(listed, func(other profile.Entry) bool { return other.Link == e.Link }) {
-				items = append(items, e.Stored())
-			}
-		}
-		return vpnPatch("servers", items), nil
-	})
 }
 
 // Groups returns the names of all server groups that a server or a tariff has.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/signpost-vpn/signpost/functions/internal/services"
+	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/qrcode"
 	"github.com/signpost-vpn/signpost/shared/provider/token"
@@ -19,7 +20,10 @@ func (pg teamPages) access() error {
 	role.Help = lang.T("An owner can do everything. Support can only find and help customers.", "Владелец может всё. Поддержка может только находить клиентов и помогать им.")
 	return pg.act(map[string]action{
 		"add": pg.once(func() (string, error) {
-			values, _ := f.values()
+			values, err := f.values()
+			if err != nil {
+				return "", err
+			}
 			return "", pg.showAccess(team.Add(ctx, values))
 		}),
 		"link": func() (string, error) { return "", pg.showAccess(team.NewLink(ctx, pg.Typed("id"))) },
@@ -98,15 +102,27 @@ func (pg teamPages) alerts() (err error) {
 		settings, err := desk.Set(ctx, request, pg.Language)
 		return pg.showWebhookSecret(settings.Secret, err)
 	}
-	save := func(f *form) action {
+	save := func(f *form, addressPath string) action {
 		return func() (string, error) {
-			values, _ := f.values()
+			values, err := f.values()
+			if err == nil {
+				values[addressPath], err = addressIn(f.Control(addressPath))
+			}
+			if err != nil {
+				return "", err
+			}
 			return set(values)
 		}
 	}
 	return pg.act(map[string]action{
-		"telegram": save(v.Telegram), "webhook": pg.once(save(v.Webhook)),
-		"events":     pg.once(func() (string, error) { return setEvents(pg.Typed("url")) }),
+		"telegram": save(v.Telegram, "telegramChatId"), "webhook": pg.once(save(v.Webhook, "url")),
+		"events": pg.once(func() (string, error) {
+			url, err := addressIn(v.Events.Control("url"))
+			if err != nil {
+				return "", err
+			}
+			return setEvents(url)
+		}),
 		"noEvents":   func() (string, error) { return setEvents(nil) },
 		"noTelegram": func() (string, error) { return set(map[string]any{"telegramChatId": nil}) },
 		"noWebhook":  func() (string, error) { return set(map[string]any{"url": nil}) },
@@ -120,6 +136,14 @@ func (pg teamPages) alerts() (err error) {
 			return pg.done("tested"), err
 		},
 	}, func() error { return pg.render("alerts", lang.T("Alerts", "Оповещения"), v) })
+}
+
+// addressIn returns nil for an address that has been cleared, which turns its channel off.
+func addressIn(c *control) (any, error) {
+	if c.Value+c.Was == "" {
+		return nil, fault.Fields(fault.At(c.Path, lang.T("required", "обязательное поле")))
+	}
+	return c.typed(), nil
 }
 
 func (pg teamPages) showWebhookSecret(text string, err error) (next string, _ error) {

@@ -9,6 +9,7 @@ import (
 // notices are chosen by ?done=, so that a link cannot put words of its own on a page.
 var notices = map[string]lang.Text{
 	"saved":       lang.T("Saved. Apps get it within five seconds.", "Сохранено. Приложения получат это в течение пяти секунд."),
+	"served":      lang.T("Saved. Customers' apps get it at their next update.", "Сохранено. Приложения клиентов получат это при следующем обновлении."),
 	"changed":     lang.T("Saved.", "Сохранено."),
 	"add":         lang.T("The domain is added.", "Домен добавлен."),
 	"verify":      lang.T("The domain is proven, and is on your list.", "Домен подтверждён и добавлен в список."),
@@ -55,7 +56,7 @@ var words = map[string]lang.Text{
 	"done": lang.T("All devices are told", "Все устройства оповещены"), "withdrawn": lang.T("Withdrawn", "Отменён"),
 	"paused": lang.T("Paused until its problem is corrected", "Приостановлен до исправления ошибки"),
 
-	"pending": lang.T("Pending", "Ожидает"), "approved": lang.T("Sending", "Отправляется"), "sent": lang.T("Sent", "Отправлено"),
+	"pending": lang.T("Pending", "Ожидает"), "approved": lang.T("Sending", "Отправляется"), "sent": lang.T("Sent", "Отправлено"), "unsent": lang.T("Reached nobody", "Никому не доставлено"),
 	"rejected": lang.T("Rejected", "Отклонено"), "cancelled": lang.T("Cancelled", "Отменено"), "failed": lang.T("Failed", "Ошибка"),
 
 	"android": {EN: "Android"}, "ios": {EN: "iOS"}, "linux": {EN: "Linux"}, "windows": {EN: "Windows"}, "macos": {EN: "macOS"},

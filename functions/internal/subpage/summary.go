@@ -149,7 +149,7 @@ func clip(text string, maxRunes int) string {
 	return text
 }
 
-// endsSoon is how long before its expiry a subscription asks to be renewed.
+// endsSoon is how long before its expiry a subscription asks to be renewed. A short one, such as a trial, does in its last third.
 const endsSoon = 3 * day
 
 // advice is what to do about a subscription that does not work, cannot take a device, or is about to end.
@@ -181,7 +181,7 @@ var (
 
 // advise returns nil if all is well.
 func advise(s *subscription.Subscription, verdict health.Outcome, settings schema.Values, freeing subscription.Freeing, now time.Time) *advice {
-	status, ending := s.Status(now), s.ExpireAt().Sub(now) < endsSoon
+	status, ending := s.Status(now), s.ExpireAt().Sub(now) < min(endsSoon, s.ExpireAt().Sub(s.CreatedAt)/3)
 	a, makeRoom := &advice{Actions: contacts(settings, bot, webSite, support)}, askForRoom
 	if freeing.Left > 0 {
 		makeRoom = removeBelow

@@ -3,6 +3,9 @@ package appearance
 
 import (
 	"fmt"
+	"maps"
+	"slices"
+	"strings"
 
 	"github.com/signpost-vpn/signpost/internal/contrast"
 	"github.com/signpost-vpn/signpost/internal/fault"
@@ -23,6 +26,8 @@ func init() {
 		schema.Labelled("overrides", schema.List(schema.Object(
 			schema.Required(schema.Labelled("domain", schema.Domain, "The domain that differs", "Домен с особыми настройками")),
 			logoURL, settings, theme,
+			schema.Helped(schema.Labelled("without", schema.Words(lookPath, 200), "Fields that this domain does not have", "Поля, которых у этого домена нет"),
+				"Such as settings.bannerButtonText.", "Например, settings.bannerButtonText."),
 		), provider.MaxDomains), "What differs on one domain", "Отличия для одного домена"),
 		settings,
 		theme,
@@ -51,10 +56,39 @@ func On(p *provider.Provider, name string) Look {
 	merged := p.Values.Over(schema.Values{"settings": schema.Defaults(settingsFields)})
 	for _, override := range p.Values.Objects("overrides") {
 		if name != "" && override.Text("domain") == name {
+			for _, path := range override.Texts("without") {
+				merged = without(merged, path)
+			}
 			merged = override.Over(merged)
 		}
 	}
 	return Look{LogoURL: merged.Text("logoUrl"), Settings: merged.Object("settings"), Theme: merged.Object("theme")}
+}
+
+// lookPath reads the path of one of a Look's fields.
+var lookPath = schema.Custom(lang.T("a field of logoUrl, settings or theme, such as settings.botUrl", "поле из logoUrl, settings или theme, например settings.botUrl"),
+	func(path string) (string, bool) {
+		fields := []schema.Field{logoURL, settings, theme}
+		for key := range strings.SplitSeq(path, ".") {
+			at := slices.IndexFunc(fields, func(f schema.Field) bool { return f.Key == key })
+			if at < 0 {
+				return "", false
+			}
+			fields = fields[at].Type.Fields
+		}
+		return path, true
+	})
+
+// without returns a copy of values that lacks one path.
+func without(values schema.Values, path string) schema.Values {
+	rest := schema.Values{}
+	maps.Copy(rest, values)
+	if key, inner, isNested := strings.Cut(path, "."); isNested {
+		rest[key] = without(values.Object(key), inner)
+	} else {
+		delete(rest, key)
+	}
+	return rest
 }
 
 var (

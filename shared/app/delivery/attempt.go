@@ -156,7 +156,7 @@ func (a *attempt) record(ctx context.Context, targets []target, outcomes map[str
 		}
 	}
 	// The devices come first, and can be written twice, so a crash in between loses nothing.
-	err := store.InHalves(ctx, deviceIDs(failed), func(ids []string) error { return a.markUnreachable(ctx, ids, outcomes) })
+	err := store.InHalves(ctx, deviceIDs(failed), func(ids []string) error { return a.dropDeadTokens(ctx, ids, outcomes) })
 	if err != nil {
 		return err
 	}
@@ -187,23 +187,18 @@ func (a *attempt) record(ctx context.Context, targets []target, outcomes map[str
 	})
 }
 
-// markUnreachable leaves on some devices what their push would have said, and removes dead
-// tokens. A device that has also been silent for long is removed with its token.
-func (a *attempt) markUnreachable(ctx context.Context, ids []string, outcomes map[string]push.Outcome) error {
+// dropDeadTokens removes those of some devices' tokens that are dead. A device that has also been silent for long is removed with its token.
+func (a *attempt) dropDeadTokens(ctx context.Context, ids []string, outcomes map[string]push.Outcome) error {
 	return store.Transact(ctx, a.DB, func(batch *store.Batch) error {
 		snaps, err := a.devices(ctx, ids)
 		for _, snap := range snaps {
-			d, fields := device.From(snap), store.Fields{}
-			isDead := outcomes[d.Token] == push.Dead // The app may have registered a new token meanwhile.
-			if isDead && d.LongSilent() {
+			switch d := device.From(snap); {
+			case outcomes[d.Token] != push.Dead: // The app may have registered a new token meanwhile.
+			case d.LongSilent():
 				batch.Delete(snap) // Its trigger frees the seat.
-				continue
+			default:
+				batch.Update(snap, device.WithDeadToken())
 			}
-			maps.Copy(fields, a.campaign.Unreachable(d))
-			if isDead {
-				maps.Copy(fields, device.WithDeadToken())
-			}
-			batch.Update(snap, fields)
 		}
 		return err
 	})

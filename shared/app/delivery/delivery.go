@@ -60,8 +60,6 @@ type Campaign interface {
 	Message() push.Message
 	// StillWants reports whether a push that has waited is still worth sending.
 	StillWants(device.Device) bool
-	// Unreachable gives the fields to write on a device that its push did not reach.
-	Unreachable(device.Device) store.Fields
 	// Report shows the delivery's Progress where people look for it.
 	Report(context.Context) error
 }

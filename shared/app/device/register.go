@@ -17,10 +17,15 @@ import (
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
 )
 
-// maxToken is the characters of a push token. firestore.rules repeats this bound, and those below.
+// maxToken is the characters of a push token. firestore.rules repeats this bound.
 const maxToken = 4096
 
 var tokenType = schema.Text(maxToken)
+
+// clipped is for what a device says of itself, whose length is no reason to refuse it.
+func clipped(most int) schema.Type {
+	return schema.Custom(lang.T("text", "текст"), func(text string) (string, bool) { return schema.Shorten(text, most), true })
+}
 
 var registrationFields = []schema.Field{
 	{Key: "hwid", Type: schema.Exact(256), Required: true},
@@ -28,9 +33,9 @@ var registrationFields = []schema.Field{
 	{Key: "subscriptionDomainHash", Type: schema.Hash, Required: true},
 	{Key: "subscriptionKey", Type: schema.Text(64)},
 	{Key: "platform", Type: schema.Choice(Platforms...), Required: true},
-	{Key: "appVersion", Type: schema.Text(64)},
-	{Key: "osVersion", Type: schema.Text(128)},
-	{Key: "locale", Type: schema.Text(64)},
+	{Key: "appVersion", Type: clipped(64)},
+	{Key: "osVersion", Type: clipped(128)},
+	{Key: "locale", Type: clipped(64)},
 	{Key: "fcmToken", Type: tokenType},
 }
 

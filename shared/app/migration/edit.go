@@ -76,10 +76,13 @@ func Preview(ctx context.Context, db *firestore.Client, providerID string, r Rou
 		return 0, err
 	}
 	s := newSteering(plan)
-	return device.CountWhere(ctx, device.Of(db, providerID), func(d device.Device) bool { return s.Visit(d).Push })
+	return device.CountWhere(ctx, device.Of(db, providerID), func(d device.Device) bool {
+		waitsAlready := s.sources[d.DomainHash] == r.From && s.target(d) != ""
+		return waitsAlready || s.Visit(d).Push
+	})
 }
 
-// PreviewWithdrawal returns how many flags Withdraw would clear or redirect.
+// PreviewWithdrawal returns how many flags Withdraw would clear.
 func PreviewWithdrawal(ctx context.Context, db *firestore.Client, providerID, from string) (int64, error) {
 	plan, err := Current(ctx, db, providerID)
 	if err != nil {
@@ -87,7 +90,7 @@ func PreviewWithdrawal(ctx context.Context, db *firestore.Client, providerID, fr
 	}
 	plan.Routes = slices.DeleteFunc(plan.Routes, func(r Route) bool { return r.From == from })
 	s, flagged := newSteering(plan), device.Of(db, providerID).Where("subscriptionNeedsSync", "==", true)
-	return device.CountWhere(ctx, flagged, func(d device.Device) bool { return s.target(d) != d.NewDomain })
+	return device.CountWhere(ctx, flagged, func(d device.Device) bool { return s.target(d) == "" })
 }
 
 // propose puts an entry into doc, and returns the plan that results once the entry runs.

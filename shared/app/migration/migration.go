@@ -88,6 +88,4 @@ func (campaign) Message() push.Message {
 
 func (campaign) StillWants(d device.Device) bool { return d.NeedsSync }
 
-func (campaign) Unreachable(device.Device) store.Fields { return nil }
-
 func (c campaign) Report(ctx context.Context) error { return Report(ctx, c.db, c.providerID, false) }

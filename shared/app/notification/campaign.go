@@ -39,22 +39,15 @@ type campaign struct {
 	db      *firestore.Client
 }
 
+// Visit leaves the notification on every device, since FCM keeps only the newest push for one that is offline.
 func (c campaign) Visit(d device.Device) delivery.Step {
-	switch {
-	case !c.selects(d):
+	if !c.selects(d) {
 		return delivery.Step{}
-	case d.Token != "":
-		return delivery.Step{Push: true}
-	default:
-		return delivery.Step{Fields: c.Unreachable(d), Counted: true}
 	}
+	return delivery.Step{Fields: d.WithNotification(c.id, c.shown()), Push: d.Token != "", Counted: d.Token == ""}
 }
 
 func (campaign) StillWants(device.Device) bool { return true }
-
-func (c campaign) Unreachable(d device.Device) store.Fields {
-	return d.WithNotification(c.id, c.shown())
-}
 
 func (c campaign) Report(ctx context.Context) error {
 	return store.Transact(ctx, c.db, func(batch *store.Batch) error {

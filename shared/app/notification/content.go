@@ -7,10 +7,13 @@ package notification
 
 import (
 	"maps"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
+
+	"golang.org/x/text/language"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/lang"
@@ -50,6 +53,12 @@ type content struct {
 
 func readContent(id string, raw map[string]any) (content, error) {
 	values, problems := schema.Read(Fields, raw)
+	if values.Has("image") {
+		values["image"], _, _ = strings.Cut(values.Text("image"), "#") // No server sees it, and FCM's library refuses some.
+		if _, err := url.ParseRequestURI(values.Text("image")); err != nil {
+			problems = append(problems, fault.At("image", lang.T("FCM does not take this address", "FCM не принимает такой адрес")))
+		}
+	}
 	c := content{id: id, values: values}
 	if size := c.Message().Size(); len(problems) == 0 && size > push.MaxBytes {
 		problems = append(problems, fault.At("body", lang.T(
@@ -100,13 +109,38 @@ func (c content) audience(now time.Time) func(device.Device) bool {
 	}
 }
 
-// inRegion reports whether each part of region, such as "RU" or "pt-BR", is a part of locale.
-func inRegion(locale, region string) bool {
-	parts := func(text string) []string {
-		return strings.FieldsFunc(strings.ToLower(text), func(c rune) bool { return c == '-' || c == '_' || c == '.' })
+// inRegion reports whether a locale has the language, script and country that a filter such as "pt-BR" names.
+// One word, such as "RU", may be any of the three.
+func inRegion(locale, filter string) bool {
+	has, wanted := readLocale(locale), readLocale(filter)
+	if !strings.ContainsAny(filter, "-_") {
+		return wanted[0] != "" && wanted[0] == has[0] || slices.ContainsFunc(has[:], func(part string) bool { return strings.EqualFold(part, filter) })
 	}
-	has, wanted := parts(locale), parts(region)
-	return len(wanted) > 0 && !slices.ContainsFunc(wanted, func(part string) bool { return !slices.Contains(has, part) })
+	for i := range wanted {
+		if wanted[i] != "" && wanted[i] != has[i] {
+			return false
+		}
+	}
+	return wanted != [3]string{}
+}
+
+// readLocale returns the language, the script and the country that a locale names. It guesses none.
+func readLocale(text string) (parts [3]string) {
+	if end := strings.IndexAny(text, ".@#"); end >= 0 {
+		text = strings.TrimRight(text[:end], "_") // What follows is POSIX's, ICU's or Java's own.
+	}
+	tag, _ := language.Parse(text) // It has the parts that could be read.
+	base, script, region := tag.Raw()
+	if base != (language.Base{}) {
+		parts[0] = base.String()
+	}
+	if script != (language.Script{}) {
+		parts[1] = script.String()
+	}
+	if region != (language.Region{}) {
+		parts[2] = region.String()
+	}
+	return parts
 }
 
 // bookkeeping are the keys of a document that are not its content.

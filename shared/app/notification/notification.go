@@ -1,6 +1,7 @@
 package notification
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -65,7 +66,7 @@ func from(snap *store.Snapshot) Notification {
 		Title:  c.values.Text("title"), Body: c.values.Text("body"), Image: c.values.Text("image"), URL: c.values.Text("url"),
 		URLButtonName: c.values.Text("urlButtonName"), ForceTimer: c.values.Int("forceTimer"), TargetSegment: c.segment().Plain(),
 		AutoApproved: doc.Flag("autoApproved"), ModeratorComment: doc.Text("moderatorComment"), FailureReason: doc.Text("failureReason"),
-		DeliveredCount: doc.Int("deliveredCount"), FailedCount: doc.Int("failedCount"), CreatedAt: snap.CreateTime,
+		DeliveredCount: doc.Int("deliveredCount"), FailedCount: doc.Int("failedCount"), CreatedAt: cmp.Or(doc.Time("createdAt"), snap.CreateTime),
 		CancelledAt: doc.Time("cancelledAt"), StartedAt: doc.Time("startedAt"), FinishedAt: doc.Time("finishedAt"),
 	}
 	switch n.Status {
@@ -90,8 +91,17 @@ func sendable(ctx context.Context, db *firestore.Client, providerID, id string, 
 	if !p.Premium(time.Now()) {
 		return c, nil, fault.Say(fault.Forbidden, lang.T("notifications need active Premium", "для уведомлений нужен действующий Premium"))
 	}
-	return c, p, checkDomain(ctx, db, p, c)
+	if err := checkDomain(ctx, db, p, c); err != nil || !c.segment().Has("hwid") {
+		return c, p, err
+	}
+	n, err := store.Count(ctx, c.delivery(p.ID).Audience(db).Limit(1))
+	if err == nil && n == 0 {
+		err = fault.Fields(fault.At("targetSegment.hwid", noSuchDevice))
+	}
+	return c, p, err
 }
+
+var noSuchDevice = lang.T("none of your devices has this HWID; open the app on it first", "ни у одного вашего устройства нет такого HWID; сначала откройте на нём приложение")
 
 var notOwnDomain = lang.T("%s is not a domain of this provider; did you mean %s?", "%s не является доменом этого провайдера; возможно, %s?")
 

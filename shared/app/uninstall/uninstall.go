@@ -65,6 +65,4 @@ func (check) Message() push.Message {
 
 func (check) StillWants(d device.Device) bool { return d.LongSilent() }
 
-func (check) Unreachable(device.Device) store.Fields { return nil }
-
 func (check) Report(context.Context) error { return nil }

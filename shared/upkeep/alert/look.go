@@ -94,7 +94,8 @@ func (s *Survey) add(c Concern) { s.Concerns = append(s.Concerns, c) }
 func (s *Survey) lookAtNodes(last record) {
 	for _, n := range s.Report.Nodes() {
 		c := Concern{Type: "node.down", Subject: n.Label(), Label: lang.T("Nodes", "Узлы"), Page: "/panel/servers", key: "node/" + n.Label()}
-		blockedKey := "blocked/" + n.Label()
+		// A node in mild trouble is news again when it fails, but not the other way round.
+		blockedKey, mildKey := "blocked/"+n.Label(), "mild/"+n.Label()
 		if n.State == health.Blocked {
 			s.sound[blockedKey] = nil
 		}
@@ -102,13 +103,19 @@ func (s *Survey) lookAtNodes(last record) {
 		mayBeBlocked := slices.Contains(last.Sound, blockedKey) && n.Health.Vitals != nil && n.Health.Vitals.Active == 0
 		switch troubles := n.Troubles(); {
 		case len(troubles) > 0:
+			if n.Outcome() != health.Fails && !slices.Contains(last.Told, c.key) {
+				c.key = mildKey
+			}
 			c.Text = lang.Join(troubles, "; ")
 			s.add(c)
 		case n.State != health.Working, mayBeBlocked:
-			s.unsure = append(s.unsure, c.key, blockedKey)
+			s.unsure = append(s.unsure, c.key, mildKey, blockedKey)
 		default:
 			c.Type, c.Text = "node.up", lang.T("node %s works again, and needs nothing from you", "узел %s снова работает, ничего делать не нужно").F(n.Label())
 			s.sound[c.key] = &c
+			if slices.Contains(last.Told, mildKey) {
+				s.sound[mildKey] = &c
+			}
 		}
 	}
 }

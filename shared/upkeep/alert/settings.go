@@ -163,6 +163,8 @@ func (d Recipient) Set(ctx context.Context, request map[string]any, language lan
 			batch.Put(snap, r)
 		case snap != nil:
 			batch.Delete(snap)
+		case values.Has("language"):
+			return fault.Fields(fault.At(urlKey, needsAChannel))
 		}
 		return nil
 	})
@@ -182,7 +184,7 @@ func (r *record) setChannels(request map[string]any, values schema.Values, secre
 		r.Webhook = nil
 	}
 	if values.Has(urlKey) {
-		r.Webhook = &channel{Address: values.Text(urlKey), Secret: secret}
+		r.Webhook = r.Webhook.changedTo(values.Text(urlKey), secret, true)
 	}
 	if isCleared(tokenKey) || isCleared(chatKey) {
 		r.Telegram = nil
@@ -191,7 +193,8 @@ func (r *record) setChannels(request map[string]any, values schema.Values, secre
 		return nil
 	}
 	old := cmp.Or(r.Telegram, &channel{})
-	r.Telegram = &channel{Address: cmp.Or(values.Text(chatKey), old.Address), Secret: cmp.Or(values.Text(tokenKey), old.Secret)}
+	token := cmp.Or(values.Text(tokenKey), old.Secret)
+	r.Telegram = old.changedTo(cmp.Or(values.Text(chatKey), old.Address), token, token == old.Secret)
 	switch {
 	case r.Telegram.Address == "":
 		return fault.Fields(fault.At(chatKey, needsBoth))
@@ -200,6 +203,15 @@ func (r *record) setChannels(request map[string]any, values schema.Values, secre
 	default:
 		return nil
 	}
+}
+
+// changedTo keeps the word of a failure, unless the change may have mended it. c may be nil.
+func (c *channel) changedTo(address, secret string, isSameSender bool) *channel {
+	next := &channel{Address: address, Secret: secret}
+	if c != nil && c.Address == address && isSameSender && c.Failure.EN != "" {
+		next.TriedAt, next.Failure = c.TriedAt, c.Failure
+	}
+	return next
 }
 
 // Stop removes both channels.

@@ -121,7 +121,7 @@ func (v Visit) refusedFor(hasHWID bool) subscription.Cause {
 
 // noteRefusal reports whether the device is refused, and that is worth a write.
 func (v Visit) noteRefusal(d subscription.Device) bool {
-	r := subscription.Refusal{At: time.Now().UTC(), Cause: v.refusedFor(d.HWID != ""), DeviceModel: d.DeviceModel, Platform: d.Platform, UserAgent: d.UserAgent}
+	r := subscription.Refusal{At: time.Now().UTC(), Cause: v.refusedFor(d.HWID != ""), DeviceModel: d.DeviceModel, Platform: d.Platform, UserAgent: d.UserAgent, Device: d.Mark()}
 	if r.Cause == "" {
 		return false
 	}

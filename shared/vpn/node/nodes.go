@@ -3,9 +3,11 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -14,6 +16,7 @@ import (
 
 	"github.com/signpost-vpn/signpost/internal/download"
 	"github.com/signpost-vpn/signpost/internal/fault"
+	"github.com/signpost-vpn/signpost/internal/hostname"
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
@@ -26,6 +29,13 @@ import (
 // maxNodes is as many as a provider may list links. Every node is read every five minutes.
 const maxNodes = 200
 
+// hostAndPort reads a domain or a URL as host:port. The port is 443 unless one is typed.
+var hostAndPort = schema.Custom(schema.Domain.Expect, func(text string) (string, bool) {
+	host, isHost := hostname.Canonical(text)
+	port, err := strconv.ParseUint(cmp.Or(hostname.Port(text), "443"), 10, 16)
+	return fmt.Sprint(host, ":", port), isHost && err == nil && port > 0
+})
+
 // NodeFields is the table of a request to AddNode.
 var NodeFields = []schema.Field{
 	{Key: "name", Required: true, Label: lang.T("Node name", "Имя узла"), Help: lang.T("Apps show it too.", "Его покажут и приложения."),
@@ -33,8 +43,8 @@ var NodeFields = []schema.Field{
 			fitsAPath := !strings.Contains(text, "/") && strings.Trim(text, ".") != ""
 			return text, fitsAPath && utf8.RuneCountInString(text) <= 50 && !strings.ContainsFunc(text, unicode.IsControl)
 		})},
-	{Key: "address", Type: schema.Domain, Label: lang.T("Server address", "Адрес сервера"), Help: lang.T("A domain or an IPv4 address.", "Домен или адрес IPv4.")},
-	{Key: "target", Type: schema.Domain, Label: lang.T("Site to pose as", "Сайт для маскировки"),
+	{Key: "address", Type: hostAndPort, Label: lang.T("Server address", "Адрес сервера"), Help: lang.T("A domain or an IPv4 address.", "Домен или адрес IPv4.")},
+	{Key: "target", Type: hostAndPort, Label: lang.T("Site to pose as", "Сайт для маскировки"),
 		Help: lang.T("Somebody else's well-known site, which the server will look like. It needs TLS 1.3, and must not be blocked for your users.",
 			"Чужой известный сайт, на который будет похож сервер. Нужен TLS 1.3, и он не должен быть заблокирован у ваших пользователей.")},
 }
@@ -75,9 +85,10 @@ func (d Machines) AddNode(ctx context.Context, request map[string]any) (Access, 
 	if err != nil {
 		return Access{}, err
 	}
-	values = values.Over(schema.Values{"address": "SERVER-ADDRESS", "target": "SITE-TO-POSE-AS"})
-	setup := fmt.Sprintf("SIGNPOST_URL=%s SIGNPOST_NODE_TOKEN=%s signpost node setup --address %s --port 443 --target %s:443 --name=%s --out /etc/signpost",
-		shellWord(d.URL), text, values.Text("address"), values.Text("target"), shellWord(name))
+	values = values.Over(schema.Values{"address": "SERVER-ADDRESS:443", "target": "SITE-TO-POSE-AS:443"})
+	address, port, _ := strings.Cut(values.Text("address"), ":")
+	setup := fmt.Sprintf("SIGNPOST_URL=%s SIGNPOST_NODE_TOKEN=%s signpost node setup --address %s --port %s --target %s --name=%s --out /etc/signpost",
+		shellWord(d.URL), text, address, port, values.Text("target"), shellWord(name))
 	return Access{Name: name, Token: text, Install: d.Install(), Setup: setup}, nil
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/internal/schema"
 	"github.com/signpost-vpn/signpost/internal/store"
+	"github.com/signpost-vpn/signpost/shared/vpn/profile"
 	"github.com/signpost-vpn/signpost/shared/vpn/protocol"
 	"github.com/signpost-vpn/signpost/shared/vpn/routing"
 	"github.com/signpost-vpn/signpost/shared/wire/domain"
@@ -76,4 +77,18 @@ func routingList(list routing.Action) schema.Type {
 		return entry.String(), err
 	})
 	return schema.Pasted(entry, maxRoutingEntries, routing.Split, nil)
+}
+
+// EntryAsTyped reads one of TypedServers. If it has a problem, the entry has the texts as they were typed.
+func EntryAsTyped(item any) profile.Entry {
+	vpn, problems := schema.Read([]schema.Field{{Key: "servers", Type: serverList}}, map[string]any{"servers": []any{item}})
+	if entries := profile.Entries(vpn); len(entries) == 1 && len(problems) == 0 {
+		return entries[0]
+	}
+	link, isText := item.(string)
+	if !isText {
+		link, _ = schema.ValueAt(item, "link").(string)
+	}
+	group, _ := schema.ValueAt(item, "group").(string)
+	return profile.Entry{Link: link, Group: group, Enabled: isText}
 }

@@ -4,10 +4,13 @@ import (
 	"net"
 	"net/netip"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/agnivade/levenshtein"
 
 	"github.com/signpost-vpn/signpost/internal/fault"
 	"github.com/signpost-vpn/signpost/internal/hostname"
@@ -121,6 +124,9 @@ func readName(fragment string) (name, served string) {
 
 // checkOther looks at a link whose protocol Signpost does not know, less its name.
 func checkOther(protocol, text string) error {
+	if meant := misspelt(protocol); meant != "" {
+		return refuse(lang.T("no app knows %s://; did you mean %s://?", "приложения не знают %s://; возможно, %s://?").F(protocol, meant))
+	}
 	switch {
 	case strings.Contains(text, Placeholder) && sound(text):
 		return nil
@@ -297,4 +303,19 @@ func unquote(link string) string {
 		return inside
 	}
 	return link
+}
+
+// misspelt returns the well-known scheme that another one is a slip in, or "".
+func misspelt(scheme string) string {
+	known := []string{VLESS, VMess, Trojan, "hysteria", "hysteria2", "wireguard", "anytls"}
+	if slices.Contains(known, scheme) {
+		return ""
+	}
+	letters := func(text string) []rune { return slices.Sorted(slices.Values([]rune(text))) }
+	for _, name := range known {
+		if levenshtein.ComputeDistance(scheme, name) == 1 || slices.Equal(letters(scheme), letters(name)) {
+			return name
+		}
+	}
+	return ""
 }

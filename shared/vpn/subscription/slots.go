@@ -21,6 +21,9 @@ type Device struct {
 	UpdatedAt   time.Time `firestore:"updatedAt" json:"updatedAt"`
 }
 
+// Mark tells a device from the others of its subscription, without giving its HWID away.
+func (d Device) Mark() string { return domain.Hash(d.HWID)[:12] }
+
 // Forget frees a device's slot, and reports whether it had one.
 func (s *Subscription) Forget(hwid string) bool {
 	before := len(s.Devices)

@@ -20,8 +20,8 @@ var (
 	isDisabled = lang.T("It is disabled. Enable it to let the customer connect.", "Подписка отключена. Включите её, чтобы клиент мог подключиться.")
 	hasExpired = lang.T("It expired on %s UTC. Renew it, or set a later end.", "Срок истёк %s UTC. Продлите подписку или задайте более позднюю дату.")
 	isUsedUp   = lang.T("Its traffic is used up. Reset the traffic, or raise the limit.", "Трафик исчерпан. Сбросьте его или увеличьте лимит.")
-	isFull     = lang.T("Every device slot is taken, so a new device is refused. Free a slot, or raise the limit.",
-		"Все места для устройств заняты, поэтому новое устройство не подключится. Освободите место или увеличьте лимит.")
+	isFull     = lang.T("Every device slot is taken. The devices that have them work, but a new device is refused.",
+		"Все места для устройств заняты. Устройства из списка работают, но новое не подключится.")
 	hadNoSlot = lang.T("%s was refused on %s UTC, since every device slot is taken. Free a slot, or raise the limit.",
 		"%s получило отказ %s UTC: все места заняты. Освободите место или увеличьте лимит.")
 	hadNoHWID = lang.T("%s was refused on %s UTC, since its app sends no HWID. Ask the customer to turn that on, or to use another app.",
@@ -98,19 +98,38 @@ func (s *Subscription) ownStops(now time.Time) (stops []health.Finding) {
 // refusalIsNewsFor is how long a refusal is a likely reason for a complaint.
 const refusalIsNewsFor = 3 * 24 * time.Hour
 
-// deviceHint says why one of the customer's devices may not connect.
-func (s *Subscription) deviceHint(p *provider.Provider, now time.Time) lang.Text {
-	var r Refusal
-	if s.LastRefusal != nil && now.Sub(s.LastRefusal.At) < refusalIsNewsFor {
-		r = *s.LastRefusal
+// StandingRefusal returns the last refusal, unless that device has been let in since.
+func (s *Subscription) StandingRefusal() *Refusal {
+	isRefused := func(d Device) bool { return s.LastRefusal.Device == d.Mark() }
+	if s.LastRefusal == nil || s.LastRefusal.Cause == NoFreeSlot && slices.ContainsFunc(s.Devices, isRefused) {
+		return nil
+	}
+	return s.LastRefusal
+}
+
+// RefusedDevice names a device that was refused lately and still would be. It is empty if there is none.
+func (s *Subscription) RefusedDevice(p *provider.Provider, now time.Time) lang.Text {
+	r := s.StandingRefusal()
+	if r == nil || now.Sub(r.At) >= refusalIsNewsFor {
+		return lang.Text{}
 	}
 	device := lang.T("The device %q", "Устройство %q").F(cmp.Or(r.DeviceModel, r.Platform, r.UserAgent, "?"))
-	requiresHWID, hasDevices := offering.Of(p).VPN().Flag("requireHwid"), len(s.Devices) > 0
 	switch {
 	case r.Cause == NoFreeSlot && s.IsFull():
 		return hadNoSlot.F(device, r.At.UTC().Format(minuteLayout))
-	case r.Cause == NoHWID && requiresHWID:
+	case r.Cause == NoHWID && offering.Of(p).VPN().Flag("requireHwid"):
 		return hadNoHWID.F(device, r.At.UTC().Format(minuteLayout))
+	default:
+		return lang.Text{}
+	}
+}
+
+// deviceHint says why one of the customer's devices may not connect.
+func (s *Subscription) deviceHint(p *provider.Provider, now time.Time) lang.Text {
+	requiresHWID, hasDevices := offering.Of(p).VPN().Flag("requireHwid"), len(s.Devices) > 0
+	switch refused := s.RefusedDevice(p, now); {
+	case refused.EN != "":
+		return refused
 	case s.IsFull():
 		return isFull
 	case !hasDevices && requiresHWID:
@@ -157,4 +176,6 @@ type Refusal struct {
 	DeviceModel string    `firestore:"deviceModel" json:"deviceModel"`
 	Platform    string    `firestore:"platform" json:"platform"`
 	UserAgent   string    `firestore:"userAgent" json:"userAgent"`
+	// Device is the Mark of the one that was refused.
+	Device string `firestore:"device,omitempty" json:"-"`
 }

@@ -1,5 +1,6 @@
 // Conveniences only: every page works without these scripts.
 import { addDaysOnClick, addGradientRamp, addPicker, addSlider, fillOnChoice, growPriceList, proposeResets } from "./inputs.js";
+import { keepDrafts } from "./drafts.js";
 import { previewMessage, previewTheme, refreshProgress } from "./live.js";
 
 /**
@@ -15,7 +16,7 @@ function each(selector, type, enhance) {
   }
 }
 
-/** Warns before a link, another form or the browser itself takes the person away from an edit. */
+/** Warns before a link, signing out or the browser itself takes the person away from an edit. */
 function guardEdits() {
   let agreed = false;
   const unsaved = () => [...document.querySelectorAll("[data-guard=unsaved]")];
@@ -28,7 +29,8 @@ function guardEdits() {
     if (link && !opensTab && unsaved().length > 0 && !mayLeave()) event.preventDefault();
   });
   document.addEventListener("submit", (event) => {
-    agreed = unsaved().every((form) => form === event.target);
+    const staysOnPage = event.target instanceof HTMLFormElement && new URL(event.target.getAttribute("action") ?? "", location.href).pathname === location.pathname;
+    agreed = staysOnPage || unsaved().length === 0; // The other forms' edits are kept.
     if (!agreed && !mayLeave()) event.preventDefault();
   });
   addEventListener("beforeunload", (event) => {
@@ -117,3 +119,5 @@ each("input[name$=trafficLimitBytes]", HTMLInputElement, proposeResets);
 each("[data-preview]", HTMLFormElement, previewTheme);
 each("[data-message]", HTMLFormElement, previewMessage);
 each("[data-refresh]", HTMLElement, refreshProgress);
+
+keepDrafts();

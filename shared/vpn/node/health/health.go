@@ -32,6 +32,8 @@ type Node struct {
 	HeardAt time.Time `firestore:"heardAt,omitempty" json:"heardAt,omitzero"`
 	Health  Health    `firestore:"health" json:"health"`
 	State   State     `firestore:"-" json:"state"`
+	// HasNewToken is set from the replacement of its token until it uses the new one.
+	HasNewToken bool `firestore:"hasNewToken,omitempty" json:"-"`
 	// A Retired node has no token. Its name and setup are kept until ExpireAt, which is under a TTL policy.
 	Retired  bool      `firestore:"retired" json:"-"`
 	ExpireAt time.Time `firestore:"expireAt,omitempty" json:"-"`
@@ -50,6 +52,10 @@ func collection(db *firestore.Client) *firestore.CollectionRef { return db.Colle
 func (n *Node) DecodedFrom(snap *store.Snapshot) {
 	n.ID, n.Kind, n.tokenHash = schema.Shorten(snap.Ref.ID, 8), token.Node, snap.Ref.ID
 	n.Health.Days = append([]Day{}, n.Health.Days...)
+	if v := n.Health.Vitals; v != nil && v.Setup != nil { // An empty list is read as nil, and a reply must have a list.
+		s := v.Setup
+		s.Addresses, s.Open, s.Inbounds = append([]string{}, s.Addresses...), append([]string{}, s.Open...), append([]nodeapi.Inbound{}, s.Inbounds...)
+	}
 }
 
 // Label is the node's name, or else its id.
@@ -91,6 +97,11 @@ func (h Health) lastDays(now time.Time, days int) []Day {
 
 // after returns the health with one more report in it. vitals may be nil.
 func (h Health) after(vitals *nodeapi.Vitals, total nodeapi.Usage, now time.Time) Health {
+	if last := h.Vitals; vitals != nil && vitals.Setup == nil && vitals.Trouble != "" && last != nil {
+		// A node that has started while Xray is down cannot read its ports and keys.
+		vitals = new(*vitals)
+		vitals.Setup, vitals.XrayVersion = last.Setup, cmp.Or(vitals.XrayVersion, last.XrayVersion)
+	}
 	next := Health{Vitals: vitals, Days: h.lastDays(now, keptDays), ChangedAt: h.ChangedAt}
 	if len(next.Days) == 0 || next.Days[len(next.Days)-1].Date < Date(now) {
 		next.Days = append(next.Days, Day{Date: Date(now)})

@@ -15,7 +15,7 @@ import (
 func Record(ctx context.Context, db *firestore.Client, batch *store.Batch, tokenHash string, vitals *nodeapi.Vitals, total nodeapi.Usage, now time.Time) (string, error) {
 	n, snap, err := store.Load[Node](ctx, Ref(db, tokenHash))
 	if err == nil && snap.Exists() && !n.Retired { // Otherwise its token was ended a moment ago.
-		batch.Update(snap, store.Fields{"heardAt": now, "health": n.Health.after(vitals, total, now)})
+		batch.Update(snap, store.Fields{"heardAt": now, "hasNewToken": firestore.Delete, "health": n.Health.after(vitals, total, now)})
 	}
 	return n.Label(), err
 }
@@ -43,9 +43,9 @@ func (p Polls) Note(ctx context.Context, tokenHash string, now time.Time) error 
 // NoteAfresh is Note that goes by the node's document, and not by what it remembers.
 func (p Polls) NoteAfresh(ctx context.Context, tokenHash string, now time.Time) error {
 	n, err := store.Change(ctx, p.db, Ref(p.db, tokenHash), func(batch *store.Batch, n *Node, snap *store.Snapshot) error {
-		if snap.Exists() && !n.Retired && now.Sub(n.HeardAt) >= nodeapi.HeardFor {
+		if snap.Exists() && !n.Retired && (n.HasNewToken || now.Sub(n.HeardAt) >= nodeapi.HeardFor) {
 			n.HeardAt = now
-			batch.Update(snap, store.Fields{"heardAt": now})
+			batch.Update(snap, store.Fields{"heardAt": now, "hasNewToken": firestore.Delete})
 		}
 		return nil
 	})

@@ -49,7 +49,7 @@ func judge(nodes []Node, now time.Time) {
 			nodes[i].State = Silent
 		case own.fellAwayBeside(all.minus(own)):
 			nodes[i].State = Blocked
-		case n.trouble().EN != "":
+		case n.HasNewToken, n.trouble().EN != "":
 			nodes[i].State = Troubled
 		default:
 			nodes[i].State = Working
@@ -105,6 +105,9 @@ var (
 	blockedText = lang.T(
 		"node %s has lost most of its active users while the other nodes have not, so its address may be blocked; try it from your users' network",
 		"узел %s потерял большую часть активных пользователей, а остальные узлы — нет: возможно, его адрес заблокирован; проверьте его из сети ваших пользователей")
+	newTokenText = lang.T(
+		"node %s has not used its new token, and learns of no purchase until it does; put the token in /etc/signpost/node.env on it, and restart signpost-node",
+		"узел %s ещё не использовал новый токен и до тех пор не узнаёт о покупках; запишите токен в /etc/signpost/node.env и перезапустите signpost-node")
 	troubleText = lang.T("node %s says: %s", "узел %s сообщает: %s")
 )
 
@@ -113,6 +116,9 @@ var (
 func (n Node) Troubles() (troubles []lang.Text) {
 	if n.State == Silent {
 		return []lang.Text{silentText.F(n.Label(), n.HeardAt.UTC().Format("2006-01-02 15:04"))}
+	}
+	if n.HasNewToken {
+		troubles = append(troubles, newTokenText.F(n.Label()))
 	}
 	if n.State == Blocked {
 		troubles = append(troubles, blockedText.F(n.Label()))

@@ -33,6 +33,7 @@ func IssueToken(ctx context.Context, db *firestore.Client, providerID, name stri
 			}
 			for i, snap := range snaps {
 				n = earlier[i]
+				n.HasNewToken = !n.HeardAt.IsZero()
 				batch.Delete(snap)
 			}
 		}

@@ -93,7 +93,7 @@ func (m Match) judge(heard []Node, groups []string) (Outcome, []lang.Text) {
 	count := map[Outcome]int{}
 	var causes []lang.Text
 	for _, n := range nodes {
-		count[n.outcome()]++
+		count[n.Outcome()]++
 		causes = append(causes, n.Troubles()...)
 	}
 	switch {
@@ -108,11 +108,15 @@ func (m Match) judge(heard []Node, groups []string) (Outcome, []lang.Text) {
 	}
 }
 
-func (n Node) outcome() Outcome {
+// Outcome says whether the node lets its users in.
+func (n Node) Outcome() Outcome {
 	switch n.State {
 	case Working:
 		return Connects
 	case Troubled:
+		if n.HasNewToken && (n.trouble().EN == "" || outcomeInTrouble(n.Health.Vitals) != Fails) {
+			return CannotKnow // It serves only those whom it knew before.
+		}
 		return outcomeInTrouble(n.Health.Vitals)
 	default:
 		return Fails

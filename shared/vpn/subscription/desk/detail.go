@@ -2,6 +2,7 @@ package desk
 
 import (
 	"context"
+	"time"
 
 	"github.com/signpost-vpn/signpost/internal/lang"
 	"github.com/signpost-vpn/signpost/shared/vpn/node/health"
@@ -25,6 +26,8 @@ type Particulars struct {
 	Works    bool             `json:"works"`
 	Verdict  health.Outcome   `json:"verdict"`
 	Findings []health.Finding `json:"findings"`
+	// DeviceRefused is set while a device that has tried lately would be refused again.
+	DeviceRefused bool `json:"deviceRefused"`
 	// LastTraffic and LastRefusal are nil until there is one.
 	LastTraffic *subscription.LastTraffic `json:"lastTraffic"`
 	LastRefusal *subscription.Refusal     `json:"lastRefusal"`
@@ -58,7 +61,8 @@ func (d Desk) detail(ctx context.Context, s *subscription.Subscription) (Detail,
 	detail := Detail{Item: describe(s, directory.URL(s))}
 	detail.DeviceList, detail.History = append([]subscription.Device{}, s.LatestDevices()...), append([]history.Entry{}, s.History...)
 	detail.Works, detail.Verdict, detail.Findings = verdict.Outcome != health.Fails, verdict.Outcome, verdict.Findings
-	detail.LastTraffic, detail.LastRefusal = s.LastTraffic, s.LastRefusal
+	detail.LastTraffic, detail.LastRefusal = s.LastTraffic, s.StandingRefusal()
+	detail.DeviceRefused = s.RefusedDevice(d.Provider, time.Now()).EN != ""
 	if from := directory.PlaceOf(s).Domain; s.MoveFrom(directory.Plan, from) != "" {
 		detail.Findings = append(detail.Findings, health.Finding{Text: hasToMove.F(from)})
 	}
