@@ -73,7 +73,7 @@ func TestNoProviderGetsAnythingOfAnothers(t *testing.T) {
 	bodies := map[string]Object{
 		"PATCH /notifications/{id}": {"status": "cancelled"}, "PATCH /subscriptions/{uuid}": {"disabled": true}, "POST /subscriptions/{uuid}/free-device": {"hwid": "secretive"},
 		"PATCH /resellers/{id}": {"prices": Object{"1": 1}}, "POST /resellers/{id}/credit": {"amount_rub": 1}, "POST /resellers/{id}/debit": {"amount_rub": 1},
-"POST /resellers/{id}/refund": {"id": 2}, "POST /subscriptions/{uuid}/renew": {"days": 1},
+		"POST /resellers/{id}/refund": {"id": 2}, "POST /subscriptions/{uuid}/renew": {"days": 1},
 
 		"PATCH ": {"name": "Ours"}, "POST /domains": {"domain": secretDomain}, "POST /notifications": {"title": "a", "body": "b"},
 		"POST /migrations": {"from": secretDomain, "to": OldDomain}, "POST /migrations/preview": {"from": secretDomain, "to": OldDomain},

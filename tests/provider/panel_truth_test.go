@@ -45,7 +45,7 @@ func TestServersKeepTheirGroupsAndErrorsNameTheirPlace(t *testing.T) {
 	want := []any{Object{"link": link("other.example", "Renamed"), "group": "vip"}, Object{"link": twice, "group": "a"}, Object{"link": twice, "group": "b"}, link("both.example", "Open")}
 	Equal(t, "the servers", Items(s.Doc("providers/acme"), "vpn.servers"), want)
 
-	Contains(t, saveServers(d, "links", vip+"\n\nvles://{uuid}@a.example:443").Body, "line 2: ", "did you mean vless://")
+	Contains(t, saveServers(d, "links", vip+"\n\nvles://{uuid}@a.example:443").Body, "line 3: ", "did you mean vless://")
 	Contains(t, saveServers(d, "2.link", "vless://a.example").Body, "Link 3</a>: ")
 	Contains(t, saveServers(d, "group", "vip").Body, "required with a group")
 	Equal(t, "an edit of a row that has changed", d.Form("/panel/servers", append(stale, "action", "servers", stale[6], "gold")...).Status, http.StatusConflict)
@@ -87,9 +87,11 @@ func TestANodesLinkStateAndAlertsFollowIt(t *testing.T) {
 	old := list()[0]
 	s.Edit("providers/acme", Object{"vpn.servers": []any{Object{"link": old, "group": "vip", "enabled": false}}})
 	Equal(t, "a link that was off", list(), []any{Object{"link": old, "group": "vip"}})
+	promo := strings.Replace(old.(string), "#riga", "#promo", 1)
+	s.Edit("providers/acme", Object{"vpn.servers": []any{Object{"link": old, "group": "vip"}, Object{"link": promo, "enabled": false}}})
 	report(withKey("B"))
-	listed := list()
-	Equal(t, "after new keys", []any{len(listed), Text(listed[0], "group"), strings.Contains(Text(listed[0], "link"), "BBB")}, []any{1, "vip", true})
+	renewed := strings.NewReplacer(strings.Repeat("A", 43), strings.Repeat("B", 42)+"A").Replace
+	Equal(t, "after new keys", list(), []any{Object{"link": renewed(old.(string)), "group": "vip"}, Object{"link": renewed(promo), "enabled": false}})
 
 	state := func() string { return Text(d.API("GET", "/nodes", nil).OK(t), "items.0.state") }
 	token = Text(d.API("POST", "/nodes/riga/token", nil).OK(t), "token")
@@ -258,6 +260,16 @@ func TestEditsOutliveTheSavingOfAnotherForm(t *testing.T) {
 	b.Click("#credit")
 	b.Click("#save")
 	Equal(t, "the balance and the price", []int{s.Balance(), Number(s.Call("/vpn/quote", nil).OK(t), "7")}, []int{50, 7})
+
+	b.Open(s.URL + "/panel/customers/" + Text(s.Desk("acme").API("POST", "/subscriptions", Object{"days": 1}).OK(t), "uuid"))
+	end := func() string { return b.Eval(`document.querySelector("#edit-expireAt").value`) }
+	before := end()
+	fill(b, "expireAt", "2099-01-01T00:00")
+	fill(b, "expireAt", before)
+	fill(b, "months", "12")
+	b.Click("#renew")
+	Equal(t, "an end that was typed back is the renewal's", end() > before, true)
+	Equal(t, "it is unsaved", b.Eval(`document.querySelector("[data-guard=unsaved]") != null`), "false")
 
 	b.Open(s.URL + "/panel/customers")
 	b.Eval(`document.querySelector("#status").value = "EXPIRED"`)

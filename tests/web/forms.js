@@ -33,7 +33,7 @@ window.forms = {
       color: [() => type(inputs[0], color)],
       time: ["2031-05-06T07:08", "2026-12-01T07:08"].map((value) => () => type(inputs[0], value)),
     }[box.classList[1]] ?? (["number", "size", "angle"].includes(box.classList[1]) ? ["7", "8"].filter((value) => value != was) : [
-      `v${serial}.example`, `v${serial}`, `X-V${serial}: a`, `https://v${serial}.example/a`, `${origin}/v${serial}`, `192.0.2.${serial % 250}`, `${serial}-${serial + 1}`, `${serial}`,
+      `v${serial}.example`, `v${serial}`, `X-V${serial}: a`, `https://v${serial}.example/a`, `${origin}/v${serial}`, `192.0.2.${serial % 250}`, `${serial}-${serial + 1}`, `${serial}`, "pt-BR",
       `vless://{uuid}@v${serial}.example:443`, `${serial}:AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA`, hwid,
     ]).map((value) => () => type(inputs[0], value));
     return tries[attempt]?.() ?? null;

@@ -137,7 +137,7 @@ func (list *serverList) applyTo(current *provider.Provider, changes map[string]a
 		}
 		items, origins = append(items, row.item), append(origins, origin{prefix: row.Key + "."})
 	}
-	for i, line := range lines(list.Control("links").Value) {
+	for i, line := range strings.Split(list.posted.Get("links"), "\n") {
 		for _, piece := range protocol.Split(line) {
 			link, isOff := protocol.Uncomment(piece)
 			items, origins = append(items, profile.Entry{Link: link, Group: list.Control("group").Value, Enabled: !isOff}.Stored()), append(origins, origin{line: i + 1})
@@ -182,16 +182,7 @@ func (pg serverPages) listNode() error {
 	return pg.patch(func(current *provider.Provider) (map[string]any, error) {
 		rows := serverRows(current)
 		for _, own := range n.Servers() {
-			isListed := false
-			for i, row := range rows {
-				if row.entry.Server().Link == own.Server().Link || isStale(fleet, n, row.entry.Server(), own.Server()) {
-					rows[i].entry = profile.Entry{Link: own.Link, Group: cmp.Or(own.Group, row.entry.Group), Enabled: true}
-					rows[i].item, isListed = rows[i].entry.Stored(), true
-				}
-			}
-			if !isListed {
-				rows = append(rows, serverRow{item: own.Stored()})
-			}
+			rows = withOwnLink(rows, own, func(listed protocol.Server) bool { return isOwn(fleet, n, listed, own.Server()) })
 		}
 		var items []any
 		for _, row := range rows {
@@ -201,8 +192,33 @@ func (pg serverPages) listNode() error {
 	})
 }
 
-// isStale reports whether a listed link leads to the same port of a node as the node's own link, and lets nobody in.
-func isStale(fleet health.Fleet, n health.Node, listed, own protocol.Server) bool {
+// withOwnLink gives a node's link to the rows that stand for it. Each keeps its name, group and switch, but one is on.
+func withOwnLink(rows []serverRow, own profile.Entry, standsForIt func(protocol.Server) bool) []serverRow {
+	var found []*serverRow
+	for i := range rows {
+		if standsForIt(rows[i].entry.Server()) {
+			found = append(found, &rows[i])
+		}
+	}
+	if len(found) == 0 {
+		return append(rows, serverRow{item: own.Stored()})
+	}
+	if !slices.ContainsFunc(found, (*serverRow).Enabled) {
+		found[0].entry.Enabled = true
+	}
+	for _, row := range found {
+		address, ownName, _ := strings.Cut(own.Link, "#")
+		_, name, _ := strings.Cut(row.entry.Link, "#")
+		row.entry.Link, row.entry.Group = address+"#"+cmp.Or(name, ownName), cmp.Or(own.Group, row.entry.Group)
+		row.item = row.entry.Stored()
+	}
+	return rows
+}
+
+// isOwn reports whether a listed link is a node's own, or leads to the same port of that node and lets nobody in.
+func isOwn(fleet health.Fleet, n health.Node, listed, own protocol.Server) bool {
+	address := func(s protocol.Server) string { return strings.SplitN(s.Link, "#", 2)[0] }
 	match := fleet.Match([]protocol.Server{listed}).Servers[0]
-	return match.Problem.EN != "" && slices.Contains(match.Nodes, n.Label()) && listed.Protocol == own.Protocol && listed.Port == own.Port
+	isStale := match.Problem.EN != "" && slices.Contains(match.Nodes, n.Label()) && listed.Protocol == own.Protocol && listed.Port == own.Port
+	return isStale || address(listed) == address(own)
 }

@@ -35,7 +35,7 @@ var Fields = []schema.Field{
 	{Key: "targetSegment", Group: lang.T("Audience", "Получатели"), Label: lang.T("Audience", "Получатели"), Type: schema.Object(
 		schema.Field{Key: "platform", Type: schema.Choice(append([]string{"all"}, device.Platforms...)...), Label: lang.T("Platform", "Платформа")},
 		schema.Field{Key: "domain", Type: schema.Domain, Label: lang.T("Domain", "Домен")},
-		schema.Field{Key: "region", Type: schema.Words(schema.Text(35), 250), Label: lang.T("Regions or languages", "Регионы или языки"),
+		schema.Field{Key: "region", Type: schema.Words(regionFilter, 250), Label: lang.T("Regions or languages", "Регионы или языки"),
 			Help: lang.T("Such as RU or pt-BR.", "Например, RU или pt-BR.")},
 		schema.Field{Key: "activeDays", Type: schema.Int(1, 3650), Label: lang.T("Recently active", "Недавно активные"),
 			Help: lang.T("Within this many days.", "За столько последних дней.")},
@@ -108,6 +108,17 @@ func (c content) audience(now time.Time) func(device.Device) bool {
 			(!s.Has("hwid") || hwidHash == d.HWIDHash)
 	}
 }
+
+// regionFilter must be understood whole, since a part that is dropped would widen the audience.
+var regionFilter = schema.Custom(lang.T("a language or a country, such as ru, IR or pt-BR", "язык или страна, например ru, IR или pt-BR"), func(text string) (string, bool) {
+	words, parts := strings.FieldsFunc(text, func(c rune) bool { return c == '-' || c == '_' }), readLocale(text)
+	if len(words) == 1 {
+		_, notRegion := language.ParseRegion(text)
+		_, notScript := language.ParseScript(text)
+		return text, parts[0] != "" || notRegion == nil || notScript == nil
+	}
+	return text, len(words) > 0 && len(slices.DeleteFunc(parts[:], func(part string) bool { return part == "" })) == len(words)
+})
 
 // inRegion reports whether a locale has the language, script and country that a filter such as "pt-BR" names.
 // One word, such as "RU", may be any of the three.

@@ -17,3 +17,12 @@ func TestARegionIsReadAsALocale(t *testing.T) {
 		}
 	}
 }
+
+func TestARegionThatIsNotUnderstoodWholeIsRefused(t *testing.T) {
+	for filter, want := range map[string]bool{"pt_br": true, "IR": true, "zh-Hans-CN": true, "pt-Brazil": false, "ru-R": false, "xx-RU": false, "Russia": false} {
+		_, err := readContent("", map[string]any{"title": "a", "body": "b", "targetSegment": map[string]any{"region": filter}})
+		if (err == nil) != want {
+			t.Errorf("%q: got %v", filter, err)
+		}
+	}
+}

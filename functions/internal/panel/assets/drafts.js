@@ -13,17 +13,27 @@ function inputsOf(control) {
   return /** @type {Input[]} */ ([...control.querySelectorAll("[name]:not([type=password])")]);
 }
 
+/** @param {Element} control */
+function entriesOf(control) {
+  return inputsOf(control).map((input) => ({ name: input.name, value: input.value, checked: "checked" in input && input.checked }));
+}
+
+/** @param {Element} control */
+function shownBy(control) {
+  return JSON.stringify(entriesOf(control).filter((entry) => entry.value));
+}
+
 /**
  * Keeps the edits of all forms but one, with the values that they replace.
  * @param {EventTarget | null} sent
+ * @param {Map<Element, string>} drawn what each control showed when the page came
  */
-function stash(sent) {
+function stash(sent, drawn) {
   /** @type {Record<string, Entry[]>} */
   const controls = {};
-  for (const control of document.querySelectorAll("[data-edited]")) {
-    if (control.closest("form") === sent) continue;
-    const entries = inputsOf(control).map((input) => ({ name: input.name, value: input.value, checked: "checked" in input && input.checked }));
-    controls[control.getAttribute("data-control") ?? ""] = entries;
+  for (const [control, shown] of drawn) {
+    const isEdited = control.hasAttribute("data-edited") || shownBy(control) !== shown;
+    if (isEdited && control.closest("form") !== sent) controls[control.getAttribute("data-control") ?? ""] = entriesOf(control);
   }
   sessionStorage.setItem(key, JSON.stringify({ path: location.pathname, controls }));
 }
@@ -44,18 +54,28 @@ function retype(control, entries) {
   }
 }
 
+/**
+ * Says that an edit could not be put back.
+ * @param {Entry[]} entries
+ */
+function reportLost(entries) {
+  const typed = entries.filter((entry) => !entry.name.startsWith("was.")).map((entry) => entry.value).join(" ");
+  const notice = Object.assign(document.createElement("p"), { className: "notice", role: "alert", textContent: `${document.body.dataset.lost} ${typed}` });
+  document.querySelector("main")?.prepend(notice);
+}
+
 /** Puts back what was kept, unless the page has only a question or a secret, after which the forms return. */
 export function keepDrafts() {
-  document.addEventListener("input", (event) => {
-    if (event.target instanceof Element) event.target.closest("[data-control]")?.toggleAttribute("data-edited", true);
-  });
   if (document.querySelector(".question, .secret")) return;
-  document.addEventListener("submit", (event) => stash(event.target));
+  const controls = [...document.querySelectorAll("[data-control]")];
+  const drawn = new Map(controls.map((control) => [control, shownBy(control)]));
+  document.addEventListener("submit", (event) => stash(event.target, drawn));
   /** @type {{path?: string, controls?: Record<string, Entry[]>}} */
   const kept = JSON.parse(sessionStorage.getItem(key) ?? "{}");
   sessionStorage.removeItem(key);
-  for (const control of kept.path === location.pathname ? document.querySelectorAll("[data-control]") : []) {
-    const entries = kept.controls?.[control.getAttribute("data-control") ?? ""];
-    if (entries) retype(control, entries);
+  for (const [id, entries] of Object.entries(kept.path === location.pathname ? kept.controls ?? {} : {})) {
+    const control = controls.find((control) => control.getAttribute("data-control") === id);
+    if (control) retype(control, entries);
+    else reportLost(entries);
   }
 }

@@ -30,7 +30,10 @@ function guardEdits() {
   });
   document.addEventListener("submit", (event) => {
     const staysOnPage = event.target instanceof HTMLFormElement && new URL(event.target.getAttribute("action") ?? "", location.href).pathname === location.pathname;
-    agreed = staysOnPage || unsaved().length === 0; // The other forms' edits are kept.
+    // The other forms' edits are kept, apart from a password and from rows that this form rewrites.
+    const passwords = [...document.getElementsByTagName("input")].filter((input) => input.type === "password" && input.form !== event.target);
+    const keepsEdits = staysOnPage && !event.submitter?.hasAttribute("data-rewrites");
+    agreed = !passwords.some((input) => input.value) && (keepsEdits || unsaved().every((form) => form === event.target));
     if (!agreed && !mayLeave()) event.preventDefault();
   });
   addEventListener("beforeunload", (event) => {
