@@ -2180,6 +2180,7 @@ components:
       properties:
         count: {type: integer}
         handedOver: {type: integer}
+        fromResellers: {type: integer, description: How many of them a reseller loses.}
         withoutTelegramId: {$ref: "#/components/schemas/Named"}
     Charge:
       type: object

@@ -118,6 +118,10 @@ func TestANodesLinkStateAndAlertsFollowIt(t *testing.T) {
 	report(trouble(string(nodeapi.Reaching)))
 	Equal(t, "once Xray is down", nodeAlerts(), []string{"node.down"})
 	Equal(t, "the link's node after a restart", Text(d.API("GET", "/servers", nil).OK(t), "servers.0.nodes.0"), "riga")
+	report(With(withKey("B"), trouble(string(nodeapi.Counting))))
+	Equal(t, "once Xray is back", nodeAlerts(), []string{"node.up"})
+	report(trouble(string(nodeapi.Reaching)))
+	Equal(t, "once it is down again", nodeAlerts(), []string{"node.down"})
 	report(withKey("B"))
 	Equal(t, "once it works", nodeAlerts(), []string{"node.up"})
 }

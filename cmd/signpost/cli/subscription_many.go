@@ -145,7 +145,7 @@ func (a *app) handOverCommand() *cobra.Command {
 		for _, s := range h.WithoutTelegramID {
 			staying = append(staying, "Stays, since it has no Telegram id: "+s.UUID+" "+s.Name)
 		}
-		if err := a.ask(fmt.Sprintf("Subscriptions to hand over: %d", h.Count), staying...); err != nil {
+		if err := a.ask(fmt.Sprintf("Subscriptions to hand over: %d, of which a reseller loses %d", h.Count, h.FromResellers), staying...); err != nil {
 			return nil, err
 		}
 		request["confirm"] = true

@@ -195,6 +195,9 @@ func (pg customerPages) handOver() error {
 			return pg.done("handingOver") + "&" + query.Encode(), nil
 		}
 		effects := []lang.Text{lang.T("Subscriptions that are handed over: %s", "Будет передано подписок: %s").F(pg.Number(h.Count))}
+		if h.FromResellers > 0 {
+			effects = append(effects, lang.T("Those whose present reseller can no longer renew them: %s", "Из них больше не сможет продлевать нынешний реселлер: %s").F(pg.Number(h.FromResellers)))
+		}
 		for _, s := range h.WithoutTelegramID {
 			effects = append(effects, lang.T("Stays, since it has no Telegram id: %s", "Останется, так как нет Telegram id: %s").F(cmp.Or(s.Name, s.UUID)))
 		}

@@ -94,7 +94,7 @@ func (s *Survey) add(c Concern) { s.Concerns = append(s.Concerns, c) }
 func (s *Survey) lookAtNodes(last record) {
 	for _, n := range s.Report.Nodes() {
 		c := Concern{Type: "node.down", Subject: n.Label(), Label: lang.T("Nodes", "Узлы"), Page: "/panel/servers", key: "node/" + n.Label()}
-		// A node in mild trouble is news again when it fails, but not the other way round.
+		// A node in mild trouble is news again each time that it fails, and when that ends.
 		blockedKey, mildKey := "blocked/"+n.Label(), "mild/"+n.Label()
 		if n.State == health.Blocked {
 			s.sound[blockedKey] = nil
@@ -103,8 +103,12 @@ func (s *Survey) lookAtNodes(last record) {
 		mayBeBlocked := slices.Contains(last.Sound, blockedKey) && n.Health.Vitals != nil && n.Health.Vitals.Active == 0
 		switch troubles := n.Troubles(); {
 		case len(troubles) > 0:
-			if n.Outcome() != health.Fails && !slices.Contains(last.Told, c.key) {
-				c.key = mildKey
+			if n.Outcome() == health.Fails {
+				s.unsure = append(s.unsure, mildKey)
+			} else {
+				up := c
+				up.Type, up.Text = "node.up", lang.T("node %s is no longer down, but is still in trouble", "узел %s снова на связи, но неполадки остались").F(n.Label())
+				s.sound[c.key], c.key = &up, mildKey
 			}
 			c.Text = lang.Join(troubles, "; ")
 			s.add(c)
@@ -113,7 +117,7 @@ func (s *Survey) lookAtNodes(last record) {
 		default:
 			c.Type, c.Text = "node.up", lang.T("node %s works again, and needs nothing from you", "узел %s снова работает, ничего делать не нужно").F(n.Label())
 			s.sound[c.key] = &c
-			if slices.Contains(last.Told, mildKey) {
+			if slices.Contains(last.Told, mildKey) && !slices.Contains(last.Told, c.key) {
 				s.sound[mildKey] = &c
 			}
 		}

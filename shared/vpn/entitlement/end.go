@@ -86,8 +86,7 @@ func (e *Entitlement) SetEnd(now time.Time, end End) {
 		return
 	}
 	e.settle(now)
-	e.forgetGifts()
-	e.moveEnd(now, end)
+	e.setEnd(now, end)
 }
 
 // EndAfter is SetEnd for a term from now.

@@ -34,6 +34,8 @@ type Record struct {
 	Start  time.Time `firestore:"grantsStart,omitempty"`
 	// Before is the end that the subscription had before the first of its grants.
 	Before time.Time `firestore:"endBeforeGrants,omitempty"`
+	// Cut is what an earlier end has cut off since the last sale. A later end brings it back, with its worth.
+	Cut []Grant `firestore:"cutGrants,omitempty"`
 	// Replaced has the ids of the latest added days that can no longer be told from the rest.
 	Replaced []string `firestore:"replacedGrants,omitempty"`
 	Limits

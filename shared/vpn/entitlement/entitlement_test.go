@@ -392,3 +392,18 @@ func TestAnEarlierFormatsConversionsAndFreeTime(t *testing.T) {
 	sell(t, &free, start, sale("b", dear, 30, 1000))
 	hasDays(t, &free, start, 30)
 }
+
+func TestAnEndThatIsCutAndPutBackKeepsWhatWasPaid(t *testing.T) {
+	for _, slip := range []float64{-5, 1, 200} {
+		e := bought(t, sale("a", cheap, 360, 1200))
+		for _, day := range []float64{slip, 300, 370} {
+			e.SetEnd(start, End{Kind: Fixed, At: daysOn(day)})
+		}
+		refunded := *e
+		refund, _ := refunded.RefundSale(start, "a")
+		equal(t, "the refund", (refund.Kopecks+50)/100, 1200)
+		hasDays(t, &refunded, start, 10)
+		sell(t, e, start, sale("b", dear, 30, 1000))
+		hasDays(t, e, start, 36+10+30)
+	}
+}

@@ -90,8 +90,7 @@ func (e *Entitlement) settle(now time.Time) {
 		r.Start = cmp.Or(r.Start, now)
 		r.ExpireAt, r.Waiting = e.laidEnd(), nil
 		e.dropSpent(now)
-		e.forgetGifts()
-		e.moveEnd(now, end)
+		e.setEnd(now, end)
 	}
 	if !e.IsWaiting() {
 		e.dropSpent(now)

@@ -62,7 +62,7 @@ func (e *Entitlement) Sell(now time.Time, s Sale) error {
 		}
 	}
 	was.NewAllowance = next.renewLimits(now, s, e.HasEnded(now))
-	was.Gave = next.r.terms()
+	was.Gave, next.r.Cut = next.r.terms(), nil
 	next.addTerm(now, Grant{ID: s.ID, Source: s.source(), Term: s.Term, Kopecks: float64(s.Kopecks), Was: was})
 	if next.r.ExpireAt.After(lastEnd) || next.IsWaiting() && next.r.Waiting.after(now).After(lastEnd) {
 		return ErrEndsTooLate

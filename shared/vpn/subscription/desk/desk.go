@@ -86,7 +86,7 @@ func (d Desk) Directory(ctx context.Context) (link.Directory, error) {
 
 func describe(s *subscription.Subscription, url string) Item {
 	stored := s.Stored()
-	stored.Grants, stored.Replaced = nil, nil
+	stored.Grants, stored.Cut, stored.Replaced = nil, nil, nil
 	item := Item{
 		Values: valuesOf(s), Entitlement: entitlement.From(stored), Name: s.Name, Owner: s.Owner,
 		UUID: s.UUID, Status: s.Status(time.Now()), URL: url, CreatedAt: s.CreatedAt.UTC(),

@@ -61,6 +61,8 @@ type HandedOver struct {
 	// Count is how many are to be handed over, and Done how many of them have been.
 	Count int64 `json:"count"`
 	Done  int64 `json:"handedOver"`
+	// FromResellers is how many of them a reseller loses.
+	FromResellers int64 `json:"fromResellers"`
 	// WithoutTelegramID stay as they are, since no reseller could find them.
 	WithoutTelegramID []Named `json:"withoutTelegramId"`
 }
@@ -100,7 +102,9 @@ func (d Desk) HandOver(ctx context.Context, search, request map[string]any, budg
 		case to != "" && item.TelegramID == 0:
 			h.WithoutTelegramID = append(h.WithoutTelegramID, Named{item.UUID, item.Name})
 		default:
-			ids = append(ids, item.UUID)
+			if ids = append(ids, item.UUID); item.ResellerID != "" && item.ResellerID != to {
+				h.FromResellers++
+			}
 		}
 	}
 	h.Count = int64(len(ids))
