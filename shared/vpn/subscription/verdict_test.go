@@ -33,7 +33,7 @@ func TestAVerdictNamesEveryCause(t *testing.T) {
 		},
 		"another group":  {func(*Subscription) {}, "home", health.Fails, []string{"in a group that this subscription does not have"}},
 		"a new refusal":  {refusedAgo(time.Hour), "mobile", health.CannotKnow, []string{"was refused on 2027-03-01 11:00"}},
-		"an old refusal": {refusedAgo(4 * 24 * time.Hour), "mobile", health.CannotKnow, []string{"so a new device is refused"}},
+		"an old refusal": {refusedAgo(4 * 24 * time.Hour), "mobile", health.CannotKnow, []string{"but a new device is refused"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := &Subscription{Entitlement: entitlement.From(entitlement.Record{ExpireAt: now.Add(time.Hour), Limits: entitlement.Limits{DeviceLimit: 1, TrafficLimitBytes: 100}})}
