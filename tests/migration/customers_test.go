@@ -78,7 +78,11 @@ func TestAMigrationCountsSubscriptionsToItsEnd(t *testing.T) {
 
 	f.bot.Call("/webhook", Object{"url": "http://" + Loopback(FreePort(t))}).OK(t)
 	f.Write("providers/acme2", Moves(OldDomain, NewDomain, NewDomain, ThirdDomain))
-	Eventually(t, "the failure", func() bool { return Text(f.API("GET", "/resellers/bot", nil).OK(t), "webhook") == "failing" })
+	Eventually(t, "the second migration, and the failure", func() bool {
+		// The news of the first can fail before the second has begun.
+		hasBegun := Number(f.API("GET", "/migrations", nil).OK(t), "progress.subscriptions.waiting") == 4
+		return hasBegun && Text(f.API("GET", "/resellers/bot", nil).OK(t), "webhook") == "failing"
+	})
 	Equal(t, "when the new domain is left too, and the bot is down", f.Moving(), Moving{Moved: 1, Waiting: 4, ToTell: 4})
 	f.bot.Listen(nil)
 	f.Settle()
