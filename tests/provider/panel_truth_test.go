@@ -66,6 +66,7 @@ func TestTheLargestListsCanBeSaved(t *testing.T) {
 	s := NewReseller(t, 0, Object{"servers": servers, "routing": Object{"direct": entries}})
 	d := s.Desk("acme")
 	Equal(t, "the servers", saveServers(d, "199.group", "last").Status, http.StatusSeeOther)
+	s.Settle()
 	Equal(t, "the routing", d.Form("/panel/edit/servers", append(asDrawn(d, "/panel/edit/servers"), "vpn.routing.block", "ads.example")...).Status, http.StatusSeeOther)
 	Equal(t, "the group", Text(Items(s.Doc("providers/acme"), "vpn.servers")[199], "group"), "last")
 }

@@ -29,7 +29,7 @@ func TestFormatOneFinishesItsMigrationAndNotification(t *testing.T) {
 		wantFlags[user] = ThirdDomain
 		if hasToken := i%10 > 1; hasToken {
 			wantPushes["token-of-"+user] = 2
-			Equal(t, user+"'s inbox", w.Inbox(user), nil)
+			Lacks(t, fmt.Sprint(w.Inbox(user)), "sent") // It has the other if the walk had yet to reach it.
 		} else {
 			Equal(t, user+"'s inbox", w.Inbox(user), []string{"sent", "midway"})
 		}

@@ -179,6 +179,10 @@ func isSeparator(c rune) bool { return c == ',' || c == ';' || unicode.IsSpace(c
 func Split(text string, inList bool) (pieces []string) {
 	lines := strings.FieldsFunc(text, func(c rune) bool { return c == '\n' || c == '\r' })
 	for _, line := range lines {
+		if strings.Trim(line, "abcdefghijklmnopqrstuvwxyz0123456789.-") == "" {
+			pieces = append(pieces, line) // A list is read at every load, and the expressions would be most of that work.
+			continue
+		}
 		line = comment().ReplaceAllString(strings.Trim(line, "\ufeff \t"), "")
 		line = spacedPrefix().ReplaceAllString(frame().ReplaceAllString(line, ""), "$1:")
 		pieces = append(pieces, splitLine(strings.TrimFunc(line, isSeparator), inList || len(lines) > 1)...)
