@@ -207,6 +207,7 @@ func TestTheCustomersFormStoresWhatItShows(t *testing.T) {
 	set("#edit-tariff", "plus")
 	Equal(t, "the device limit that is shown", b.Eval(`document.querySelector("#edit-deviceLimit").value`), "5")
 	set("#edit-trafficLimitBytes", "100")
+	b.Click("[value=reset]") // The edits outlive another form.
 	b.Click("#save")
 	Equal(t, "stored", limits(), []any{"plus", 5, 100 << 30, "month"})
 	Contains(t, b.Text(), "Tariff: Default → Plus", "Device limit: 2 → 5")

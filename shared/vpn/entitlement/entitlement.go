@@ -34,8 +34,9 @@ type Record struct {
 	Start  time.Time `firestore:"grantsStart,omitempty"`
 	// Before is the end that the subscription had before the first of its grants.
 	Before time.Time `firestore:"endBeforeGrants,omitempty"`
-	// Cut is what an earlier end has cut off since the last sale. A later end brings it back, with its worth.
-	Cut []Grant `firestore:"cutGrants,omitempty"`
+	// Cut is the paid time that an earlier end has cut off since the last sale. It runs out from CutStart, and a later end brings back what is left.
+	Cut      []Grant   `firestore:"cutGrants,omitempty"`
+	CutStart time.Time `firestore:"cutStart,omitempty"`
 	// Replaced has the ids of the latest added days that can no longer be told from the rest.
 	Replaced []string `firestore:"replacedGrants,omitempty"`
 	Limits

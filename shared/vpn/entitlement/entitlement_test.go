@@ -407,3 +407,35 @@ func TestAnEndThatIsCutAndPutBackKeepsWhatWasPaid(t *testing.T) {
 		hasDays(t, e, start, 36+10+30)
 	}
 }
+
+func TestCutTimeComesBackThroughAnyEndUntilItIsOver(t *testing.T) {
+	on := func(day float64) End { return End{Kind: Fixed, At: daysOn(day)} }
+	for name, c := range map[string]struct {
+		between func(*Entitlement)
+		day     float64
+		rubles  int64
+	}{
+		"added days":    {func(e *Entitlement) { e.GiveDays(start, "outage", 3) }, 0, 3600},
+		"no end":        {func(e *Entitlement) { e.SetEnd(start, End{Kind: Never}) }, 0, 3600},
+		"a term":        {func(e *Entitlement) { e.SetEnd(start, End{Kind: Waiting, Term: Term{Days: 7}}) }, 0, 3600},
+		"a refund":      {func(e *Entitlement) { e.RefundSale(start, "a") }, 0, 0},
+		"half its time": {func(*Entitlement) {}, 180, 1800},
+		"all its time":  {func(*Entitlement) {}, 400, 0},
+	} {
+		e := bought(t, sale("a", dear, 360, 3600))
+		e.SetEnd(start, on(10))
+		c.between(e)
+		e.SetEnd(daysOn(c.day), on(c.day+400))
+		refund, _ := e.RefundSale(daysOn(c.day), "a")
+		equal(t, "the refund after "+name, (refund.Kopecks+50)/100, c.rubles)
+	}
+
+	e := bought(t, sale("a", cheap, 360, 1200))
+	sell(t, e, start, sale("b", dear, 30, 1000))
+	end := e.End()
+	e.SetEnd(start, on(10))
+	e.SetEnd(start, end)
+	e.RefundSale(start, "b")
+	equal(t, "the tariff after a refund", e.TariffID(), cheap.ID)
+	hasDays(t, e, start, 360)
+}

@@ -197,8 +197,8 @@ func (e *Entitlement) forgetGifts() {
 	}
 }
 
-// moveEnd cuts the grants short at an end, or fills up to it with time of no known price.
-func (e *Entitlement) moveEnd(now time.Time, end End) {
+// layOut gives a subscription that waits, or never expires, the end that its grants would have from now.
+func (e *Entitlement) layOut(now time.Time) {
 	if e.IsWaiting() {
 		e.startTerm(now)
 	}
@@ -207,6 +207,11 @@ func (e *Entitlement) moveEnd(now time.Time, end End) {
 	} else if !e.HasEnd() {
 		e.clear(now)
 	}
+}
+
+// moveEnd cuts the grants short at an end, or fills up to it with time of no known price.
+func (e *Entitlement) moveEnd(now time.Time, end End) {
+	e.layOut(now)
 	switch end.Kind {
 	case Never:
 		e.r.ExpireAt = farOff

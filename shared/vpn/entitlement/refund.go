@@ -68,6 +68,7 @@ func (e *Entitlement) RefundSale(now time.Time, id string) (refund Refund, found
 	if !found {
 		return refund, false
 	}
+	e.dropCut(id)
 	refund = Refund{Kopecks: int64(left.Kopecks), Unused: !left.Used && (left.Opens || !left.Begun && (at > 0 || e.IsWaiting()))}
 	was := left.Was
 	if was == nil {

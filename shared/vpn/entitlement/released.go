@@ -94,6 +94,7 @@ func (e *Entitlement) RefundReleased(now time.Time, c Charge) (refund Refund, fo
 		r.Grants[at].Term = Term{Days: int(r.Grants[at].Millis / day)}
 	}
 	e.follow()
+	e.dropCut(Released)
 	hasLater := slices.ContainsFunc(r.Grants, func(g Grant) bool { return g.Was != nil })
 	return Refund{
 		Kopecks: int64(float64(c.Kopecks) * left / whole), Unused: e.UsedBytes() == 0 && !hasLater && (left == whole || c.IsPurchase),

@@ -31,8 +31,12 @@ function shownBy(control) {
 function stash(sent, drawn) {
   /** @type {Record<string, Entry[]>} */
   const controls = {};
+  /** @type {string[]} The inputs that an edited choice fills in, whatever they show now. */
+  const filled = [];
   for (const [control, shown] of drawn) {
-    const isEdited = control.hasAttribute("data-edited") || shownBy(control) !== shown;
+    const isEdited = control.hasAttribute("data-edited") || shownBy(control) !== shown || inputsOf(control).some((input) => filled.includes(input.name));
+    const fills = isEdited && control.querySelector("[data-fills]")?.getAttribute("data-fills");
+    if (fills) filled.push(...Object.values(JSON.parse(fills)).flatMap(Object.keys));
     if (isEdited && control.closest("form") !== sent) controls[control.getAttribute("data-control") ?? ""] = entriesOf(control);
   }
   sessionStorage.setItem(key, JSON.stringify({ path: location.pathname, controls }));
